@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""CSV and other text tables: which columns are the signal."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from .errors import RecordingError
+from .options import Options
+from .recording import Recording, Samples, choose_channel
+from .text_table import Table, read_table
+
+_REAL_NAME = re.compile(r"(?<![a-z])(i|re|real|in.?phase)(?![a-z])")
+_IMAGINARY_NAME = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z])")
+_AXIS_NAME = re.compile(r"(t|time|timestamp|seconds|n|index|idx|sample)(?![a-z])")
+_POLAR_NAME = re.compile(r"(phase|angle|arg)(?![a-z])")
+# Fewer rows than this rise evenly by chance too often.
+_LEAST_AXIS_ROWS = 8
+
+
+class _LoadedRecording(Recording):
+    """Samples held in memory, because lines of text allow no random access."""
+
+    def __init__(self, path: Path, values: Samples) -> None:
+        super().__init__(path, len(values), np.iscomplexobj(values))
+        with np.errstate(over="ignore"):
+            self._samples = values.astype(self.dtype)
+        unusable = np.flatnonzero(~np.isfinite(self._samples))
+        if unusable.size:
+            self.warn(f"sample {unusable[0]} is NaN, infinite or too large for float32 "
+                      f"({unusable.size} in all)")
+
+    def _fill(self, start: int, samples: Samples) -> None:
+        samples[:] = self._samples[start:start + len(samples)]
+
+
+def open_text(path: Path, options: Options) -> Recording:
+    """Load one column of real or complex numbers, or two columns as I and Q."""
+    if options.decimal not in (None, ".", ","):
+        raise RecordingError(path, f"--decimal takes '.' or ',', not {options.decimal!r}")
+    if options.skip_lines < 0:
+        raise RecordingError(path, f"--skip-lines must not be negative, not {options.skip_lines}")
+    choose_channel(path, 1, options.channel)
+    try:
+        table = read_table(path, options)
+    except csv.Error as error:
+        raise RecordingError(path, f"broken quoting: {error}") from error
+    columns = list(table.columns.values())
+    if not options.columns and len(columns) > 2 and len(columns[0]) == 1:
+        values = np.concatenate(columns)
+    else:
+        values = _combine(path, table, list(options.columns or _signal_columns(path, table)))
+    recording = _LoadedRecording(path, values)
+    for doubt in table.doubts:
+        recording.warn(doubt)
+    return recording
+
+
+def _signal_columns(path: Path, table: Table) -> list[int]:
+    positions = list(table.columns)
+
+    def named(pattern: re.Pattern[str]) -> list[int]:
+        return [at for at in positions if pattern.search(table.names.get(at, ""))]
+
+    real, imaginary = named(_REAL_NAME), named(_IMAGINARY_NAME)
+    if len(real) == len(imaginary) == 1 and real != imaginary:
+        return real + imaginary
+    while len(positions) > 1 and _is_axis(table, positions[0]):
+        table.doubts.append(f"column {positions.pop(0)} is taken for an index or time and left "
+                            "out; choose columns with --columns")
+    if len(positions) == 2 and _POLAR_NAME.match(table.names.get(positions[1], "")):
+        raise RecordingError(path, f"column {positions[1]} is a phase, not Q; convert the table "
+                                   "to I and Q, or choose columns with --columns")
+    return positions
+
+
+def _is_axis(table: Table, position: int) -> bool:
+    values = table.columns[position]
+    if np.iscomplexobj(values) or len(values) < 2 or not np.all(np.isfinite(values)):
+        return False
+    steps = np.diff(values)
+    name = table.names.get(position)
+    # pandas leaves its index column unnamed.
+    if name == "" or _AXIS_NAME.match(name or ""):
+        return bool(np.all(steps >= 0))
+    # Loose, because printed times are rounded.
+    return len(values) >= _LEAST_AXIS_ROWS and bool(steps.max() < 2.5 * steps.min())
+
+
+def _combine(path: Path, table: Table, positions: list[int]) -> Samples:
+    columns = [table.columns[position] for position in positions]
+    if len(columns) == 1:
+        return columns[0]
+    if len(columns) > 2 or any(map(np.iscomplexobj, columns)):
+        raise RecordingError(path, f"has {len(columns)} columns that are not one I/Q pair; choose "
+                                   "one column, or two real ones, with --columns (such as 1,2)")
+    return np.column_stack(columns).view(np.complex128).ravel()
