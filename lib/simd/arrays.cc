@@ -1,0 +1,260 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "arrays.h"
+
+#include "vectorised.h"
+
+#include <cmath>
+#include <cstring>
+
+namespace gr::sparsetap::simd {
+namespace {
+
+int32_t bits_of(float value)
+{
+    int32_t bits = 0;
+    std::memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+SPARSETAP_VECTORISED
+void mix(float a, const float* x, float b, const float* y, size_t count, float* out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out[i] = a * x[i] + b * y[i];
+}
+
+SPARSETAP_VECTORISED
+void multiply(const float* x, float scale, const float* factors, size_t count, float* out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out[i] = x[i] * (scale * factors[i]);
+}
+
+SPARSETAP_VECTORISED
+void difference(
+    const float* x, const float* y, const float* factors, size_t count, float* out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out[i] = factors[i] * (x[i] - y[i]);
+}
+
+SPARSETAP_VECTORISED
+float dot(const float* a, const float* b, size_t count)
+{
+    // Fixed partial sums: enough to hide the latency, and the same on every CPU.
+    constexpr size_t parts = 32;
+    float partial[parts] = {};
+    size_t i = 0;
+    for (; i + parts <= count; i += parts)
+        for (size_t part = 0; part < parts; part++)
+            partial[part] += a[i + part] * b[i + part];
+    float total = 0;
+#pragma omp simd reduction(+ : total)
+    for (size_t part = 0; part < parts / 4; part++)
+        total += (partial[part] + partial[part + parts / 4]) +
+                 (partial[part + parts / 2] + partial[part + 3 * parts / 4]);
+    for (; i < count; i++)
+        total += a[i] * b[i];
+    return total;
+}
+
+template <bool Reverse>
+[[gnu::always_inline]] inline void
+split_in_order(const float* __restrict interleaved, size_t count, planes to)
+{
+    float* __restrict re = to.re;
+    float* __restrict im = to.im;
+    if (!im) {
+        for (size_t i = 0; i < count; i++)
+            re[Reverse ? count - 1 - i : i] = interleaved[i];
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        re[Reverse ? count - 1 - i : i] = interleaved[2 * i];
+        im[Reverse ? count - 1 - i : i] = interleaved[2 * i + 1];
+    }
+}
+
+template <bool Reverse>
+[[gnu::always_inline]] inline void merge_in_order(const_planes from,
+                                                  float scale,
+                                                  size_t count,
+                                                  float* __restrict interleaved)
+{
+    if (!from.im) {
+        for (size_t i = 0; i < count; i++)
+            interleaved[i] = scale * from.re[Reverse ? count - 1 - i : i];
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        interleaved[2 * i] = scale * from.re[Reverse ? count - 1 - i : i];
+        interleaved[2 * i + 1] = scale * from.im[Reverse ? count - 1 - i : i];
+    }
+}
+
+} // namespace
+
+void zero(planes to, size_t count)
+{
+    std::fill_n(to.re, count, 0.0F);
+    if (to.im)
+        std::fill_n(to.im, count, 0.0F);
+}
+
+void copy(const_planes from, size_t count, planes to)
+{
+    std::memmove(to.re, from.re, count * sizeof(float));
+    if (to.im)
+        std::memmove(to.im, from.im, count * sizeof(float));
+}
+
+SPARSETAP_VECTORISED
+void split(const float* interleaved, size_t count, planes to)
+{
+    split_in_order<false>(interleaved, count, to);
+}
+
+SPARSETAP_VECTORISED
+void split_reversed(const float* interleaved, size_t count, planes to)
+{
+    split_in_order<true>(interleaved, count, to);
+}
+
+SPARSETAP_VECTORISED
+void merge(const_planes from, float scale, size_t count, float* interleaved)
+{
+    merge_in_order<false>(from, scale, count, interleaved);
+}
+
+SPARSETAP_VECTORISED
+void merge_reversed(const_planes from, float scale, size_t count, float* interleaved)
+{
+    merge_in_order<true>(from, scale, count, interleaved);
+}
+
+void list_nonzeros(sparse_vector& vector)
+{
+    const const_planes values = vector.values.view();
+    const float* other = values.im ? values.im : values.re;
+    size_t found = 0;
+    for (size_t i = 0; i < vector.length; i++) {
+        vector.index[found] = static_cast<int32_t>(i);
+        found += ((bits_of(values.re[i]) | bits_of(other[i])) & INT32_MAX) != 0;
+    }
+    vector.nonzeros = found;
+}
+
+SPARSETAP_VECTORISED
+bool all_within(const float* values, size_t count, float limit)
+{
+    // Without their signs, floats order like their bits, and NaN comes last.
+    int32_t largest = 0;
+    for (size_t i = 0; i < count; i++)
+        largest = std::max(largest, bits_of(values[i]) & INT32_MAX);
+    return largest <= bits_of(limit);
+}
+
+SPARSETAP_VECTORISED
+float sum(const float* values, size_t count)
+{
+    float total = 0;
+#pragma omp simd reduction(+ : total)
+    for (size_t i = 0; i < count; i++)
+        total += values[i];
+    return total;
+}
+
+float energy(const float* values, size_t count) { return dot(values, values, count); }
+
+float energy(const_planes values, size_t count)
+{
+    return energy(values.re, count) + (values.im ? energy(values.im, count) : 0);
+}
+
+std::complex<float> inner(const_planes a, const_planes b, size_t count)
+{
+    if (!a.im)
+        return dot(a.re, b.re, count);
+    return { dot(a.re, b.re, count) + dot(a.im, b.im, count),
+             dot(a.im, b.re, count) - dot(a.re, b.im, count) };
+}
+
+void mix(float a, const_planes x, float b, const_planes y, size_t count, planes out)
+{
+    mix(a, x.re, b, y.re, count, out.re);
+    if (out.im)
+        mix(a, x.im, b, y.im, count, out.im);
+}
+
+void multiply(const_planes x, float scale, const float* factors, size_t count, planes out)
+{
+    multiply(x.re, scale, factors, count, out.re);
+    if (out.im)
+        multiply(x.im, scale, factors, count, out.im);
+}
+
+void difference(
+    const_planes x, const_planes y, const float* factors, size_t count, planes out)
+{
+    difference(x.re, y.re, factors, count, out.re);
+    if (out.im)
+        difference(x.im, y.im, factors, count, out.im);
+}
+
+SPARSETAP_VECTORISED
+void add_conjugate(std::complex<float> a, const_planes x, size_t count, planes out)
+{
+    const float a_re = a.real();
+    const float a_im = a.imag();
+    if (!out.im) {
+        mix(a_re, x.re, 1, out.re, count, out.re);
+        return;
+    }
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        out.re[i] += a_re * x.re[i] + a_im * x.im[i];
+        out.im[i] += a_im * x.re[i] - a_re * x.im[i];
+    }
+}
+
+SPARSETAP_VECTORISED
+void modulus(const_planes x, float scale, size_t count, float* out)
+{
+    if (!x.im) {
+#pragma omp simd
+        for (size_t i = 0; i < count; i++)
+            out[i] = std::abs(scale * x.re[i]);
+        return;
+    }
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        const float re = scale * x.re[i];
+        const float im = scale * x.im[i];
+        out[i] = std::sqrt(re * re + im * im);
+    }
+}
+
+SPARSETAP_VECTORISED
+float geometric_mean(const float* values, size_t count)
+{
+    // A float's bits are a piecewise linear logarithm, 0.0573 too low on average.
+    constexpr int dropped_bits = 13;
+    constexpr double one = 1 << (23 - dropped_bits);
+    constexpr double bias = 127 - 0.0573;
+    int64_t logarithms = 0;
+    int32_t nonzeros = 0;
+    for (size_t i = 0; i < count; i++) {
+        const int32_t bits = bits_of(values[i]);
+        logarithms += bits >> dropped_bits;
+        nonzeros += bits != 0;
+    }
+    if (nonzeros == 0)
+        return 0;
+    return std::exp2(
+        static_cast<float>(static_cast<double>(logarithms) / (one * nonzeros) - bias));
+}
+
+} // namespace gr::sparsetap::simd

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "planes.h"
+
+#include <complex>
+
+/// Single passes over arrays, shared by both back ends. They need no padding, and an
+/// output may be the same array as an input.
+namespace gr::sparsetap::simd {
+
+inline std::complex<float> load(const_planes from, size_t i)
+{
+    return { from.re[i], from.im ? from.im[i] : 0 };
+}
+
+inline void store(planes to, size_t i, std::complex<float> value)
+{
+    to.re[i] = value.real();
+    if (to.im)
+        to.im[i] = value.imag();
+}
+
+void zero(planes to, size_t count);
+void copy(const_planes from, size_t count, planes to);
+
+/// From and to GNU Radio's layout: floats if real, pairs of floats if complex.
+void split(const float* interleaved, size_t count, planes to);
+void merge(const_planes from, float scale, size_t count, float* interleaved);
+
+/// The same, with the order of the values reversed.
+void split_reversed(const float* interleaved, size_t count, planes to);
+void merge_reversed(const_planes from, float scale, size_t count, float* interleaved);
+
+/// Rebuilds the list of non-zero entries.
+void list_nonzeros(sparse_vector& vector);
+
+/// False if any value is NaN or has a magnitude above the limit.
+bool all_within(const float* values, size_t count, float limit);
+
+float sum(const float* values, size_t count);
+float energy(const float* values, size_t count);
+float energy(const_planes values, size_t count);
+
+/// The sum of a[i] conj(b[i]).
+std::complex<float> inner(const_planes a, const_planes b, size_t count);
+
+/// out = a x + b y.
+void mix(float a, const_planes x, float b, const_planes y, size_t count, planes out);
+
+/// out = scale factors x.
+void multiply(
+    const_planes x, float scale, const float* factors, size_t count, planes out);
+
+/// out = factors (x - y).
+void difference(
+    const_planes x, const_planes y, const float* factors, size_t count, planes out);
+
+/// out += a conj(x).
+void add_conjugate(std::complex<float> a, const_planes x, size_t count, planes out);
+
+/// out = |scale x|. The scale keeps the squares within range.
+void modulus(const_planes x, float scale, size_t count, float* out);
+
+/// The geometric mean of the non-zero values, to within 4 %; zero if there are none.
+float geometric_mean(const float* values, size_t count);
+
+} // namespace gr::sparsetap::simd

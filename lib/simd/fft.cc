@@ -1,0 +1,170 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "fft.h"
+
+#include "arrays.h"
+#include "vectorised.h"
+
+#include <fftw3.h>
+#ifndef SPARSETAP_WITHOUT_GNURADIO
+#include <gnuradio/fft/fft.h>
+#endif
+
+#include <mutex>
+
+namespace gr::sparsetap::simd {
+namespace {
+
+/// FFTW's planner is one unguarded global, shared with GNU Radio's blocks.
+auto& planner_mutex()
+{
+#ifdef SPARSETAP_WITHOUT_GNURADIO
+    static std::mutex mutex;
+    return mutex;
+#else
+    return gr::fft::planner::mutex();
+#endif
+}
+
+/// Hides what other users of FFTW have measured, so that our plans are always the same.
+class clean_planner
+{
+public:
+    clean_planner() : d_lock(planner_mutex()), d_wisdom(fftwf_export_wisdom_to_string())
+    {
+        fftwf_forget_wisdom();
+        fftwf_plan_with_nthreads(1);
+    }
+    ~clean_planner()
+    {
+        fftwf_forget_wisdom();
+        if (d_wisdom)
+            fftwf_import_wisdom_from_string(d_wisdom);
+        std::free(d_wisdom);
+    }
+    clean_planner(const clean_planner&) = delete;
+    clean_planner& operator=(const clean_planner&) = delete;
+
+private:
+    std::lock_guard<std::remove_reference_t<decltype(planner_mutex())>> d_lock;
+    char* d_wisdom;
+};
+
+size_t fast_size(size_t min_size)
+{
+    size_t size = 32;
+    while (size < min_size)
+        size *= 2;
+    for (const size_t eighths : { 5, 6 })
+        if (size / 8 * eighths >= min_size)
+            return size / 8 * eighths;
+    return size;
+}
+
+fftwf_complex* as_fftw(void* values) { return static_cast<fftwf_complex*>(values); }
+
+/// b *= a, with the imaginary part of a multiplied by `sign`.
+SPARSETAP_VECTORISED
+void multiply_spectra(const spectrum& a, float sign, spectrum& b)
+{
+    const auto* x = reinterpret_cast<const float*>(a.data());
+    auto* y = reinterpret_cast<float*>(b.data());
+    const size_t bins = b.size();
+#pragma omp simd
+    for (size_t i = 0; i < bins; i++) {
+        const float x_im = sign * x[2 * i + 1];
+        const float re = x[2 * i] * y[2 * i] - x_im * y[2 * i + 1];
+        const float im = x[2 * i] * y[2 * i + 1] + x_im * y[2 * i];
+        y[2 * i] = re;
+        y[2 * i + 1] = im;
+    }
+}
+
+} // namespace
+
+void fft::plan_deleter::operator()(fftwf_plan_s* plan) const
+{
+    const std::lock_guard lock(planner_mutex());
+    fftwf_destroy_plan(plan);
+}
+
+fft::fft(size_t min_size, bool complex)
+    : d_size(fast_size(min_size)), d_complex(complex), d_time(floats(d_size))
+{
+    // Buffered plans call malloc each time they run.
+    constexpr unsigned flags = FFTW_ESTIMATE | FFTW_DESTROY_INPUT | FFTW_NO_BUFFERING;
+    spectrum example = make_spectrum();
+    auto* bins = as_fftw(example.data());
+    const int size = static_cast<int>(d_size);
+
+    const clean_planner planning;
+    if (complex) {
+        auto* time = as_fftw(d_time.data());
+        d_forward.reset(fftwf_plan_dft_1d(size, time, bins, FFTW_FORWARD, flags));
+        d_inverse.reset(fftwf_plan_dft_1d(size, bins, time, FFTW_BACKWARD, flags));
+    } else {
+        d_forward.reset(fftwf_plan_dft_r2c_1d(size, d_time.data(), bins, flags));
+        d_inverse.reset(fftwf_plan_dft_c2r_1d(size, bins, d_time.data(), flags));
+    }
+}
+
+void fft::forward(
+    const_planes values, float scale, size_t offset, size_t count, spectrum& out)
+{
+    float* time = d_time.data();
+    std::fill_n(time, floats(offset), 0.0F);
+    merge(values, scale, count, time + floats(offset));
+    forward(offset + count, out);
+}
+
+void fft::forward_reversed(const_planes values, float scale, size_t count, spectrum& out)
+{
+    merge_reversed(values, scale, count, d_time.data());
+    forward(count, out);
+}
+
+void fft::forward(size_t filled, spectrum& out)
+{
+    float* time = d_time.data();
+    std::fill_n(time + floats(filled), floats(d_size - filled), 0.0F);
+    if (d_complex)
+        fftwf_execute_dft(d_forward.get(), as_fftw(time), as_fftw(out.data()));
+    else
+        fftwf_execute_dft_r2c(d_forward.get(), time, as_fftw(out.data()));
+}
+
+void fft::inverse(spectrum& in)
+{
+    if (d_complex)
+        fftwf_execute_dft(d_inverse.get(), as_fftw(in.data()), as_fftw(d_time.data()));
+    else
+        fftwf_execute_dft_c2r(d_inverse.get(), as_fftw(in.data()), d_time.data());
+}
+
+void fft::convolve(const spectrum& a, spectrum& b)
+{
+    multiply_spectra(a, 1, b);
+    inverse(b);
+}
+
+void fft::correlate(const spectrum& a, spectrum& b)
+{
+    multiply_spectra(a, -1, b);
+    inverse(b);
+}
+
+void fft::read(size_t offset, size_t count, planes out) const
+{
+    split(d_time.data() + floats(offset), count, out);
+}
+
+void fft::read_reversed(size_t count, planes out) const
+{
+    split_reversed(d_time.data(), count, out);
+}
+
+float fft::energy(size_t offset, size_t count) const
+{
+    return simd::energy(d_time.data() + floats(offset), floats(count));
+}
+
+} // namespace gr::sparsetap::simd

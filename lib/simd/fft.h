@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "planes.h"
+
+#include <complex>
+#include <memory>
+
+struct fftwf_plan_s;
+
+namespace gr::sparsetap::simd {
+
+using spectrum = volk::vector<std::complex<float>>;
+
+/// Unnormalised transforms of one size, real or complex, that never allocate.
+///
+/// This calls FFTW itself because gr::fft picks its plans by timing them, which takes up
+/// to seconds, writes to the home directory, and changes the rounding from run to run.
+class fft
+{
+public:
+    /// The size is the smallest fast one that is at least `min_size`.
+    fft(size_t min_size, bool complex);
+
+    size_t size() const { return d_size; }
+    spectrum make_spectrum() const
+    {
+        return spectrum(d_complex ? d_size : d_size / 2 + 1);
+    }
+
+    /// Transforms scale * values, placed at `offset` among zeros.
+    void
+    forward(const_planes values, float scale, size_t offset, size_t count, spectrum& out);
+
+    /// The same for values in reverse order, placed at the start.
+    void forward_reversed(const_planes values, float scale, size_t count, spectrum& out);
+
+    /// Transforms a times b, or conj(a) times b, back; b is overwritten.
+    void convolve(const spectrum& a, spectrum& b);
+    void correlate(const spectrum& a, spectrum& b);
+
+    /// Part of the result of the last `convolve` or `correlate`.
+    void read(size_t offset, size_t count, planes out) const;
+    void read_reversed(size_t count, planes out) const;
+    float energy(size_t offset, size_t count) const;
+
+private:
+    struct plan_deleter {
+        void operator()(fftwf_plan_s* plan) const;
+    };
+    using plan = std::unique_ptr<fftwf_plan_s, plan_deleter>;
+
+    size_t d_size;
+    bool d_complex;
+    volk::vector<float> d_time;
+    plan d_forward;
+    plan d_inverse;
+
+    size_t floats(size_t values) const { return d_complex ? 2 * values : values; }
+    void forward(size_t filled, spectrum& out);
+    void inverse(spectrum& in);
+};
+
+} // namespace gr::sparsetap::simd

@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "volk_backend.h"
+
+#include "arrays.h"
+
+#include <volk/volk.h>
+
+#include <cmath>
+
+namespace gr::sparsetap::simd {
+namespace {
+
+float real_dot(const float* a, const float* b, size_t length)
+{
+    float sum = 0;
+    // Always the unaligned kernel: the dispatcher would round by address.
+    volk_32f_x2_dot_prod_32f_u(&sum, a, b, static_cast<unsigned>(length));
+    return sum;
+}
+
+/// VOLK has no real scaled add, so all but the inner products are plain loops.
+class volk_loops final : public backend
+{
+public:
+    void
+    filter(const sparse_vector& h, const_planes x, size_t count, planes y) const override
+    {
+        const size_t first = h.nonzeros ? h.index[0] : 0;
+        const size_t span = h.nonzeros ? h.index[h.nonzeros - 1] + 1 - first : 0;
+        for (size_t j = 0; j < count; j++)
+            store(y, j, dot_product(h.values.view() + first, x + (j + first), span));
+    }
+
+    float correlate(const sparse_vector& c,
+                    const_planes x,
+                    size_t stride,
+                    size_t length,
+                    planes g) const override
+    {
+        zero(g, padded(length));
+        for (size_t i = 0; i < c.nonzeros; i++) {
+            const size_t j = c.index[i];
+            add_conjugate(load(c.values.view(), j), x + j * stride, length, g);
+        }
+        return real_dot(g.re, g.re, length) + (g.im ? real_dot(g.im, g.im, length) : 0);
+    }
+
+    slab_sums slab_coefficients(const_planes d,
+                                const_planes y,
+                                const float* energy,
+                                const float* usable,
+                                float width,
+                                sparse_vector& c) const override
+    {
+        slab_sums sums{ 0, 0 };
+        for (size_t j = 0; j < c.length; j++) {
+            const auto error = (load(d, j) - load(y, j)) * usable[j];
+            const float size = std::sqrt(std::norm(error));
+            const float excess = size - width;
+            const bool violated = excess > 0 && energy[j] > least_row_energy;
+            const float reach = violated ? excess / energy[j] : 0;
+            store(c.values.view(), j, violated ? error * (reach / size) : 0);
+            sums.distance += reach * excess;
+            sums.error += std::norm(error);
+        }
+        list_nonzeros(c);
+        return sums;
+    }
+
+    void advance(const_planes h,
+                 float step,
+                 const_planes g,
+                 size_t length,
+                 planes v,
+                 float* size) const override
+    {
+        mix(1, h, step, g, length, v);
+        modulus(v, 1, length, size);
+    }
+
+    void
+    weigh(const float* size, float floor, size_t length, float* weight) const override
+    {
+        for (size_t k = 0; k < length; k++)
+            weight[k] = 1 / (size[k] + floor);
+    }
+
+    level_sums<float> sums_above(const float* size,
+                                 const float* weight,
+                                 float level,
+                                 size_t length) const override
+    {
+        float weighted_size = 0;
+        float weight_energy = 0;
+        int count = 0;
+#pragma omp simd reduction(+ : weighted_size, weight_energy, count)
+        for (size_t k = 0; k < length; k++) {
+            const bool stays = size[k] > level * weight[k];
+            const float kept = stays ? weight[k] : 0;
+            weighted_size += kept * size[k];
+            weight_energy += kept * kept;
+            count += stays;
+        }
+        return { weighted_size, weight_energy, static_cast<size_t>(count) };
+    }
+
+    void shrink(const_planes v,
+                const float* weight,
+                float level,
+                float* size,
+                sparse_vector& h) const override
+    {
+        for (size_t k = 0; k < h.length; k++) {
+            const float left = std::max(size[k] - level * weight[k], 0.0F);
+            store(h.values.view(), k, left > 0 ? load(v, k) * (left / size[k]) : 0);
+            size[k] = left;
+        }
+        list_nonzeros(h);
+    }
+};
+
+} // namespace
+
+std::complex<float> dot_product(const_planes a, const_planes b, size_t length)
+{
+    if (!a.im)
+        return real_dot(a.re, b.re, length);
+    return { real_dot(a.re, b.re, length) - real_dot(a.im, b.im, length),
+             real_dot(a.re, b.im, length) + real_dot(a.im, b.re, length) };
+}
+
+backend_entry volk_backend()
+{
+    // VOLK reads its profile on a kernel's first call: do that now, not while streaming.
+    const float one = 1;
+    real_dot(&one, &one, 1);
+    static const volk_loops loops;
+    return { "volk", &loops, &loops };
+}
+
+} // namespace gr::sparsetap::simd
