@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+add_compile_options(-Wall -Wextra -Wno-missing-field-initializers)
+
+if(SANITIZE)
+    add_compile_options(-fsanitize=${SANITIZE} -fno-sanitize-recover=all)
+    add_link_options(-fsanitize=${SANITIZE})
+    add_compile_definitions(SPARSETAP_SANITIZED)
+endif()
+
+# These let loops vectorise and keep NaN and infinity meaningful. Without contraction, a
+# loop's vector body and its scalar tail round alike, so call sizes cannot change a bit.
+set(SPARSETAP_NUMERIC_FLAGS
+    -fopenmp-simd -ffp-contract=off -fno-math-errno -fno-trapping-math
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
+    # Distributions build with -O2, at which GCC leaves most loops scalar.
+    $<$<NOT:$<OR:$<CONFIG:Debug>,$<BOOL:${SANITIZE}>>>:-O3>)

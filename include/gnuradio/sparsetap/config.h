@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+namespace gr::sparsetap {
+
+/// What one item of the input stream is.
+enum class input_kind {
+    stream, ///< a sample, fed to a delay line of `num_taps`
+    vector, ///< a measurement vector of `num_taps` values
+};
+
+/// The arguments that every estimator takes. A bad value makes the constructor throw
+/// std::invalid_argument with the argument, the value and the allowed range.
+struct estimator_config {
+    /// Filter length, 1 to 65,536. Required.
+    int64_t num_taps = 0;
+    /// Estimate a constant in the desired stream and take it out of the error.
+    bool track_dc = false;
+    /// Estimate a carrier offset between the streams. Complex only.
+    bool track_carrier = false;
+    /// Tap k stands for lag `delay + k`. If negative, the outputs are `-delay` late.
+    int64_t delay = 0;
+    /// Block only: samples between messages on port `taps`; 0 for none.
+    int64_t taps_interval = 0;
+    /// Block only: reset when an `rx_freq` or `rx_rate` tag changes its value.
+    bool restart_on_retune = false;
+};
+
+/// Arguments of the APWL1 estimators. One that the tuning would ignore is refused.
+struct apwl1_config : estimator_config {
+    /// "auto" needs nothing else; "manual" is the recursion of the paper.
+    std::string tuning = "auto";
+    /// Hyperslabs per update, 1 to 4,096. Unset: 16 if manual, else chosen.
+    std::optional<int64_t> window;
+    /// Samples between updates. Unset: 1 if manual, else chosen while running.
+    std::optional<int64_t> update_interval;
+    /// Relaxation, in (0, 2). Unset: 0.5 if manual, else chosen.
+    std::optional<double> step;
+    /// Manual only, required: radius of the ball. If weighted, the number of paths.
+    std::optional<double> radius;
+    /// Manual only, required: errors up to this size are not learnt from.
+    std::optional<double> slab_width;
+    /// Manual only: weight the ball (APWL1, the default) or not (APL1).
+    std::optional<bool> weighted;
+    /// Manual only: the constant part of the weights' floor. Unset: 0.01.
+    std::optional<double> weight_floor;
+    /// Manual only: raise the weights' floor again after an abrupt change. Unset: off.
+    std::optional<bool> change_detection;
+    /// "auto", "volk", "fused", or one of `backends()`.
+    std::string backend = "auto";
+};
+
+} // namespace gr::sparsetap

@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sparsetap/api.h>
+#include <gnuradio/sparsetap/config.h>
+#include <gnuradio/sparsetap/readouts.h>
+
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+namespace gr::sparsetap::kernel {
+
+template <class T>
+class pipeline;
+
+/// Settings of an estimator that may change while it runs.
+struct settings {
+    std::optional<double> step;
+    std::optional<int64_t> window;
+    std::optional<int64_t> update_interval;
+    std::optional<double> radius;
+    std::optional<double> slab_width;
+};
+
+/// Several changes to be made together: the reset first, then the rest.
+template <class T>
+struct command : settings {
+    bool reset = false;
+    std::optional<bool> adapt;
+    std::optional<std::vector<T>> taps;
+};
+
+/// The read-outs and setters that every kernel and every block has.
+///
+/// All are safe to call from any thread. A setter that is given a bad value, or one that
+/// the estimator has no use for, throws std::invalid_argument and changes nothing.
+template <class T>
+class SPARSETAP_API controls
+{
+public:
+    virtual ~controls();
+    controls(const controls&) = delete;
+    controls& operator=(const controls&) = delete;
+
+    size_t num_taps() const;
+    input_kind input() const;
+    /// Values in one item of the input: 1, or `num_taps` for measurement vectors.
+    size_t input_length() const;
+
+    /// Tap 0 weighs the newest sample and nothing is conjugated, as in a FIR filter.
+    std::vector<T> taps() const;
+    /// The significant paths, strongest first.
+    std::vector<path> paths() const;
+
+    readouts status() const;
+    double noise_power() const { return status().noise_power; }
+    double cancellation_db() const { return status().cancellation_db; }
+    int64_t active_taps() const { return status().active_taps; }
+    T dc_offset() const;
+    double carrier_offset() const { return status().carrier_offset; }
+    uint64_t bad_samples() const;
+    bool adapt() const;
+
+    /// False freezes the taps; samples that pass meanwhile are never learnt from.
+    void set_adapt(bool adapt);
+    /// Forgets all that was learnt. Settings, `adapt` and `bad_samples` stay.
+    void reset();
+    /// Keeps the taps but stops learning from past samples, as after a gap.
+    void forget_window();
+    /// Warm start from `num_taps` finite values.
+    void set_taps(const std::vector<T>& taps);
+    void set_step(double step);
+    void set_window(int64_t window);
+    void set_update_interval(int64_t update_interval);
+    void set_radius(double radius);
+    void set_slab_width(double slab_width);
+    /// Makes all of the changes or, if one is refused, none.
+    void apply(const command<T>& changes);
+
+protected:
+    explicit controls(std::unique_ptr<pipeline<T>> pipeline);
+
+    /// Consumes `count` items of `input` and `desired` and writes the a-priori errors.
+    ///
+    /// If given, `estimate` gets desired minus error, and `taps` gets `num_taps` values
+    /// per item: the taps once that item has been learnt from. `error` may be `desired`.
+    /// The results do not depend on how a stream is cut into calls. Never allocates.
+    void process(const T* input,
+                 const T* desired,
+                 T* error,
+                 size_t count,
+                 T* estimate = nullptr,
+                 T* taps = nullptr);
+
+private:
+    std::unique_ptr<pipeline<T>> d_pipeline;
+    mutable std::mutex d_mutex;
+    /// Held while waiting for d_mutex, so that a busy stream cannot starve a setter.
+    mutable std::mutex d_turnstile;
+
+    std::unique_lock<std::mutex> take_turn() const;
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,73 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Internals are an object library so that the tests and the benchmark can reach them.
+add_library(sparsetap-objects OBJECT
+    simd/arrays.cc
+    simd/backend.cc
+    simd/fft.cc
+    simd/volk_backend.cc
+    kernel/apwl1/adaptive_ball.cc
+    kernel/apwl1/apwl1.cc
+    kernel/apwl1/auto_filter.cc
+    kernel/apwl1/averaging.cc
+    kernel/apwl1/manual_filter.cc
+    kernel/apwl1/projection_filter.cc
+    kernel/apwl1/slab_window.cc
+    kernel/apwl1/trial.cc
+    kernel/apwl1/update_schedule.cc
+    kernel/apwl1/whitener.cc
+    kernel/apwl1/window_products.cc
+    kernel/arguments.cc
+    kernel/build_info.cc
+    kernel/controls.cc
+    kernel/offset_trackers.cc
+    kernel/paths.cc
+    kernel/pipeline.cc
+    kernel/sample_screen.cc)
+target_include_directories(sparsetap-objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
+target_compile_options(sparsetap-objects PRIVATE ${SPARSETAP_NUMERIC_FLAGS})
+target_compile_definitions(sparsetap-objects
+    PRIVATE gnuradio_sparsetap_EXPORTS SPARSETAP_VERSION="${PROJECT_VERSION}")
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+pkg_check_modules(fftw REQUIRED IMPORTED_TARGET fftw3f)
+find_library(fftw_threads fftw3f_threads HINTS ${fftw_LIBRARY_DIRS} REQUIRED)
+set(dependencies PkgConfig::fftw ${fftw_threads} Threads::Threads)
+
+if(ENABLE_HIGHWAY)
+    pkg_check_modules(highway IMPORTED_TARGET libhwy>=1.0)
+endif()
+if(ENABLE_HIGHWAY AND highway_FOUND)
+    target_sources(sparsetap-objects PRIVATE simd/fused_backend.cc)
+    set_source_files_properties(simd/backend.cc
+        PROPERTIES COMPILE_DEFINITIONS SPARSETAP_HAVE_HIGHWAY)
+    list(APPEND dependencies PkgConfig::highway)
+else()
+    message(STATUS "Building without Highway: only the volk back end")
+endif()
+
+if(KERNELS_ONLY)
+    pkg_check_modules(volk REQUIRED IMPORTED_TARGET volk)
+    target_compile_definitions(sparsetap-objects PUBLIC SPARSETAP_WITHOUT_GNURADIO)
+    list(APPEND dependencies PkgConfig::volk)
+else()
+    target_sources(sparsetap-objects PRIVATE
+        blocks/commands.cc
+        blocks/estimator_block.cc
+        blocks/estimators.cc
+        blocks/taps_pdu.cc)
+    list(APPEND dependencies gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)
+
+    add_library(gnuradio-sparsetap SHARED $<TARGET_OBJECTS:sparsetap-objects>)
+    add_library(gnuradio::gnuradio-sparsetap ALIAS gnuradio-sparsetap)
+    target_link_libraries(gnuradio-sparsetap
+        PUBLIC gnuradio::gnuradio-runtime PRIVATE ${dependencies})
+    target_include_directories(gnuradio-sparsetap INTERFACE
+        $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+        $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+    target_compile_features(gnuradio-sparsetap INTERFACE cxx_std_17)
+    set_target_properties(gnuradio-sparsetap PROPERTIES
+        VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+    install(TARGETS gnuradio-sparsetap EXPORT sparsetap)
+endif()
+target_link_libraries(sparsetap-objects PUBLIC ${dependencies})

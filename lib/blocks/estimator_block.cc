@@ -1,0 +1,220 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparsetap/estimator_block.h>
+
+#include "commands.h"
+#include "kernel/pipeline.h"
+#include "radio_tags.h"
+#include "rate_limiter.h"
+#include "taps_pdu.h"
+
+#include <gnuradio/io_signature.h>
+
+#include <unistd.h>
+
+#include <map>
+#include <numeric>
+
+namespace gr::sparsetap {
+namespace {
+
+constexpr unsigned input_port = 0;
+constexpr unsigned desired_port = 1;
+constexpr int estimate_port = 1;
+constexpr int taps_port = 2;
+
+/// The default buffer would hold four vectors of 1,024 taps, and limit calls to that.
+long taps_buffer_items(long item_size)
+{
+    constexpr long max_bytes = 16L << 20;
+    const long wanted = std::clamp(max_bytes / item_size, 128L, 8192L);
+    // Buffers are whole pages; any other size is rounded up with a warning.
+    const long page = sysconf(_SC_PAGESIZE);
+    const long granule = page / std::gcd(page, item_size);
+    return (wanted + granule - 1) / granule * granule;
+}
+
+template <class T>
+std::string block_name(const std::string& estimator, input_kind input)
+{
+    return estimator + (input == input_kind::vector ? "_v" : "_") +
+           (kernel::is_complex<T> ? "cc" : "ff");
+}
+
+template <class T>
+int size_of(int64_t values)
+{
+    return static_cast<int>(values * sizeof(T));
+}
+
+template <class T>
+T* optional_output(gr_vector_void_star& outputs, size_t port, size_t offset)
+{
+    return port < outputs.size() ? static_cast<T*>(outputs[port]) + offset : nullptr;
+}
+
+} // namespace
+
+/// Touched only by the block's own thread.
+template <class T>
+struct estimator_block<T>::state {
+    struct pending_tag {
+        unsigned port;
+        pmt::pmt_t key;
+        pmt::pmt_t value;
+    };
+
+    estimator_config config;
+    pmt::pmt_t taps_message_port = pmt::intern("taps");
+    std::vector<tag_t> tags;
+    /// By the output offset at which their sample reaches the estimator.
+    std::multimap<uint64_t, pending_tag> pending;
+    std::array<radio_tags, 2> radios;
+    uint64_t bad_samples_reported = 0;
+    rate_limiter bad_sample_log;
+    rate_limiter bad_tag_log;
+
+    uint64_t latency(unsigned port) const
+    {
+        return std::max<int64_t>(port == input_port ? config.delay : -config.delay, 0);
+    }
+};
+
+template <class T>
+estimator_block<T>::estimator_block(const std::string& name,
+                                    const estimator_config& config,
+                                    input_kind input,
+                                    std::unique_ptr<kernel::pipeline<T>> pipeline)
+    : sync_block(
+          block_name<T>(name, input),
+          io_signature::makev(
+              2, 2, { size_of<T>(pipeline->shape().input_length()), size_of<T>(1) }),
+          io_signature::makev(
+              1, 3, { size_of<T>(1), size_of<T>(1), size_of<T>(config.num_taps) })),
+      kernel::controls<T>(std::move(pipeline)),
+      d_state(std::make_unique<state>())
+{
+    d_state->config = config;
+    set_tag_propagation_policy(TPP_DONT);
+    set_min_output_buffer(taps_port, taps_buffer_items(size_of<T>(config.num_taps)));
+
+    const auto command_port = pmt::intern("command");
+    message_port_register_in(command_port);
+    set_msg_handler(command_port, [this](const pmt::pmt_t& message) { obey(message); });
+    message_port_register_out(d_state->taps_message_port);
+}
+
+template <class T>
+estimator_block<T>::~estimator_block() = default;
+
+template <class T>
+int estimator_block<T>::work(int noutput_items,
+                             gr_vector_const_void_star& input_items,
+                             gr_vector_void_star& output_items)
+{
+    const uint64_t start = nitems_written(0);
+    const uint64_t end = start + noutput_items;
+    const uint64_t interval = d_state->config.taps_interval;
+    collect_tags(start, end, output_items.size());
+
+    for (uint64_t now = start; now < end;) {
+        act_on_tags(now);
+        uint64_t stop = end;
+        if (!d_state->pending.empty())
+            stop = std::min(stop, d_state->pending.begin()->first);
+        if (interval)
+            stop = std::min(stop, now + interval - now % interval);
+
+        const size_t at = now - start;
+        this->process(static_cast<const T*>(input_items[input_port]) +
+                          at * this->input_length(),
+                      static_cast<const T*>(input_items[desired_port]) + at,
+                      static_cast<T*>(output_items[0]) + at,
+                      stop - now,
+                      optional_output<T>(output_items, estimate_port, at),
+                      optional_output<T>(output_items, taps_port, at * this->num_taps()));
+        now = stop;
+        if (interval && now % interval == 0)
+            publish_taps(now);
+    }
+    warn_of_bad_samples();
+    return noutput_items;
+}
+
+template <class T>
+void estimator_block<T>::obey(const pmt::pmt_t& message)
+{
+    // An exception that left this handler would end the block's thread.
+    try {
+        this->apply(parse_message<T>(message));
+    } catch (const std::exception& error) {
+        d_logger->warn("command ignored: {}", error.what());
+    }
+}
+
+template <class T>
+void estimator_block<T>::collect_tags(uint64_t start, uint64_t end, size_t outputs)
+{
+    for (const unsigned port : { input_port, desired_port }) {
+        // After a lock and unlock, an input's count can differ from the output's.
+        const uint64_t first = nitems_read(port);
+        get_tags_in_range(d_state->tags, port, first, first + (end - start));
+        for (tag_t& tag : d_state->tags) {
+            tag.offset += start - first + d_state->latency(port);
+            if (is_command_key(tag.key) || d_state->radios[port].knows(tag.key))
+                d_state->pending.insert({ tag.offset, { port, tag.key, tag.value } });
+            if (port != desired_port)
+                continue;
+            for (unsigned output = 0; output < outputs; output++) {
+                tag_t copy = tag;
+                copy.offset += nitems_written(output) - start;
+                add_item_tag(output, copy);
+            }
+        }
+    }
+}
+
+template <class T>
+void estimator_block<T>::act_on_tags(uint64_t now)
+{
+    auto& pending = d_state->pending;
+    for (; !pending.empty() && pending.begin()->first <= now;
+         pending.erase(pending.begin())) {
+        const auto& [port, key, value] = pending.begin()->second;
+        try {
+            if (is_command_key(key)) {
+                this->apply(parse_setting<T>(key, value));
+                continue;
+            }
+            const auto event = d_state->radios[port].read(key, value);
+            if (event == radio_tags::event::gap)
+                this->forget_window();
+            if (event == radio_tags::event::retune && d_state->config.restart_on_retune)
+                this->reset();
+        } catch (const std::exception& error) {
+            if (d_state->bad_tag_log.allows())
+                d_logger->warn("tag at sample {} ignored: {}", now, error.what());
+        }
+    }
+}
+
+template <class T>
+void estimator_block<T>::publish_taps(uint64_t offset)
+{
+    message_port_pub(d_state->taps_message_port, taps_pdu<T>(*this, offset));
+}
+
+template <class T>
+void estimator_block<T>::warn_of_bad_samples()
+{
+    const uint64_t bad = this->bad_samples();
+    if (bad == d_state->bad_samples_reported || !d_state->bad_sample_log.allows())
+        return;
+    d_state->bad_samples_reported = bad;
+    d_logger->warn(
+        "{} bad samples so far (NaN, infinite or above 1e15) were not learnt from", bad);
+}
+
+template class estimator_block<float>;
+template class estimator_block<gr_complex>;
+
+} // namespace gr::sparsetap

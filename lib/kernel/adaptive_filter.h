@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sparsetap/config.h>
+#include <gnuradio/sparsetap/kernel/controls.h>
+
+#include <algorithm>
+#include <complex>
+#include <type_traits>
+
+namespace gr::sparsetap::kernel {
+
+template <class T>
+constexpr bool is_complex = !std::is_floating_point_v<T>;
+
+template <class T>
+const float* as_floats(const T* values)
+{
+    return reinterpret_cast<const float*>(values);
+}
+
+template <class T>
+float* as_floats(T* values)
+{
+    return reinterpret_cast<float*>(values);
+}
+
+struct filter_shape {
+    size_t num_taps;
+    bool complex;
+    input_kind input;
+
+    bool is_stream() const { return input == input_kind::stream; }
+    size_t input_length() const { return is_stream() ? 1 : num_taps; }
+    size_t floats_per_value() const { return complex ? 2 : 1; }
+    /// The most items in one batch: enough to amortise a call, few enough to stay cached.
+    size_t max_batch() const { return std::max<size_t>(1, 1024 / input_length()); }
+};
+
+/// Items for a filter, finite and aligned in time. Complex values are interleaved.
+struct batch {
+    const float* input;
+    const float* desired;
+    const float* usable; ///< per item: 1 if it may be learnt from, else 0
+    size_t count;
+    bool adapting; ///< if false, the taps must not change
+};
+
+/// The learning rule of an estimator. The pipeline around it deals with delay, bad
+/// samples, trackers and read-outs.
+class adaptive_filter
+{
+public:
+    explicit adaptive_filter(const filter_shape& shape) : d_shape(shape) {}
+    virtual ~adaptive_filter() = default;
+
+    const filter_shape& shape() const { return d_shape; }
+
+    /// Writes the a-priori estimate of each desired value. Must not allocate, and must
+    /// give the same bits however a stream is cut into batches.
+    virtual void process(const batch& items, float* estimate) = 0;
+
+    /// The taps do not change before this many more items have been processed.
+    virtual size_t items_until_update() const { return 1; }
+
+    virtual void read_taps(float* taps) const = 0;
+    virtual void write_taps(const float* taps) = 0;
+
+    /// RMS size of a tap that is only noise, or 0 if the filter does not know.
+    virtual double tap_noise() const { return 0; }
+
+    virtual void reset() = 0;
+    virtual void forget_window() {}
+
+    /// Throws std::invalid_argument if `change` could not take all of these.
+    virtual void check(const settings& wanted) const = 0;
+    virtual void change(const settings& wanted) = 0;
+
+private:
+    filter_shape d_shape;
+};
+
+} // namespace gr::sparsetap::kernel

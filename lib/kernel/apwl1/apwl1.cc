@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparsetap/kernel/apwl1.h>
+
+#include "auto_filter.h"
+#include "kernel/make_pipeline.h"
+#include "manual_filter.h"
+
+namespace gr::sparsetap::kernel {
+
+std::unique_ptr<adaptive_filter> make_filter(const apwl1_config& config,
+                                             const filter_shape& shape)
+{
+    const simd::backend& backend = simd::find_backend(config.backend).get(shape.complex);
+    const settings given{ config.step,
+                          config.window,
+                          config.update_interval,
+                          config.radius,
+                          config.slab_width };
+
+    if (config.tuning == "auto") {
+        auto_filter::check_settings(given, shape);
+        refuse_if_given("weighted", config.weighted, manual_only);
+        refuse_if_given("weight_floor", config.weight_floor, manual_only);
+        refuse_if_given("change_detection", config.change_detection, manual_only);
+        return std::make_unique<auto_filter>(shape, backend, given);
+    }
+    if (config.tuning != "manual")
+        refuse("tuning", '"' + config.tuning + '"', R"(must be "auto" or "manual")");
+
+    manual_filter::check_settings(given, shape);
+    if (config.weight_floor)
+        check_number("weight_floor", *config.weight_floor, 0, 1e15, bounds::closed);
+    if (!config.radius)
+        refuse("radius", "missing", R"(tuning="manual" needs one in (0, 1e+15])");
+    if (!config.slab_width)
+        refuse("slab_width", "missing", R"(tuning="manual" needs one in [0, 1e+15])");
+    return std::make_unique<manual_filter>(shape, backend, config);
+}
+
+template <class T, input_kind Input>
+apwl1<T, Input>::apwl1(const config& arguments)
+    : estimator<T>(make_kernel_pipeline<T>(arguments, Input))
+{
+}
+
+template class apwl1<float>;
+template class apwl1<std::complex<float>>;
+template class apwl1<float, input_kind::vector>;
+template class apwl1<std::complex<float>, input_kind::vector>;
+
+} // namespace gr::sparsetap::kernel

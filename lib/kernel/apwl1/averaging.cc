@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "averaging.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+// Lengths are in spans, and scores in standard deviations.
+constexpr double first_follow = 2;
+constexpr double later_follow = 0.5;
+constexpr double updates_per_span = 16;
+constexpr double warm_memory = 4;
+constexpr double max_memory = 4096;
+constexpr double usual_memory = 4;
+/// Consecutive steps of a probe are correlated, so the first is worth only half a span.
+constexpr double first_uncertainty = 2;
+/// Lets old steps fade a little faster than 1/n, since the earliest are the poorest.
+constexpr double fading = 0.25;
+
+constexpr double replace_score = 4;
+constexpr double replace_memory = 1;
+constexpr double drift_score = 2.5;
+constexpr double drift_memory = 16;
+/// With untrusted data the probe must have up to 1 + this times less error to take over.
+constexpr double distrust_margin = 3;
+constexpr double recent_rows = 32;
+
+} // namespace
+
+void averaging::evidence::add(const trial& result, double share, double keep)
+{
+    gain = keep * gain + result.gain - share * result.spread;
+    variance = keep * keep * variance + result.variance;
+}
+
+averaging::averaging(size_t span, size_t window)
+{
+    resize(span, window);
+    start_cold();
+}
+
+void averaging::resize(size_t span, size_t window)
+{
+    d_span = static_cast<double>(span);
+    d_window = static_cast<double>(window);
+}
+
+void averaging::start_cold()
+{
+    start_warm();
+    d_rows_to_follow = first_follow * d_span;
+    d_memory = 0;
+}
+
+void averaging::start_warm()
+{
+    d_rows_to_follow = 0;
+    d_memory = warm_memory;
+    d_uncertainty = d_usual_ratio = d_noise_power = d_drift = 0;
+    d_output_error = d_probe_error = 0;
+    d_trust = 1;
+    drop_evidence();
+}
+
+void averaging::drop_evidence() { d_replacing = d_drifting = {}; }
+
+void averaging::consider(const trial& result)
+{
+    if (d_rows_to_follow > 0)
+        return;
+    const double spans = result.rows / d_span;
+    // A probe that deserves half of the mix is as good as the output.
+    d_replacing.add(result, 0.5, std::exp(-spans / replace_memory));
+    // An average of m spans has about 1 / 2m of the probe's variance.
+    d_drifting.add(
+        result, 0.5 / std::max(d_memory, 1.0), std::exp(-spans / drift_memory));
+
+    // Just after an update, a probe can partly predict a narrow-band interferer from
+    // what it has fitted to it. After a real change it does far better than that.
+    const double keep = std::exp(-result.rows / recent_rows);
+    d_output_error = keep * d_output_error + result.output_error;
+    d_probe_error = keep * d_probe_error + result.probe_error;
+    const double margin =
+        1 + distrust_margin * (1 - d_trust) * (1 - result.rows / d_window);
+
+    if (d_replacing.score() > replace_score && margin * d_probe_error < d_output_error) {
+        d_rows_to_follow = later_follow * d_span;
+        drop_evidence();
+    } else if (d_drifting.score() > drift_score) {
+        d_drift = std::pow(d_drifting.score() / drift_score, 2);
+        d_drifting = {};
+    }
+}
+
+float averaging::share(double rows, double noise_ratio, float step_noise)
+{
+    const double step_uncertainty = noise_ratio * d_span / rows;
+    const double step_power = static_cast<double>(step_noise) * step_noise;
+    if (d_rows_to_follow > 0) {
+        // An update is one iteration however many rows it brings.
+        d_rows_to_follow -= std::min(rows, d_span / updates_per_span);
+        d_usual_ratio = noise_ratio;
+        d_uncertainty = first_uncertainty * noise_ratio;
+        d_trust = 1;
+        d_noise_power = step_power;
+        d_memory = 0;
+        return 1;
+    }
+    if (d_uncertainty == 0) {
+        d_usual_ratio = noise_ratio;
+        d_uncertainty = noise_ratio / warm_memory;
+        d_noise_power = step_power / warm_memory;
+    }
+
+    // Far below its usual quality the data is idling or jammed, and a chance result of
+    // the trials must not loosen the average.
+    d_trust = std::pow(std::min(d_usual_ratio / noise_ratio, 1.0), 2);
+    d_usual_ratio += d_trust * std::min(rows / (usual_memory * d_span), 0.5) *
+                     (noise_ratio - d_usual_ratio);
+    // A spike in the input looks like perfect data; it must not freeze the average.
+    const double least = std::min(d_usual_ratio, noise_ratio) / max_memory;
+    d_uncertainty = std::max(d_uncertainty, least) * (1 + d_trust * d_drift);
+    d_drift = 0;
+
+    const double share = d_uncertainty / (d_uncertainty + step_uncertainty);
+    d_uncertainty = share * step_uncertainty * (1 + fading * share);
+    d_memory = rows / (d_span * share);
+
+    // Steps on overlapping windows share their noise.
+    const double overlap = std::min(share * d_window / rows, 2 - share);
+    d_noise_power = std::pow(1 - share, 2) * d_noise_power + share * overlap * step_power;
+    return static_cast<float>(share);
+}
+
+} // namespace gr::sparsetap::kernel

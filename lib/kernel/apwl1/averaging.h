@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "trial.h"
+
+#include <cmath>
+
+namespace gr::sparsetap::kernel {
+
+/// Decides how much of each new step goes into the running average behind the output.
+///
+/// It is a scalar Kalman filter: steps count by their precision, so the share falls as
+/// 1/n on a still channel and to nothing while the input idles or is jammed. Only the
+/// trials, never the size of the error, can make it forget.
+class averaging
+{
+public:
+    /// `span` is the number of rows that determine a tap vector: about max(q, L).
+    averaging(size_t span, size_t window);
+
+    void resize(size_t span, size_t window);
+
+    /// Follows every step until a first estimate has formed.
+    void start_cold();
+    /// Trusts the present average as if it came from a few windows.
+    void start_warm();
+
+    void consider(const trial& result);
+    /// The probe has been replaced, so the trials so far say nothing about it.
+    void drop_evidence();
+
+    /// The share of a step that learnt from `rows` new rows. `noise_ratio` is the error
+    /// power over the input power, and `step_noise` the step's RMS noise per tap.
+    float share(double rows, double noise_ratio, float step_noise);
+
+    /// RMS noise per tap of the average.
+    float noise() const { return static_cast<float>(std::sqrt(d_noise_power)); }
+    /// The length of the average, in spans; zero while following.
+    double memory() const { return d_memory; }
+
+private:
+    /// Sums over recent trials.
+    struct evidence {
+        double gain = 0;
+        double variance = 0;
+
+        /// Adds a trial's gain beyond what a probe that deserves `share` would show.
+        void add(const trial& result, double share, double keep);
+        double score() const { return variance > 0 ? gain / std::sqrt(variance) : 0; }
+    };
+
+    double d_span = 0;
+    double d_window = 0;
+    double d_rows_to_follow = 0;
+    double d_memory = 0;
+    double d_uncertainty = 0;
+    double d_usual_ratio = 0;
+    double d_noise_power = 0;
+    double d_drift = 0;
+    double d_trust = 1;
+    double d_output_error = 0;
+    double d_probe_error = 0;
+    evidence d_replacing;
+    evidence d_drifting;
+};
+
+} // namespace gr::sparsetap::kernel

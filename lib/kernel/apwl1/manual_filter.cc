@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "manual_filter.h"
+
+#include "kernel/arguments.h"
+#include "kernel/ball_level.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+constexpr int64_t default_window = 16;
+constexpr double default_step = 0.5;
+constexpr double default_weight_floor = 0.01;
+
+} // namespace
+
+void manual_filter::check_settings(const settings& wanted, const filter_shape& shape)
+{
+    check_projection_settings(wanted, shape);
+    if (wanted.radius)
+        check_number("radius", *wanted.radius, 0, 1e15, bounds::open_below);
+    if (wanted.slab_width)
+        check_number("slab_width", *wanted.slab_width, 0, 1e15, bounds::closed);
+}
+
+manual_filter::manual_filter(const filter_shape& shape,
+                             const simd::backend& backend,
+                             const apwl1_config& config)
+    : projection_filter(shape, backend, config.window.value_or(default_window)),
+      d_interval(config.update_interval.value_or(1)),
+      d_step(static_cast<float>(config.step.value_or(default_step))),
+      d_radius(static_cast<float>(config.radius.value())),
+      d_slab_width(static_cast<float>(config.slab_width.value())),
+      d_weight_floor(
+          static_cast<float>(config.weight_floor.value_or(default_weight_floor))),
+      d_weighted(config.weighted.value_or(true)),
+      d_detect_changes(config.change_detection.value_or(false)),
+      d_estimates(std::max<size_t>(max_window, shape.max_batch()), shape.complex),
+      d_row_energy(max_window),
+      d_coefficients(config.window.value_or(default_window), shape.complex),
+      d_direction(shape.num_taps, shape.complex),
+      d_moved(shape.num_taps, shape.complex),
+      d_moved_size(shape.num_taps),
+      d_tap_size(shape.num_taps),
+      d_weights(shape.num_taps)
+{
+    d_weights.fill(1);
+}
+
+simd::const_planes manual_filter::estimate(size_t count, bool update_follows)
+{
+    // The update needs the whole window under the same taps, so one pass serves both.
+    const size_t rows = update_follows ? std::max(count, window()) : count;
+    d_window.predict(d_taps, last(rows), rows, d_estimates.view());
+    if (update_follows)
+        d_window_estimates = d_estimates.view() + (rows - window());
+    return d_estimates.view() + (rows - count);
+}
+
+void manual_filter::advance(size_t count)
+{
+    d_since_update += count;
+    if (d_since_update == d_interval) {
+        update();
+        d_since_update = 0;
+    }
+}
+
+void manual_filter::update()
+{
+    const simd::slab_sums slabs = measure_slabs();
+    take_extrapolated_step(slabs.distance);
+
+    const float error_power = slabs.error / static_cast<float>(window());
+    if (d_detect_changes && error_power > 0 && std::isfinite(error_power) &&
+        d_detector.changed(error_power, std::min(d_interval, window())))
+        d_update_number = 0;
+
+    weigh_taps();
+    project_onto_ball();
+    d_update_number++;
+}
+
+simd::slab_sums manual_filter::measure_slabs()
+{
+    const int64_t first = last(window());
+    d_window.row_energies(first, window(), d_row_energy.data());
+    return d_backend.slab_coefficients(d_window.desired(first),
+                                       d_window_estimates,
+                                       d_row_energy.data(),
+                                       d_window.usable(first),
+                                       d_slab_width,
+                                       d_coefficients);
+}
+
+void manual_filter::take_extrapolated_step(float distance)
+{
+    const float energy =
+        d_window.correlate(d_coefficients, last(window()), d_direction.view());
+    float length = d_step * distance / energy;
+    // No direction, or one that would carry the taps out of range: stay.
+    if (!(length * std::sqrt(energy) <= max_magnitude)) {
+        length = 0;
+        d_direction.clear();
+    }
+    d_backend.advance(d_taps.values.view(),
+                      length,
+                      d_direction.view(),
+                      d_taps.length,
+                      d_moved.view(),
+                      d_moved_size.data());
+}
+
+void manual_filter::weigh_taps()
+{
+    if (!d_weighted)
+        return;
+    const float floor = d_weight_floor + 1 / static_cast<float>(d_update_number + 1);
+    d_backend.weigh(d_tap_size.data(), floor, d_taps.length, d_weights.data());
+}
+
+void manual_filter::project_onto_ball()
+{
+    const auto sums_above = [this](float level) {
+        return d_backend.sums_above(
+            d_moved_size.data(), d_weights.data(), level, d_taps.length);
+    };
+    d_level = ball_level(sums_above, d_radius, d_level);
+    d_backend.shrink(
+        d_moved.view(), d_weights.data(), d_level, d_moved_size.data(), d_taps);
+    std::swap(d_tap_size, d_moved_size);
+}
+
+void manual_filter::write_taps(const float* taps)
+{
+    projection_filter::write_taps(taps);
+    simd::modulus(d_taps.values.view(), 1, d_taps.length, d_tap_size.data());
+}
+
+void manual_filter::reset()
+{
+    projection_filter::reset();
+    d_tap_size.fill(0);
+    d_since_update = 0;
+    d_update_number = 0;
+    d_level = 0;
+    d_detector = {};
+}
+
+void manual_filter::change(const settings& wanted)
+{
+    if (wanted.window && static_cast<size_t>(*wanted.window) != window()) {
+        d_window.deepen(*wanted.window);
+        d_coefficients = simd::sparse_vector(*wanted.window, shape().complex);
+    }
+    d_interval = wanted.update_interval.value_or(d_interval);
+    d_since_update = std::min(d_since_update, d_interval - 1);
+    d_step = static_cast<float>(wanted.step.value_or(d_step));
+    d_radius = static_cast<float>(wanted.radius.value_or(d_radius));
+    d_slab_width = static_cast<float>(wanted.slab_width.value_or(d_slab_width));
+}
+
+} // namespace gr::sparsetap::kernel

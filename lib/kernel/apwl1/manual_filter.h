@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "change_detector.h"
+#include "projection_filter.h"
+
+namespace gr::sparsetap::kernel {
+
+/// The recursion of the paper, with the radius and slab width that the user gives.
+class manual_filter final : public projection_filter
+{
+public:
+    static void check_settings(const settings& wanted, const filter_shape& shape);
+
+    manual_filter(const filter_shape& shape,
+                  const simd::backend& backend,
+                  const apwl1_config& config);
+
+    size_t items_until_update() const override { return d_interval - d_since_update; }
+    void write_taps(const float* taps) override;
+    void reset() override;
+    void check(const settings& wanted) const override { check_settings(wanted, shape()); }
+    void change(const settings& wanted) override;
+
+private:
+    size_t d_interval;
+    float d_step;
+    float d_radius;
+    float d_slab_width;
+    float d_weight_floor;
+    bool d_weighted;
+    bool d_detect_changes;
+
+    size_t d_since_update = 0;
+    uint64_t d_update_number = 0;
+    float d_level = 0;
+    change_detector d_detector;
+
+    simd::plane_buffer d_estimates;
+    simd::const_planes d_window_estimates;
+    simd::float_buffer d_row_energy;
+    simd::sparse_vector d_coefficients;
+    simd::plane_buffer d_direction;
+    simd::plane_buffer d_moved;
+    simd::float_buffer d_moved_size;
+    simd::float_buffer d_tap_size;
+    simd::float_buffer d_weights;
+
+    size_t window() const { return d_coefficients.length; }
+    simd::const_planes estimate(size_t count, bool update_follows) override;
+    void advance(size_t count) override;
+
+    void update();
+    simd::slab_sums measure_slabs();
+    void take_extrapolated_step(float distance);
+    void weigh_taps();
+    void project_onto_ball();
+};
+
+} // namespace gr::sparsetap::kernel

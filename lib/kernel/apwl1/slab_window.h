@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "history.h"
+#include "kernel/adaptive_filter.h"
+#include "simd/backend.h"
+
+namespace gr::sparsetap::kernel {
+
+/// The data of the recent hyperslabs: for each item j a row x_j, a desired value, and
+/// whether it may be learnt from.
+///
+/// A row of a stream is a stretch of its history, oldest sample first, so that memory is
+/// of order L + q. Tap vectors are stored in the order of the rows.
+class slab_window
+{
+public:
+    slab_window(const filter_shape& shape, const simd::backend& backend, size_t depth);
+
+    /// Stores a batch. Its items and the `depth` before them can then be addressed.
+    void push(const batch& items);
+    int64_t end() const { return d_desired.end(); }
+
+    simd::const_planes row(int64_t item) const { return d_input.at(item - d_row_lag); }
+    simd::const_planes desired(int64_t item) const { return d_desired.at(item); }
+    const float* usable(int64_t item) const { return d_usable.at(item).re; }
+
+    /// y[j] = x_(first + j) . h
+    void predict(const simd::sparse_vector& h,
+                 int64_t first,
+                 size_t count,
+                 simd::planes y) const;
+
+    /// g = sum of c[j] conj(x_(first + j)). Returns ||g||^2.
+    float correlate(const simd::sparse_vector& c, int64_t first, simd::planes g) const;
+
+    /// energy[j] = ||x_(first + j)||^2
+    void row_energies(int64_t first, size_t count, float* energy) const;
+
+    void deepen(size_t depth);
+    void forget() { d_usable.clear(); }
+    void clear();
+
+private:
+    filter_shape d_shape;
+    const simd::backend& d_backend;
+    int64_t d_row_lag;
+    size_t d_row_stride;
+    history d_input;
+    history d_desired;
+    history d_usable;
+};
+
+} // namespace gr::sparsetap::kernel

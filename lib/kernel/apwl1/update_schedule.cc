@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "update_schedule.h"
+
+#include "simd/planes.h"
+
+#include <algorithm>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// The most updates that one sample takes part in.
+constexpr double max_reuse = 16;
+/// The interval is this fraction of the average's length, up to one window...
+constexpr double updates_per_memory = 16;
+/// ...and grows beyond, skipping samples, once the average is this many spans long.
+constexpr double sampling_memory = 64;
+constexpr double max_windows_between = 8;
+constexpr double growth = 1.15;
+/// A rise of the typical error by this factor, 4.6 dB, is five deviations of chance.
+constexpr float jump = 1.7F;
+
+} // namespace
+
+update_schedule::update_schedule(size_t span,
+                                 size_t window,
+                                 std::optional<size_t> fixed_interval)
+    : d_span(static_cast<double>(span)),
+      d_window(static_cast<double>(window)),
+      d_fixed(fixed_interval),
+      d_watch_interval(std::max(watched_rows, simd::padded(window / 2)))
+{
+    alert();
+}
+
+size_t update_schedule::until_event() const
+{
+    const size_t until_update = interval() - d_since_update;
+    return d_fixed ? until_update
+                   : std::min(until_update, d_watch_interval - d_since_watch);
+}
+
+void update_schedule::advance(size_t count)
+{
+    d_since_update += count;
+    d_since_watch += count;
+}
+
+void update_schedule::watch(float typical_error)
+{
+    d_since_watch = 0;
+    if (typical_error == 0)
+        return;
+    if (typical_error > jump * d_usual_error) {
+        alert();
+        d_usual_error = typical_error;
+    }
+    // Down quickly, to be ready soon after converging; up slowly, to notice a ramp.
+    const float rate = typical_error < d_usual_error / jump ? 1 : 0.125F;
+    d_usual_error += rate * (typical_error - d_usual_error);
+}
+
+void update_schedule::updated(double memory)
+{
+    d_alert_left -= static_cast<double>(d_since_update);
+    d_since_update = 0;
+    if (d_alert_left > 0)
+        return choose(0);
+    const double windows = std::clamp(memory / sampling_memory,
+                                      std::min(memory / updates_per_memory, 1.0),
+                                      max_windows_between);
+    choose(std::min(windows * d_window, growth * d_wanted));
+}
+
+void update_schedule::skipped()
+{
+    d_since_update = 0;
+    choose(std::min(d_window, 2 * d_wanted));
+}
+
+void update_schedule::alert()
+{
+    d_alert_left = d_span;
+    choose(0);
+}
+
+void update_schedule::choose(double wanted)
+{
+    d_wanted = std::max({ wanted, d_window / max_reuse, 1.0 });
+    d_chosen = static_cast<size_t>(d_wanted);
+    if (d_chosen > 2 * simd::max_lanes)
+        d_chosen -= d_chosen % simd::max_lanes;
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparsetap/build_info.h>
+
+#include "simd/backend.h"
+
+namespace gr::sparsetap {
+
+std::string version() { return SPARSETAP_VERSION; }
+
+std::vector<std::string> backends()
+{
+    std::vector<std::string> names;
+    for (const auto& entry : simd::available_backends())
+        names.push_back(entry.name);
+    return names;
+}
+
+} // namespace gr::sparsetap

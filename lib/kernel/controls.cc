@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparsetap/kernel/controls.h>
+
+#include "pipeline.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+template <class T, class Field, class Owner, class Value>
+command<T> only(Field Owner::*field, const Value& value)
+{
+    command<T> changes;
+    changes.*field = value;
+    return changes;
+}
+
+} // namespace
+
+template <class T>
+controls<T>::controls(std::unique_ptr<pipeline<T>> pipeline)
+    : d_pipeline(std::move(pipeline))
+{
+}
+
+template <class T>
+controls<T>::~controls() = default;
+
+template <class T>
+std::unique_lock<std::mutex> controls<T>::take_turn() const
+{
+    const std::lock_guard<std::mutex> queue(d_turnstile);
+    return std::unique_lock<std::mutex>(d_mutex);
+}
+
+template <class T>
+void controls<T>::process(
+    const T* input, const T* desired, T* error, size_t count, T* estimate, T* taps)
+{
+    const auto turn = take_turn();
+    d_pipeline->process(input, desired, error, count, estimate, taps);
+}
+
+template <class T>
+size_t controls<T>::num_taps() const
+{
+    return d_pipeline->shape().num_taps;
+}
+
+template <class T>
+input_kind controls<T>::input() const
+{
+    return d_pipeline->shape().input;
+}
+
+template <class T>
+size_t controls<T>::input_length() const
+{
+    return d_pipeline->shape().input_length();
+}
+
+template <class T>
+std::vector<T> controls<T>::taps() const
+{
+    std::vector<T> values(num_taps());
+    const auto turn = take_turn();
+    d_pipeline->read_taps(values.data());
+    return values;
+}
+
+template <class T>
+std::vector<path> controls<T>::paths() const
+{
+    const auto turn = take_turn();
+    return d_pipeline->paths();
+}
+
+template <class T>
+readouts controls<T>::status() const
+{
+    const auto turn = take_turn();
+    return d_pipeline->status();
+}
+
+template <class T>
+T controls<T>::dc_offset() const
+{
+    if constexpr (is_complex<T>)
+        return status().dc_offset;
+    else
+        return status().dc_offset.real();
+}
+
+template <class T>
+uint64_t controls<T>::bad_samples() const
+{
+    const auto turn = take_turn();
+    return d_pipeline->bad_samples();
+}
+
+template <class T>
+bool controls<T>::adapt() const
+{
+    const auto turn = take_turn();
+    return d_pipeline->adapting();
+}
+
+template <class T>
+void controls<T>::apply(const command<T>& changes)
+{
+    const auto turn = take_turn();
+    d_pipeline->apply(changes);
+}
+
+template <class T>
+void controls<T>::forget_window()
+{
+    const auto turn = take_turn();
+    d_pipeline->forget_window();
+}
+
+template <class T>
+void controls<T>::set_adapt(bool adapt)
+{
+    apply(only<T>(&command<T>::adapt, adapt));
+}
+
+template <class T>
+void controls<T>::reset()
+{
+    apply(only<T>(&command<T>::reset, true));
+}
+
+template <class T>
+void controls<T>::set_taps(const std::vector<T>& taps)
+{
+    apply(only<T>(&command<T>::taps, taps));
+}
+
+template <class T>
+void controls<T>::set_step(double step)
+{
+    apply(only<T>(&settings::step, step));
+}
+
+template <class T>
+void controls<T>::set_window(int64_t window)
+{
+    apply(only<T>(&settings::window, window));
+}
+
+template <class T>
+void controls<T>::set_update_interval(int64_t update_interval)
+{
+    apply(only<T>(&settings::update_interval, update_interval));
+}
+
+template <class T>
+void controls<T>::set_radius(double radius)
+{
+    apply(only<T>(&settings::radius, radius));
+}
+
+template <class T>
+void controls<T>::set_slab_width(double slab_width)
+{
+    apply(only<T>(&settings::slab_width, slab_width));
+}
+
+template class controls<float>;
+template class controls<std::complex<float>>;
+
+} // namespace gr::sparsetap::kernel

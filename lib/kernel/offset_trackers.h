@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "loop_gear.h"
+
+#include <array>
+#include <cstdint>
+
+namespace gr::sparsetap::kernel {
+
+/// Tracks the DC offset and the carrier offset of the desired stream, under the model
+/// desired = exp(j phase) (filter output) + dc.
+///
+/// Both loops are corrected between blocks that fall on fixed samples, so the result does
+/// not depend on the size of the calls.
+template <class T>
+class offset_trackers
+{
+public:
+    offset_trackers(bool track_dc, bool track_carrier);
+
+    /// The most samples that the next call may have.
+    size_t room() const { return enabled() ? d_block - d_filled : SIZE_MAX; }
+
+    /// The desired samples without the offsets: what the filter is to model.
+    const T* remove(const T* desired, size_t count);
+    /// Takes the filter's estimate of those samples and puts the offsets back on it.
+    void learn_and_restore(T* estimate, const float* usable, size_t count);
+
+    /// Turns taps by the present carrier phase, and back.
+    void to_channel_frame(T* taps, size_t count) const;
+    void to_filter_frame(T* taps, size_t count) const;
+
+    void reset() { *this = offset_trackers(d_track_dc, d_track_carrier); }
+    bool is_rotating() const { return d_carrier_gear.engaged(); }
+    std::complex<float> dc_offset() const { return std::complex<float>(d_dc); }
+    double carrier_offset() const { return d_frequency / (2 * M_PI); }
+
+private:
+    template <class V>
+    using block_of = std::array<V, loop_gear::max_block>;
+
+    bool d_track_dc;
+    bool d_track_carrier;
+    loop_gear d_dc_gear;
+    loop_gear d_carrier_gear;
+    std::complex<double> d_dc;
+    double d_phase = 0;     ///< radians, at the start of the block
+    double d_frequency = 0; ///< radians per sample
+
+    size_t d_block = loop_gear::min_block;
+    size_t d_filled = 0;
+    block_of<T> d_turn;
+    block_of<T> d_desired{};
+    block_of<T> d_estimate{};
+    block_of<float> d_usable{};
+
+    bool enabled() const { return d_track_dc || d_track_carrier; }
+    void finish_block();
+    void correct_dc(std::complex<double> mean_error);
+    void correct_carrier(double phase_error);
+    void prepare_turns();
+    void turn(T* taps, size_t count, double direction) const;
+};
+
+} // namespace gr::sparsetap::kernel

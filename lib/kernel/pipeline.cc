@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "pipeline.h"
+
+#include "arguments.h"
+#include "paths.h"
+#include "simd/arrays.h"
+#include "simd/denormals.h"
+
+#include <stdexcept>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// No estimate of a good sample comes near this, and its square still fits a float.
+constexpr float max_estimate = 100 * max_magnitude;
+
+template <class T>
+void zero_wild_estimates(T* estimate, size_t count)
+{
+    constexpr size_t floats = sizeof(T) / sizeof(float);
+    if (simd::all_within(as_floats(estimate), count * floats, max_estimate))
+        return;
+    for (size_t i = 0; i < count; i++)
+        if (!simd::all_within(as_floats(estimate + i), floats, max_estimate))
+            estimate[i] = 0;
+}
+
+} // namespace
+
+template <class T>
+pipeline<T>::pipeline(const estimator_config& config,
+                      std::unique_ptr<adaptive_filter> filter)
+    : d_filter(std::move(filter)),
+      d_delay(config.delay),
+      d_input_delay(std::max<int64_t>(config.delay, 0), shape().max_batch()),
+      d_desired_delay(std::max<int64_t>(-config.delay, 0), shape().max_batch()),
+      d_screen(shape()),
+      d_trackers(config.track_dc, config.track_carrier),
+      d_meter(shape().num_taps),
+      d_estimate(shape().max_batch())
+{
+}
+
+template <class T>
+size_t pipeline<T>::batch_size(size_t available, bool wants_taps) const
+{
+    const size_t size =
+        std::min({ available, shape().max_batch(), d_trackers.room(), d_meter.room() });
+    if (wants_taps && d_trackers.is_rotating())
+        return 1;
+    return wants_taps && d_adapting ? std::min(size, d_filter->items_until_update())
+                                    : size;
+}
+
+template <class T>
+void pipeline<T>::process(
+    const T* input, const T* desired, T* error, size_t count, T* estimate, T* taps)
+{
+    const simd::flush_denormals fast_arithmetic;
+    const size_t length = shape().num_taps;
+    for (size_t done = 0; done < count;) {
+        const size_t size = batch_size(count - done, taps != nullptr);
+        if (taps && size > 1) {
+            T* first = taps + done * length;
+            read_taps(first);
+            for (size_t i = 1; i + 1 < size; i++)
+                std::copy_n(first, length, first + i * length);
+        }
+        process_batch(
+            input + done * shape().input_length(), desired + done, error + done, size);
+        if (estimate)
+            std::copy_n(d_estimate.data(), size, estimate + done);
+        done += size;
+        if (taps)
+            read_taps(taps + (done - 1) * length);
+    }
+}
+
+template <class T>
+void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size_t count)
+{
+    const size_t floats = count * shape().floats_per_value();
+    batch items = d_screen.pass(as_floats(d_input_delay.pass(input, count)),
+                                as_floats(d_desired_delay.pass(desired, count)),
+                                count,
+                                d_adapting);
+    const float* received = items.desired;
+    T* estimate = d_estimate.data();
+
+    items.desired =
+        as_floats(d_trackers.remove(reinterpret_cast<const T*>(received), count));
+    const float desired_energy = simd::energy(items.desired, floats);
+    d_filter->process(items, as_floats(estimate));
+    zero_wild_estimates(estimate, count);
+    d_trackers.learn_and_restore(estimate, items.usable, count);
+
+    simd::mix(1, { received }, -1, { as_floats(estimate) }, floats, { as_floats(error) });
+    if (d_screen.any_desired_lost())
+        for (size_t i = 0; i < count; i++)
+            if (d_screen.desired_lost(i))
+                error[i] = 0;
+    d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
+}
+
+template <class T>
+void pipeline<T>::check_taps(const std::vector<T>& taps) const
+{
+    if (taps.size() != shape().num_taps)
+        throw std::invalid_argument("taps has " + std::to_string(taps.size()) +
+                                    " values but must have num_taps, " +
+                                    std::to_string(shape().num_taps));
+    for (size_t k = 0; k < taps.size(); k++) {
+        const auto name = "|taps[" + std::to_string(k) + "]|";
+        check_number(name.c_str(), std::abs(taps[k]), 0, max_magnitude, bounds::closed);
+    }
+}
+
+template <class T>
+void pipeline<T>::apply(const command<T>& changes)
+{
+    d_filter->check(changes);
+    if (changes.taps)
+        check_taps(*changes.taps);
+
+    d_filter->change(changes);
+    if (changes.reset) {
+        d_filter->reset();
+        d_screen.reset();
+        d_trackers.reset();
+        d_meter.reset();
+    }
+    if (changes.taps) {
+        std::vector<T> taps = *changes.taps;
+        d_trackers.to_filter_frame(taps.data(), taps.size());
+        d_filter->write_taps(as_floats(taps.data()));
+    }
+    d_adapting = changes.adapt.value_or(d_adapting);
+}
+
+template <class T>
+void pipeline<T>::forget_window()
+{
+    d_filter->forget_window();
+    d_screen.mark_gap();
+}
+
+template <class T>
+void pipeline<T>::read_taps(T* taps) const
+{
+    d_filter->read_taps(as_floats(taps));
+    d_trackers.to_channel_frame(taps, shape().num_taps);
+}
+
+template <class T>
+readouts pipeline<T>::status() const
+{
+    std::vector<T> taps(shape().num_taps);
+    read_taps(taps.data());
+    readouts values;
+    values.noise_power = d_meter.error_power();
+    values.cancellation_db = d_meter.cancellation_db();
+    values.active_taps =
+        std::count_if(taps.begin(), taps.end(), [](T tap) { return tap != T(0); });
+    values.dc_offset = d_trackers.dc_offset();
+    values.carrier_offset = d_trackers.carrier_offset();
+    values.bad_samples = bad_samples();
+    return values;
+}
+
+template <class T>
+std::vector<path> pipeline<T>::paths() const
+{
+    std::vector<T> taps(shape().num_taps);
+    read_taps(taps.data());
+    const std::vector<std::complex<double>> response(taps.begin(), taps.end());
+    const double known = d_filter->tap_noise();
+    const double noise =
+        known > 0 ? known : tap_noise_from(response, d_meter.cancellation_db());
+    auto found = find_paths(response, noise, shape().is_stream());
+    for (auto& each : found)
+        each.delay += static_cast<double>(d_delay);
+    return found;
+}
+
+template class pipeline<float>;
+template class pipeline<std::complex<float>>;
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "adaptive_filter.h"
+#include "offset_trackers.h"
+#include "power_meter.h"
+#include "sample_screen.h"
+#include "stream_delay.h"
+
+#include <memory>
+
+namespace gr::sparsetap::kernel {
+
+/// All that estimators share, around one adaptive filter: bulk delay, screening of bad
+/// samples, offset tracking and metering, in that order. Not thread-safe.
+template <class T>
+class pipeline
+{
+public:
+    pipeline(const estimator_config& config, std::unique_ptr<adaptive_filter> filter);
+
+    void process(
+        const T* input, const T* desired, T* error, size_t count, T* estimate, T* taps);
+    void apply(const command<T>& changes);
+    void forget_window();
+
+    const filter_shape& shape() const { return d_filter->shape(); }
+    bool adapting() const { return d_adapting; }
+    uint64_t bad_samples() const { return d_screen.bad_samples(); }
+    void read_taps(T* taps) const;
+    readouts status() const;
+    std::vector<path> paths() const;
+
+private:
+    std::unique_ptr<adaptive_filter> d_filter;
+    int64_t d_delay;
+    stream_delay<T> d_input_delay;
+    stream_delay<T> d_desired_delay;
+    sample_screen d_screen;
+    offset_trackers<T> d_trackers;
+    power_meter d_meter;
+    std::vector<T> d_estimate;
+    bool d_adapting = true;
+
+    void process_batch(const T* input, const T* desired, T* error, size_t count);
+    void check_taps(const std::vector<T>& taps) const;
+    size_t batch_size(size_t available, bool wants_taps) const;
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,12 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <pybind11/pybind11.h>
+
+namespace gr::sparsetap::python {
+
+/// The base classes, with the read-outs, the setters and `process`.
+void bind_controls(pybind11::module_& module, pybind11::module_& kernels);
+void bind_estimators(pybind11::module_& module, pybind11::module_& kernels);
+
+} // namespace gr::sparsetap::python

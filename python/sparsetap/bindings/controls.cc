@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+#include "convert.h"
+
+#include <gnuradio/sparsetap/estimator_block.h>
+#include <gnuradio/sparsetap/kernel/estimator.h>
+
+#include <pybind11/stl.h>
+
+namespace gr::sparsetap::python {
+namespace {
+
+/// Every call that waits for the estimator's lock lets other Python threads run.
+using unlocked = py::call_guard<py::gil_scoped_release>;
+
+template <class Call>
+auto without_gil(const Call& call)
+{
+    const py::gil_scoped_release release;
+    return call();
+}
+
+template <class Class, class Controls, class Value>
+void def_setter(Class& cls,
+                void (Controls::*setter)(Value),
+                const char* key,
+                const char* doc)
+{
+    cls.def((std::string("set_") + key).c_str(),
+            [setter, key](Controls& self, const py::object& value) {
+                const auto converted = convert<Value>(value, key);
+                without_gil([&] { (self.*setter)(converted); });
+            },
+            py::arg(key),
+            doc);
+}
+
+template <class T>
+void bind_controls_of(py::module_& module, const char* name)
+{
+    using controls = kernel::controls<T>;
+    py::class_<controls, std::shared_ptr<controls>> cls(
+        module, name, "Read-outs and setters of every estimator. All are thread-safe.");
+    cls.def("num_taps", &controls::num_taps, "The length of the filter.")
+        .def(
+            "taps",
+            [](const controls& self) {
+                const auto taps = without_gil([&] { return self.taps(); });
+                return py::array_t<T>(taps.size(), taps.data());
+            },
+            "The taps, newest sample first and unconjugated, as a FIR filter takes them.")
+        .def(
+            "paths",
+            [](const controls& self) {
+                py::list found;
+                for (const path& each : without_gil([&] { return self.paths(); }))
+                    found.append(py::dict(py::arg("delay") = each.delay,
+                                          py::arg("gain_db") = each.gain_db,
+                                          py::arg("phase") = each.phase));
+                return found;
+            },
+            "The significant paths, strongest first: dicts of delay (samples, with the "
+            "bulk delay), gain_db and phase (radians).")
+        .def("noise_power",
+             &controls::noise_power,
+             unlocked(),
+             "Recent power of the error.")
+        .def("cancellation_db",
+             &controls::cancellation_db,
+             unlocked(),
+             "Recent power of the desired stream, less tracked DC, over that of the "
+             "error.")
+        .def("active_taps", &controls::active_taps, unlocked(), "Taps that are not zero.")
+        .def("dc_offset", &controls::dc_offset, unlocked(), "The tracked DC offset.")
+        .def("carrier_offset",
+             &controls::carrier_offset,
+             unlocked(),
+             "The tracked carrier offset, in cycles per sample.")
+        .def("bad_samples",
+             &controls::bad_samples,
+             unlocked(),
+             "Items so far that were NaN, infinite or above 1e15.")
+        .def("adapt", &controls::adapt, unlocked(), "False while the taps are frozen.")
+        .def("reset", &controls::reset, unlocked(), "Forget all that was learnt.")
+        .def("forget_window",
+             &controls::forget_window,
+             unlocked(),
+             "Keep the taps but stop learning from past samples, as after a gap.")
+        .def(
+            "set_taps",
+            [](controls& self, const py::object& taps) {
+                const auto array = to_array<T>(taps, "taps", 1);
+                const std::vector<T> values(array.data(), array.data() + array.size());
+                without_gil([&] { self.set_taps(values); });
+            },
+            py::arg("taps"),
+            "Warm start from num_taps values.");
+    def_setter(cls, &controls::set_adapt, "adapt", "Freeze (False) or resume learning.");
+    def_setter(cls, &controls::set_step, "step", "Change the step size.");
+    def_setter(cls, &controls::set_window, "window", "Change the hyperslabs per update.");
+    def_setter(cls,
+               &controls::set_update_interval,
+               "update_interval",
+               "Change the samples between updates.");
+    def_setter(
+        cls, &controls::set_radius, "radius", "Change the radius (manual tuning).");
+    def_setter(cls,
+               &controls::set_slab_width,
+               "slab_width",
+               "Change the slab width (manual tuning).");
+}
+
+template <class T>
+py::object process(kernel::estimator<T>& self,
+                   const py::object& x,
+                   const py::object& d,
+                   const py::object& return_taps)
+{
+    const bool rows = self.input() == input_kind::vector;
+    const auto input = to_array<T>(x, "x", rows ? 2 : 1);
+    const auto desired = to_array<T>(d, "d", 1);
+    const auto num_taps = static_cast<py::ssize_t>(self.num_taps());
+    if (rows && input.shape(1) != num_taps)
+        throw py::value_error("x has " + std::to_string(input.shape(1)) +
+                              " columns but must have num_taps, " +
+                              std::to_string(num_taps));
+    const py::ssize_t count = desired.size();
+    if (input.shape(0) != count)
+        throw py::value_error("x has length " + std::to_string(input.shape(0)) +
+                              " and d has length " + std::to_string(count) +
+                              ", but they must be equal");
+
+    const bool wants_taps = convert<bool>(return_taps, "return_taps");
+    py::array_t<T> error(count);
+    py::array_t<T> taps({ wants_taps ? count : 0, num_taps });
+    T* error_data = error.mutable_data();
+    T* taps_data = wants_taps ? taps.mutable_data() : nullptr;
+    without_gil([&] {
+        self.process(input.data(), desired.data(), error_data, count, nullptr, taps_data);
+    });
+    return wants_taps ? py::object(py::make_tuple(error, taps)) : py::object(error);
+}
+
+template <class T>
+void bind_bases(py::module_& module, py::module_& kernels, const std::string& suffix)
+{
+    using controls = kernel::controls<T>;
+    using estimator = kernel::estimator<T>;
+    using block = estimator_block<T>;
+    bind_controls_of<T>(kernels, ("controls" + suffix).c_str());
+    py::class_<estimator, controls, std::shared_ptr<estimator>>(
+        kernels, ("estimator" + suffix).c_str(), "An estimator without the scheduler.")
+        .def("process",
+             &process<T>,
+             py::arg("x"),
+             py::arg("d"),
+             py::kw_only(),
+             py::arg("return_taps") = false,
+             "Learn from input x and desired d, and return the a-priori error.\n\n"
+             "State carries over between calls, and the GIL is released. For vector "
+             "input, "
+             "x has one row per value of d. With return_taps, the result is (error, "
+             "taps), "
+             "with the taps after each item as a row.");
+    const py::class_<block,
+                     sync_block,
+                     gr::block,
+                     basic_block,
+                     controls,
+                     std::shared_ptr<block>>
+        block_class(
+            module, ("estimator_block" + suffix).c_str(), "The shell of every block.");
+}
+
+} // namespace
+
+void bind_controls(py::module_& module, py::module_& kernels)
+{
+    bind_bases<float>(module, kernels, "_f");
+    bind_bases<gr_complex>(module, kernels, "_c");
+}
+
+} // namespace gr::sparsetap::python

@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+#include <gnuradio/sparsetap/build_info.h>
+
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::sparsetap;
+
+PYBIND11_MODULE(sparsetap_python, module)
+{
+    py::module_::import("gnuradio.gr");
+    auto kernels =
+        module.def_submodule("kernel", "The estimators without the scheduler.");
+
+    module.def("version", &version, "The version of gr-sparsetap.");
+    module.def(
+        "backends", &backends, "The back ends that run on this CPU, fastest first.");
+    python::bind_controls(module, kernels);
+    python::bind_estimators(module, kernels);
+}
