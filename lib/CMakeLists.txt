@@ -12,6 +12,7 @@ add_library(sparsetap-objects OBJECT
     kernel/apwl1/manual_filter.cc
     kernel/apwl1/projection_filter.cc
     kernel/apwl1/slab_window.cc
+    kernel/apwl1/sliding_energy.cc
     kernel/apwl1/trial.cc
     kernel/apwl1/update_schedule.cc
     kernel/apwl1/whitener.cc

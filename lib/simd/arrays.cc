@@ -9,6 +9,8 @@
 namespace gr::sparsetap::simd {
 namespace {
 
+using eight = float __attribute__((vector_size(8 * sizeof(float))));
+
 int32_t bits_of(float value)
 {
     int32_t bits = 0;
@@ -41,24 +43,39 @@ void difference(
         out[i] = factors[i] * (x[i] - y[i]);
 }
 
+/// A sum of terms, in fixed partial sums: enough to hide the latency of an addition,
+/// and the same on every CPU. `add_term(i, sum)` adds one float or a vector of them.
+template <class Term>
+[[gnu::always_inline]] inline float sum_terms(size_t count, const Term& add_term)
+{
+    eight partial[4] = {};
+    size_t i = 0;
+    for (; i + 32 <= count; i += 32)
+        for (size_t part = 0; part < 4; part++)
+            add_term(i + 8 * part, partial[part]);
+    for (; i + 8 <= count; i += 8)
+        add_term(i, partial[0]);
+    float rest = 0;
+    for (; i < count; i++)
+        add_term(i, rest);
+    const eight s = (partial[0] + partial[1]) + (partial[2] + partial[3]);
+    return rest + (((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])));
+}
+
+template <class Sum>
+[[gnu::always_inline]] inline void add_product(const float* a, const float* b, Sum& sum)
+{
+    Sum x;
+    Sum y;
+    std::memcpy(&x, a, sizeof x);
+    std::memcpy(&y, b, sizeof y);
+    sum += x * y;
+}
+
 SPARSETAP_VECTORISED
 float dot(const float* a, const float* b, size_t count)
 {
-    // Fixed partial sums: enough to hide the latency, and the same on every CPU.
-    constexpr size_t parts = 32;
-    float partial[parts] = {};
-    size_t i = 0;
-    for (; i + parts <= count; i += parts)
-        for (size_t part = 0; part < parts; part++)
-            partial[part] += a[i + part] * b[i + part];
-    float total = 0;
-#pragma omp simd reduction(+ : total)
-    for (size_t part = 0; part < parts / 4; part++)
-        total += (partial[part] + partial[part + parts / 4]) +
-                 (partial[part + parts / 2] + partial[part + 3 * parts / 4]);
-    for (; i < count; i++)
-        total += a[i] * b[i];
-    return total;
+    return sum_terms(count, [=](size_t i, auto& sum) { add_product(a + i, b + i, sum); });
 }
 
 template <bool Reverse>
@@ -169,9 +186,15 @@ float sum(const float* values, size_t count)
 
 float energy(const float* values, size_t count) { return dot(values, values, count); }
 
+SPARSETAP_VECTORISED
 float energy(const_planes values, size_t count)
 {
-    return energy(values.re, count) + (values.im ? energy(values.im, count) : 0);
+    if (!values.im)
+        return energy(values.re, count);
+    return sum_terms(count, [=](size_t i, auto& sum) {
+        add_product(values.re + i, values.re + i, sum);
+        add_product(values.im + i, values.im + i, sum);
+    });
 }
 
 std::complex<float> inner(const_planes a, const_planes b, size_t count)

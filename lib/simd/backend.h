@@ -54,13 +54,9 @@ public:
                                         float width,
                                         sparse_vector& c) const = 0;
 
-    /// v = h + step g, and size = |v|.
-    virtual void advance(const_planes h,
-                         float step,
-                         const_planes g,
-                         size_t length,
-                         planes v,
-                         float* size) const = 0;
+    /// h += step g, and size = |h|.
+    virtual void
+    advance(planes h, float step, const_planes g, size_t length, float* size) const = 0;
 
     /// weight = 1 / (size + floor).
     virtual void
@@ -72,7 +68,7 @@ public:
                                          size_t length) const = 0;
 
     /// h = v with each modulus, given in `size`, reduced by level * weight but not
-    /// below zero. `size` becomes |h|.
+    /// below zero. `size` becomes |h|. v may be the values of h.
     virtual void shrink(const_planes v,
                         const float* weight,
                         float level,

@@ -28,6 +28,15 @@ HWY_INLINE void store(vec value, float* to) { hn::StoreU(value, tag, to); }
 HWY_INLINE vec all(float value) { return hn::Set(tag, value); }
 HWY_INLINE float total(vec value) { return hn::GetLane(hn::SumOfLanes(tag, value)); }
 
+/// Stops the compiler from repeating a load for each use; these loads split cache lines.
+HWY_INLINE vec in_register(vec value)
+{
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4
+    asm("" : "+v"(value.raw));
+#endif
+    return value;
+}
+
 HWY_INLINE mask valid_lanes(size_t position, size_t length)
 {
     return hn::FirstN(tag, HWY_MIN(length - position, lanes));
@@ -42,68 +51,6 @@ HWY_INLINE size_t append_positions(mask chosen, size_t position, int32_t* list)
         hn::Add(hn::Iota(indices, 0), hn::Set(indices, static_cast<int32_t>(position)));
     hn::StoreU(hn::Compress(here, hn::RebindMask(indices, chosen)), indices, list);
     return hn::CountTrue(tag, chosen);
-}
-
-/// `Vectors` vectors of the sum over the non-zeros i of a[i] x[i stride + lane].
-///
-/// Each vector has several partial sums to cover the FMA latency. Their number does not
-/// depend on `Vectors`, so a lane's rounding does not depend on the block it falls in.
-template <bool Complex, bool Conjugate, size_t Vectors>
-HWY_INLINE void
-combine_block(const sparse_vector& a, const_planes x, size_t stride, planes out)
-{
-    constexpr size_t parts = Complex ? 4 : 2;
-    vec sum[Vectors][parts];
-    for (auto& partial : sum)
-        for (auto& part : partial)
-            part = hn::Zero(tag);
-
-    const const_planes values = a.values.view();
-    const int32_t* index = a.index.data();
-    if constexpr (Complex) {
-        for (size_t i = 0; i < a.nonzeros; i++) {
-            const vec a_re = all(values.re[index[i]]);
-            const vec a_im = all(values.im[index[i]]);
-            const size_t at = index[i] * stride;
-            for (size_t v = 0; v < Vectors; v++) {
-                const vec x_re = load(x.re + at + v * lanes);
-                const vec x_im = load(x.im + at + v * lanes);
-                sum[v][0] = hn::MulAdd(a_re, x_re, sum[v][0]);
-                sum[v][1] = hn::MulAdd(a_im, x_im, sum[v][1]);
-                sum[v][2] = hn::MulAdd(a_im, x_re, sum[v][2]);
-                sum[v][3] = hn::MulAdd(a_re, x_im, sum[v][3]);
-            }
-        }
-        for (size_t v = 0; v < Vectors; v++) {
-            const auto& s = sum[v];
-            store(Conjugate ? s[0] + s[1] : s[0] - s[1], out.re + v * lanes);
-            store(Conjugate ? s[2] - s[3] : s[2] + s[3], out.im + v * lanes);
-        }
-    } else {
-        for (size_t i = 0; i < a.nonzeros; i += parts) {
-            for (size_t part = 0; part < parts && i + part < a.nonzeros; part++) {
-                const vec a_re = all(values.re[index[i + part]]);
-                const float* row = x.re + index[i + part] * stride;
-                for (size_t v = 0; v < Vectors; v++)
-                    sum[v][part] = hn::MulAdd(a_re, load(row + v * lanes), sum[v][part]);
-            }
-        }
-        for (size_t v = 0; v < Vectors; v++)
-            store(sum[v][0] + sum[v][1], out.re + v * lanes);
-    }
-}
-
-template <bool Complex, bool Conjugate>
-HWY_INLINE void
-combine(const sparse_vector& a, const_planes x, size_t stride, size_t count, planes out)
-{
-    // Four complex vectors take 16 accumulators, which only AVX-512 and NEON can spare.
-    constexpr size_t block = Complex && HWY_ARCH_X86 && lanes < 16 ? 2 : 4;
-    size_t j = 0;
-    for (; j + (block - 1) * lanes < count; j += block * lanes)
-        combine_block<Complex, Conjugate, block>(a, x + j, stride, out + j);
-    for (; j < count; j += lanes)
-        combine_block<Complex, Conjugate, 1>(a, x + j, stride, out + j);
 }
 
 /// One vector of real or complex values.
@@ -138,6 +85,80 @@ struct values {
     }
 };
 
+/// `Vectors` vectors of the sum over the non-zeros i of a[i] x[i stride + lane], handed
+/// to `emit` with their positions.
+///
+/// The partial sums of a vector do not depend on `Vectors`, so a lane's rounding does not
+/// depend on the block it falls in.
+template <bool Complex, bool Conjugate, size_t Vectors, class Emit>
+HWY_INLINE void combine_block(const sparse_vector& a,
+                              const_planes x,
+                              size_t stride,
+                              size_t position,
+                              const Emit& emit)
+{
+    // Real terms alternate between two sums, since one would wait for the FMA.
+    constexpr size_t sets = Complex ? 1 : 2;
+    constexpr size_t parts = Complex ? 3 : 1;
+    vec sums[sets][Vectors][parts];
+    for (auto& set : sums)
+        for (auto& sum : set)
+            for (auto& part : sum)
+                part = hn::Zero(tag);
+
+    const const_planes taps = a.values.view();
+    const auto add_term = [&](size_t index, auto& set) HWY_ATTR {
+        const vec a_re = all(taps.re[index]);
+        const size_t at = position + index * stride;
+        for (size_t v = 0; v < Vectors; v++) {
+            const vec x_re = in_register(load(x.re + at + v * lanes));
+            set[v][0] = hn::MulAdd(a_re, x_re, set[v][0]);
+            // Three multiplications per complex product instead of four. The extra
+            // addition is free on cores that have adders beside their FMA units.
+            if constexpr (Complex) {
+                const vec a_im = all(taps.im[index]);
+                const vec x_im = in_register(load(x.im + at + v * lanes));
+                set[v][1] = hn::MulAdd(a_im, x_im, set[v][1]);
+                set[v][2] = hn::MulAdd(
+                    a_re + a_im, Conjugate ? x_re - x_im : x_re + x_im, set[v][2]);
+            }
+        }
+    };
+    const int32_t* index = a.index.data();
+    const int32_t* end = index + a.nonzeros;
+    for (; index + sets <= end; index += sets)
+        for (size_t set = 0; set < sets; set++)
+            add_term(index[set], sums[set]);
+    if (index < end)
+        add_term(*index, sums[0]);
+
+#pragma GCC unroll 4
+    for (size_t v = 0; v < Vectors; v++) {
+        vec sum[3] = { hn::Zero(tag), hn::Zero(tag), hn::Zero(tag) };
+        for (size_t part = 0; part < parts; part++)
+            sum[part] =
+                sets == 1 ? sums[0][v][part] : sums[0][v][part] + sums[sets - 1][v][part];
+        const vec plus = Complex ? sum[0] + sum[1] : sum[0];
+        const vec minus = Complex ? sum[0] - sum[1] : sum[0];
+        emit(values<Complex>{ Conjugate ? plus : minus,
+                              sum[2] - (Conjugate ? minus : plus) },
+             position + v * lanes);
+    }
+}
+
+template <bool Complex, bool Conjugate, class Emit>
+HWY_INLINE void combine(
+    const sparse_vector& a, const_planes x, size_t stride, size_t count, const Emit& emit)
+{
+    // Only AVX-512 and NEON have the registers for four complex vectors.
+    constexpr size_t block = Complex && HWY_ARCH_X86 && lanes < 16 ? 2 : 4;
+    size_t j = 0;
+    for (; j + (block - 1) * lanes < count; j += block * lanes)
+        combine_block<Complex, Conjugate, block>(a, x, stride, j, emit);
+    for (; j < count; j += lanes)
+        combine_block<Complex, Conjugate, 1>(a, x, stride, j, emit);
+}
+
 template <bool Complex>
 class fused_loops final : public backend
 {
@@ -147,7 +168,8 @@ public:
     void
     filter(const sparse_vector& h, const_planes x, size_t count, planes y) const override
     {
-        combine<Complex, false>(h, x, 1, count, y);
+        combine<Complex, false>(
+            h, x, 1, count, [y](const pack& sum, size_t j) HWY_ATTR { sum.to(y, j); });
     }
 
     float correlate(const sparse_vector& c,
@@ -156,16 +178,13 @@ public:
                     size_t length,
                     planes g) const override
     {
-        combine<Complex, true>(c, x, stride, length, g);
         vec energy = hn::Zero(tag);
-        size_t k = 0;
-        for (; k + lanes <= length; k += lanes)
-            energy += pack::from(g, k).power();
-        if (k < length) {
-            const pack last = pack::from(g, k).where(valid_lanes(k, length));
-            last.to(g, k);
-            energy += last.power();
-        }
+        combine<Complex, true>(c, x, stride, length, [&](pack sum, size_t k) HWY_ATTR {
+            if (HWY_UNLIKELY(k + lanes > length))
+                sum = sum.where(valid_lanes(k, length));
+            sum.to(g, k);
+            energy += sum.power();
+        });
         return total(energy);
     }
 
@@ -200,16 +219,12 @@ public:
         return { total(distance), total(error_energy) };
     }
 
-    void advance(const_planes h,
-                 float step,
-                 const_planes g,
-                 size_t length,
-                 planes v,
-                 float* size) const override
+    void advance(
+        planes h, float step, const_planes g, size_t length, float* size) const override
     {
         for (size_t k = 0; k < length; k += lanes) {
             const pack moved = pack::from(h, k).plus(all(step), pack::from(g, k));
-            moved.to(v, k);
+            moved.to(h, k);
             store(moved.size(), size + k);
         }
     }
@@ -226,19 +241,24 @@ public:
                                  float level,
                                  size_t length) const override
     {
-        vec weighted_size = hn::Zero(tag);
-        vec weight_energy = hn::Zero(tag);
+        // Two sets of sums, to cover the latency of the FMA.
+        vec weighted_size[2] = { hn::Zero(tag), hn::Zero(tag) };
+        vec weight_energy[2] = { hn::Zero(tag), hn::Zero(tag) };
         size_t count = 0;
-        for (size_t k = 0; k < length; k += lanes) {
-            const vec s = load(size + k);
-            const vec w = load(weight + k);
-            const mask stays = s > all(level) * w;
-            const vec kept = hn::IfThenElseZero(stays, w);
-            weighted_size = hn::MulAdd(kept, s, weighted_size);
-            weight_energy = hn::MulAdd(kept, kept, weight_energy);
-            count += hn::CountTrue(tag, stays);
+        for (size_t k = 0; k < length; k += 2 * lanes) {
+            for (size_t half = 0; half < 2; half++) {
+                const vec s = load(size + k + half * lanes);
+                const vec w = load(weight + k + half * lanes);
+                const mask stays = s > all(level) * w;
+                const vec kept = hn::IfThenElseZero(stays, w);
+                weighted_size[half] = hn::MulAdd(kept, s, weighted_size[half]);
+                weight_energy[half] = hn::MulAdd(kept, kept, weight_energy[half]);
+                count += hn::CountTrue(tag, stays);
+            }
         }
-        return { total(weighted_size), total(weight_energy), count };
+        return { total(weighted_size[0] + weighted_size[1]),
+                 total(weight_energy[0] + weight_energy[1]),
+                 count };
     }
 
     void shrink(const_planes v,

@@ -67,15 +67,11 @@ public:
         return sums;
     }
 
-    void advance(const_planes h,
-                 float step,
-                 const_planes g,
-                 size_t length,
-                 planes v,
-                 float* size) const override
+    void advance(
+        planes h, float step, const_planes g, size_t length, float* size) const override
     {
-        mix(1, h, step, g, length, v);
-        modulus(v, 1, length, size);
+        mix(1, h, step, g, length, h);
+        modulus(h, 1, length, size);
     }
 
     void

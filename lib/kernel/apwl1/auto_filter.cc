@@ -62,7 +62,7 @@ void auto_filter::check_settings(const settings& wanted, const filter_shape& sha
     refuse_if_given("slab_width", wanted.slab_width, manual_only);
 }
 
-auto_filter::workspace::workspace(const slab_window& window,
+auto_filter::workspace::workspace(slab_window& window,
                                   const filter_shape& shape,
                                   const simd::backend& backend,
                                   size_t rows)

@@ -36,7 +36,7 @@ public:
 private:
     /// All that depends on the number of rows in the window.
     struct workspace {
-        workspace(const slab_window& window,
+        workspace(slab_window& window,
                   const filter_shape& shape,
                   const simd::backend& backend,
                   size_t rows);

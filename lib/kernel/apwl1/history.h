@@ -21,6 +21,7 @@ public:
     {
     }
 
+    size_t depth() const { return d_depth; }
     int64_t end() const { return d_end; }
     simd::planes at(int64_t item) { return d_values.view() + offset(item); }
     simd::const_planes at(int64_t item) const { return d_values.view() + offset(item); }

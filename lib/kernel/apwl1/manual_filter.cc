@@ -35,14 +35,12 @@ manual_filter::manual_filter(const filter_shape& shape,
       d_weighted(config.weighted.value_or(true)),
       d_detect_changes(config.change_detection.value_or(false)),
       d_estimates(std::max<size_t>(max_window, shape.max_batch()), shape.complex),
-      d_row_energy(max_window),
       d_coefficients(config.window.value_or(default_window), shape.complex),
       d_direction(shape.num_taps, shape.complex),
-      d_moved(shape.num_taps, shape.complex),
-      d_moved_size(shape.num_taps),
-      d_tap_size(shape.num_taps),
+      d_sizes(shape.num_taps),
       d_weights(shape.num_taps)
 {
+    d_window.keep_row_energies();
     d_weights.fill(1);
 }
 
@@ -68,78 +66,71 @@ void manual_filter::advance(size_t count)
 void manual_filter::update()
 {
     const simd::slab_sums slabs = measure_slabs();
-    take_extrapolated_step(slabs.distance);
-
-    const float error_power = slabs.error / static_cast<float>(window());
-    if (d_detect_changes && error_power > 0 && std::isfinite(error_power) &&
-        d_detector.changed(error_power, std::min(d_interval, window())))
-        d_update_number = 0;
-
-    weigh_taps();
-    project_onto_ball();
+    const float step = extrapolate(slabs.distance);
+    weigh_taps(slabs.error);
+    project_onto_ball(step);
     d_update_number++;
 }
 
 simd::slab_sums manual_filter::measure_slabs()
 {
     const int64_t first = last(window());
-    d_window.row_energies(first, window(), d_row_energy.data());
     return d_backend.slab_coefficients(d_window.desired(first),
                                        d_window_estimates,
-                                       d_row_energy.data(),
+                                       d_window.row_energy(first),
                                        d_window.usable(first),
                                        d_slab_width,
                                        d_coefficients);
 }
 
-void manual_filter::take_extrapolated_step(float distance)
+/// Finds the direction, and returns how far to go along it.
+float manual_filter::extrapolate(float distance)
 {
     const float energy =
         d_window.correlate(d_coefficients, last(window()), d_direction.view());
-    float length = d_step * distance / energy;
-    // No direction, or one that would carry the taps out of range: stay.
-    if (!(length * std::sqrt(energy) <= max_magnitude)) {
-        length = 0;
-        d_direction.clear();
-    }
-    d_backend.advance(d_taps.values.view(),
-                      length,
-                      d_direction.view(),
-                      d_taps.length,
-                      d_moved.view(),
-                      d_moved_size.data());
+    const float step = d_step * distance / energy;
+    if (step * std::sqrt(energy) <= max_magnitude)
+        return step;
+    // There is no direction, or it would carry the taps out of range.
+    d_direction.clear();
+    return 0;
 }
 
-void manual_filter::weigh_taps()
+void manual_filter::weigh_taps(float window_error)
 {
     if (!d_weighted)
         return;
+    if (d_detect_changes && std::isnormal(window_error) &&
+        d_detector.changed(window_error / static_cast<float>(window()),
+                           std::min(d_interval, window())))
+        d_update_number = 0;
     const float floor = d_weight_floor + 1 / static_cast<float>(d_update_number + 1);
-    d_backend.weigh(d_tap_size.data(), floor, d_taps.length, d_weights.data());
+    d_backend.weigh(d_sizes.data(), floor, d_taps.length, d_weights.data());
 }
 
-void manual_filter::project_onto_ball()
+void manual_filter::project_onto_ball(float step)
 {
+    // In place: with 1,024 complex taps, one more array would overflow the L1 cache.
+    const simd::planes taps = d_taps.values.view();
+    d_backend.advance(taps, step, d_direction.view(), d_taps.length, d_sizes.data());
     const auto sums_above = [this](float level) {
         return d_backend.sums_above(
-            d_moved_size.data(), d_weights.data(), level, d_taps.length);
+            d_sizes.data(), d_weights.data(), level, d_taps.length);
     };
     d_level = ball_level(sums_above, d_radius, d_level);
-    d_backend.shrink(
-        d_moved.view(), d_weights.data(), d_level, d_moved_size.data(), d_taps);
-    std::swap(d_tap_size, d_moved_size);
+    d_backend.shrink(taps, d_weights.data(), d_level, d_sizes.data(), d_taps);
 }
 
 void manual_filter::write_taps(const float* taps)
 {
     projection_filter::write_taps(taps);
-    simd::modulus(d_taps.values.view(), 1, d_taps.length, d_tap_size.data());
+    simd::modulus(d_taps.values.view(), 1, d_taps.length, d_sizes.data());
 }
 
 void manual_filter::reset()
 {
     projection_filter::reset();
-    d_tap_size.fill(0);
+    d_sizes.fill(0);
     d_since_update = 0;
     d_update_number = 0;
     d_level = 0;

@@ -38,12 +38,9 @@ private:
 
     simd::plane_buffer d_estimates;
     simd::const_planes d_window_estimates;
-    simd::float_buffer d_row_energy;
     simd::sparse_vector d_coefficients;
     simd::plane_buffer d_direction;
-    simd::plane_buffer d_moved;
-    simd::float_buffer d_moved_size;
-    simd::float_buffer d_tap_size;
+    simd::float_buffer d_sizes;
     simd::float_buffer d_weights;
 
     size_t window() const { return d_coefficients.length; }
@@ -52,9 +49,9 @@ private:
 
     void update();
     simd::slab_sums measure_slabs();
-    void take_extrapolated_step(float distance);
-    void weigh_taps();
-    void project_onto_ball();
+    float extrapolate(float distance);
+    void weigh_taps(float window_error);
+    void project_onto_ball(float step);
 };
 
 } // namespace gr::sparsetap::kernel

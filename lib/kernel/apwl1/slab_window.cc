@@ -4,30 +4,6 @@
 #include "simd/volk_backend.h"
 
 namespace gr::sparsetap::kernel {
-namespace {
-
-/// Energies of `count` <= `length` overlapping rows, as the part that all share plus the
-/// two ends. Nothing is subtracted, so a loud burst leaves no rounding error behind.
-void overlapping_energies(simd::const_planes x,
-                          size_t length,
-                          size_t count,
-                          float* energy)
-{
-    const size_t last = count - 1;
-    float head = simd::energy(x + last, length - last);
-    energy[last] = head;
-    for (size_t j = last; j-- > 0;) {
-        head += std::norm(simd::load(x, j));
-        energy[j] = head;
-    }
-    float tail = 0;
-    for (size_t j = 1; j < count; j++) {
-        tail += std::norm(simd::load(x, length - 1 + j));
-        energy[j] += tail;
-    }
-}
-
-} // namespace
 
 slab_window::slab_window(const filter_shape& shape,
                          const simd::backend& backend,
@@ -38,15 +14,39 @@ slab_window::slab_window(const filter_shape& shape,
       d_row_stride(shape.input_length()),
       d_input(depth + d_row_lag, shape.max_batch(), d_row_stride, shape.complex),
       d_desired(depth, shape.max_batch(), 1, shape.complex),
-      d_usable(depth, shape.max_batch(), 1, false)
+      d_usable(depth, shape.max_batch(), 1, false),
+      d_row_energy(depth, shape.max_batch(), 1, false)
 {
 }
 
 void slab_window::push(const batch& items)
 {
-    simd::split(items.input, items.count * d_row_stride, d_input.append(items.count));
+    const simd::planes input = d_input.append(items.count);
+    simd::split(items.input, items.count * d_row_stride, input);
     simd::split(items.desired, items.count, d_desired.append(items.count));
     std::copy_n(items.usable, items.count, d_usable.append(items.count).re);
+
+    float* energy = d_row_energy.append(items.count).re;
+    if (d_sliding_energy)
+        d_sliding_energy->push(input, items.count, energy);
+    else if (!d_shape.is_stream())
+        for (size_t j = 0; j < items.count; j++)
+            energy[j] = simd::energy(input + j * d_row_stride, d_row_stride);
+}
+
+void slab_window::keep_row_energies()
+{
+    if (d_sliding_energy || !d_shape.is_stream())
+        return;
+    // Catch up on the stored past. The first results are of rows that are not kept.
+    d_sliding_energy.emplace(d_shape.num_taps);
+    const int64_t first = end() - static_cast<int64_t>(d_desired.depth());
+    std::vector<float> unused(d_row_lag);
+    d_sliding_energy->push(row(first), unused.size(), unused.data());
+    d_sliding_energy->push(
+        d_input.at(first), d_desired.depth(), d_row_energy.at(first).re);
+    if (end() == 0)
+        d_sliding_energy->reset();
 }
 
 void slab_window::predict(const simd::sparse_vector& h,
@@ -71,22 +71,12 @@ float slab_window::correlate(const simd::sparse_vector& c,
     return d_backend.correlate(c, row(first), d_row_stride, d_shape.num_taps, g);
 }
 
-void slab_window::row_energies(int64_t first, size_t count, float* energy) const
-{
-    const size_t length = d_shape.num_taps;
-    const size_t overlapping = d_shape.is_stream() ? length : 1;
-    for (size_t j = 0; j < count; j += overlapping)
-        overlapping_energies(row(first) + j * d_row_stride,
-                             length,
-                             std::min(overlapping, count - j),
-                             energy + j);
-}
-
 void slab_window::deepen(size_t depth)
 {
     d_input.deepen(depth + d_row_lag);
     d_desired.deepen(depth);
     d_usable.deepen(depth);
+    d_row_energy.deepen(depth);
 }
 
 void slab_window::clear()
@@ -94,6 +84,9 @@ void slab_window::clear()
     d_input.clear();
     d_desired.clear();
     d_usable.clear();
+    d_row_energy.clear();
+    if (d_sliding_energy)
+        d_sliding_energy->reset();
 }
 
 } // namespace gr::sparsetap::kernel

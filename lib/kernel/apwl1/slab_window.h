@@ -4,6 +4,7 @@
 #include "history.h"
 #include "kernel/adaptive_filter.h"
 #include "simd/backend.h"
+#include "sliding_energy.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -25,6 +26,10 @@ public:
     simd::const_planes desired(int64_t item) const { return d_desired.at(item); }
     const float* usable(int64_t item) const { return d_usable.at(item).re; }
 
+    /// ||x_j||^2, which is only kept on request.
+    const float* row_energy(int64_t item) const { return d_row_energy.at(item).re; }
+    void keep_row_energies();
+
     /// y[j] = x_(first + j) . h
     void predict(const simd::sparse_vector& h,
                  int64_t first,
@@ -33,9 +38,6 @@ public:
 
     /// g = sum of c[j] conj(x_(first + j)). Returns ||g||^2.
     float correlate(const simd::sparse_vector& c, int64_t first, simd::planes g) const;
-
-    /// energy[j] = ||x_(first + j)||^2
-    void row_energies(int64_t first, size_t count, float* energy) const;
 
     void deepen(size_t depth);
     void forget() { d_usable.clear(); }
@@ -49,6 +51,8 @@ private:
     history d_input;
     history d_desired;
     history d_usable;
+    history d_row_energy;
+    std::optional<sliding_energy> d_sliding_energy;
 };
 
 } // namespace gr::sparsetap::kernel

@@ -19,19 +19,20 @@ float rms(double energy, size_t count)
 class direct_products final : public window_products
 {
 public:
-    direct_products(const slab_window& window, bool complex, size_t num_taps, size_t rows)
+    direct_products(slab_window& window, bool complex, size_t num_taps, size_t rows)
         : d_window(window),
           d_num_taps(num_taps),
           d_rows(rows),
-          d_row_energy(rows),
+
           d_response(rows, complex)
     {
+        window.keep_row_energies();
     }
 
     float load(int64_t first, size_t) override
     {
         d_first = first;
-        d_window.row_energies(first, d_rows, d_row_energy.data());
+        d_row_energy = d_window.row_energy(first);
         double energy = 0;
         for (size_t j = 0; j < d_rows; j++)
             energy += d_row_energy[j];
@@ -70,7 +71,7 @@ private:
     size_t d_rows;
     int64_t d_first = 0;
     float d_rms = 0;
-    simd::float_buffer d_row_energy;
+    const float* d_row_energy = nullptr;
     simd::plane_buffer d_response;
 };
 
@@ -164,7 +165,7 @@ private:
 
 } // namespace
 
-std::unique_ptr<window_products> window_products::make(const slab_window& window,
+std::unique_ptr<window_products> window_products::make(slab_window& window,
                                                        const filter_shape& shape,
                                                        const simd::backend& backend,
                                                        size_t rows)

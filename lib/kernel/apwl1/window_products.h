@@ -13,7 +13,7 @@ class window_products
 {
 public:
     /// By FFT, with whitening, if the rows are a stream's and there are enough of them.
-    static std::unique_ptr<window_products> make(const slab_window& window,
+    static std::unique_ptr<window_products> make(slab_window& window,
                                                  const filter_shape& shape,
                                                  const simd::backend& backend,
                                                  size_t rows);
