@@ -3,6 +3,8 @@
 
 #include "simd/arrays.h"
 
+#include <utility>
+
 namespace gr::sparsetap::kernel {
 namespace {
 
@@ -72,14 +74,16 @@ whitener::whitener(size_t rows, bool complex, const simd::backend& backend)
 {
 }
 
-void whitener::learn(simd::const_planes input,
-                     size_t samples,
-                     simd::const_planes errors,
-                     size_t fresh)
+void whitener::learn(simd::const_planes input, simd::const_planes errors, size_t fresh)
 {
+    // Spectra change slowly: after a quick start, twice per window is enough.
+    d_unseen += fresh;
+    if (d_unseen < std::min(d_seen, d_rows / 2))
+        return;
     const size_t memory = std::max(windows_remembered * d_rows, least_rows_remembered);
-    const double rate = static_cast<double>(fresh) / static_cast<double>(memory);
-    average_correlation(input, samples, rate, d_input_correlation);
+    const double rate = static_cast<double>(d_unseen) / static_cast<double>(memory);
+    d_seen += std::exchange(d_unseen, 0);
+    average_correlation(input, d_rows, rate, d_input_correlation);
     average_correlation(errors, d_rows, rate, d_error_correlation);
     design();
 }
@@ -134,6 +138,7 @@ float whitener::energy(simd::const_planes values)
 void whitener::reset()
 {
     d_input_correlation = d_error_correlation = {};
+    d_seen = d_unseen = 0;
     d_needed = false;
 }
 

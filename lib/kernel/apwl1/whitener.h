@@ -21,11 +21,8 @@ public:
 
     whitener(size_t rows, bool complex, const simd::backend& backend);
 
-    /// Learns from the input of a window and its errors; `fresh` rows are new.
-    void learn(simd::const_planes input,
-               size_t samples,
-               simd::const_planes errors,
-               size_t fresh);
+    /// Learns from each row's newest input and its error; `fresh` rows are new.
+    void learn(simd::const_planes input, simd::const_planes errors, size_t fresh);
 
     /// A^H A values, valid until the next call.
     simd::const_planes weigh(simd::const_planes values);
@@ -40,6 +37,8 @@ private:
     const simd::backend& d_backend;
     coefficients d_input_correlation{};
     coefficients d_error_correlation{};
+    size_t d_seen = 0;
+    size_t d_unseen = 0;
     bool d_needed = false;
     simd::sparse_vector d_forward;
     simd::sparse_vector d_backward;

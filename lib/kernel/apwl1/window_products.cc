@@ -120,7 +120,8 @@ public:
                     const float* root_weights,
                     simd::sparse_vector& g) override
     {
-        d_whitener.learn(d_window.row(d_first), samples(), c.values.view(), d_fresh);
+        d_whitener.learn(
+            d_window.row(d_first) + (d_num_taps - 1), c.values.view(), d_fresh);
         // This gives the correlation by lag, the reverse of the order of the taps.
         d_fft.forward(
             d_whitener.weigh(c.values.view()), unit(), d_num_taps - 1, d_rows, d_scratch);
