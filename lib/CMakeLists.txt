@@ -4,6 +4,7 @@ add_library(sparsetap-objects OBJECT
     simd/arrays.cc
     simd/backend.cc
     simd/fft.cc
+    simd/interleaved.cc
     simd/volk_backend.cc
     kernel/apwl1/adaptive_ball.cc
     kernel/apwl1/apwl1.cc
@@ -12,18 +13,23 @@ add_library(sparsetap-objects OBJECT
     kernel/apwl1/manual_filter.cc
     kernel/apwl1/projection_filter.cc
     kernel/apwl1/slab_window.cc
-    kernel/apwl1/sliding_energy.cc
     kernel/apwl1/trial.cc
     kernel/apwl1/update_schedule.cc
     kernel/apwl1/whitener.cc
     kernel/apwl1/window_products.cc
     kernel/arguments.cc
+    kernel/batch.cc
     kernel/build_info.cc
     kernel/controls.cc
+    kernel/lag_finder.cc
+    kernel/lag_profile.cc
     kernel/offset_trackers.cc
     kernel/paths.cc
     kernel/pipeline.cc
-    kernel/sample_screen.cc)
+    kernel/rivals/rlasso.cc
+    kernel/rivals/sparse_lms.cc
+    kernel/sample_screen.cc
+    kernel/sliding_energy.cc)
 target_include_directories(sparsetap-objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_compile_options(sparsetap-objects PRIVATE ${SPARSETAP_NUMERIC_FLAGS})
 target_compile_definitions(sparsetap-objects
@@ -53,6 +59,7 @@ if(KERNELS_ONLY)
     list(APPEND dependencies PkgConfig::volk)
 else()
     target_sources(sparsetap-objects PRIVATE
+        blocks/align.cc
         blocks/commands.cc
         blocks/estimator_block.cc
         blocks/estimators.cc

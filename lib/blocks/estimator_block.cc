@@ -82,10 +82,9 @@ struct estimator_block<T>::state {
 template <class T>
 estimator_block<T>::estimator_block(const std::string& name,
                                     const estimator_config& config,
-                                    input_kind input,
                                     std::unique_ptr<kernel::pipeline<T>> pipeline)
     : sync_block(
-          block_name<T>(name, input),
+          block_name<T>(name, pipeline->shape().input),
           io_signature::makev(
               2, 2, { size_of<T>(pipeline->shape().input_length()), size_of<T>(1) }),
           io_signature::makev(

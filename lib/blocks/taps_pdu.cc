@@ -1,16 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "taps_pdu.h"
 
+#include "make_dict.h"
+
 namespace gr::sparsetap {
 namespace {
-
-pmt::pmt_t make_dict(std::initializer_list<std::pair<const char*, pmt::pmt_t>> items)
-{
-    auto dict = pmt::make_dict();
-    for (const auto& [key, value] : items)
-        dict = pmt::dict_add(dict, pmt::intern(key), value);
-    return dict;
-}
 
 pmt::pmt_t to_pmt(const std::vector<float>& taps)
 {

@@ -1,29 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "scalars.h"
+
 #include <gnuradio/sparsetap/config.h>
 #include <gnuradio/sparsetap/kernel/controls.h>
 
 #include <algorithm>
-#include <complex>
-#include <type_traits>
 
 namespace gr::sparsetap::kernel {
-
-template <class T>
-constexpr bool is_complex = !std::is_floating_point_v<T>;
-
-template <class T>
-const float* as_floats(const T* values)
-{
-    return reinterpret_cast<const float*>(values);
-}
-
-template <class T>
-float* as_floats(T* values)
-{
-    return reinterpret_cast<float*>(values);
-}
 
 struct filter_shape {
     size_t num_taps;

@@ -46,6 +46,14 @@ void check_number(const char* name, double value, double low, double high, bound
     refuse(name, to_text(value), range.c_str());
 }
 
+void refuse_slab_settings(const settings& wanted)
+{
+    constexpr const char* reason = "is only used by APWL1";
+    refuse_if_given("window", wanted.window, reason);
+    refuse_if_given("radius", wanted.radius, reason);
+    refuse_if_given("slab_width", wanted.slab_width, reason);
+}
+
 void check_common(const estimator_config& config, bool complex, input_kind input)
 {
     check_count("num_taps", config.num_taps, 1, max_taps);

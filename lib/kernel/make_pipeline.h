@@ -2,9 +2,15 @@
 #pragma once
 
 #include "arguments.h"
-#include "factories.h"
+#include "pipeline.h"
 
 namespace gr::sparsetap::kernel {
+
+/// One overload per estimator: checks its arguments, then builds its learning rule.
+std::unique_ptr<adaptive_filter> make_filter(const apwl1_config&, const filter_shape&);
+std::unique_ptr<adaptive_filter> make_filter(const sparse_lms_config&,
+                                             const filter_shape&);
+std::unique_ptr<adaptive_filter> make_filter(const rlasso_config&, const filter_shape&);
 
 template <class T, class Config>
 std::unique_ptr<pipeline<T>> make_pipeline(const Config& config, input_kind input)

@@ -1,16 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "offset_trackers.h"
 
-#include "adaptive_filter.h"
+#include "scalars.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
 
 using complex = std::complex<float>;
-
-float conjugate(float value) { return value; }
-complex conjugate(complex value) { return std::conj(value); }
 
 template <class T>
 T narrow(std::complex<double> value)

@@ -2,21 +2,12 @@
 #include "volk_backend.h"
 
 #include "arrays.h"
-
-#include <volk/volk.h>
+#include "interleaved.h"
 
 #include <cmath>
 
 namespace gr::sparsetap::simd {
 namespace {
-
-float real_dot(const float* a, const float* b, size_t length)
-{
-    float sum = 0;
-    // Always the unaligned kernel: the dispatcher would round by address.
-    volk_32f_x2_dot_prod_32f_u(&sum, a, b, static_cast<unsigned>(length));
-    return sum;
-}
 
 /// VOLK has no real scaled add, so all but the inner products are plain loops.
 class volk_loops final : public backend
@@ -42,7 +33,8 @@ public:
             const size_t j = c.index[i];
             add_conjugate(load(c.values.view(), j), x + j * stride, length, g);
         }
-        return real_dot(g.re, g.re, length) + (g.im ? real_dot(g.im, g.im, length) : 0);
+        return dot_product(g.re, g.re, length) +
+               (g.im ? dot_product(g.im, g.im, length) : 0);
     }
 
     slab_sums slab_coefficients(const_planes d,
@@ -120,16 +112,14 @@ public:
 std::complex<float> dot_product(const_planes a, const_planes b, size_t length)
 {
     if (!a.im)
-        return real_dot(a.re, b.re, length);
-    return { real_dot(a.re, b.re, length) - real_dot(a.im, b.im, length),
-             real_dot(a.re, b.im, length) + real_dot(a.im, b.re, length) };
+        return dot_product(a.re, b.re, length);
+    return { dot_product(a.re, b.re, length) - dot_product(a.im, b.im, length),
+             dot_product(a.re, b.im, length) + dot_product(a.im, b.re, length) };
 }
 
 backend_entry volk_backend()
 {
-    // VOLK reads its profile on a kernel's first call: do that now, not while streaming.
-    const float one = 1;
-    real_dot(&one, &one, 1);
+    prepare_interleaved();
     static const volk_loops loops;
     return { "volk", &loops, &loops };
 }

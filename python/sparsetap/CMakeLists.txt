@@ -21,7 +21,8 @@ pybind11_add_module(sparsetap_python NO_EXTRAS
     bindings/controls.cc
     bindings/convert.cc
     bindings/estimators.cc
-    bindings/module.cc)
+    bindings/module.cc
+    bindings/tools.cc)
 target_link_libraries(sparsetap_python PRIVATE gnuradio-sparsetap)
 # Glue code: optimising it further only lengthens the build.
 target_compile_options(sparsetap_python PRIVATE -O1)
@@ -35,6 +36,7 @@ install(TARGETS sparsetap_python DESTINATION ${install_package})
 
 if(ENABLE_TESTS)
     file(GLOB tests CONFIGURE_DEPENDS qa_*.py)
+    list(FILTER tests EXCLUDE REGEX "qa_scenes")
     foreach(test ${tests})
         get_filename_component(name ${test} NAME_WE)
         add_test(NAME ${name} COMMAND ${PROJECT_BINARY_DIR}/env python3 -B ${test})

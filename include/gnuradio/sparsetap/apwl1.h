@@ -13,7 +13,10 @@ public:
     using sptr = std::shared_ptr<apwl1>;
     using config = apwl1_config;
 
-    static sptr make(const config& arguments);
+    static sptr make(const config& arguments)
+    {
+        return gnuradio::make_block_sptr<apwl1>(arguments);
+    }
     explicit apwl1(const config& arguments);
 };
 

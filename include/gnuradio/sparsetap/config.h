@@ -54,4 +54,30 @@ struct apwl1_config : estimator_config {
     std::string backend = "auto";
 };
 
+/// Arguments of the LMS estimators.
+struct sparse_lms_config : estimator_config {
+    /// If normalized, in (0, 2) and 0.5 if unset. Otherwise required.
+    std::optional<double> step;
+    /// Divide the step by the input's energy (NLMS) or not (LMS).
+    bool normalized = true;
+    /// "none", "za" (zero-attracting) or "rza" (reweighted zero-attracting).
+    std::string attractor = "none";
+    /// How far a tap is pulled towards zero per sample. Required with an attractor.
+    std::optional<double> attraction;
+    /// "rza" only: the pull is divided by 1 + reweighting |tap|. Unset: 10.
+    std::optional<double> reweighting;
+};
+
+/// Arguments of the recursive LASSO. `num_taps` is at most 1,024.
+struct rlasso_config : estimator_config {
+    /// What is left of a sample's weight one sample later, in (0, 1].
+    double forgetting = 0.999;
+    /// RMS of the noise, which sets the l1 penalty. Unset: taken from the residual.
+    std::optional<double> noise_rms;
+    /// Samples between solutions.
+    int64_t update_interval = 1;
+    /// The most passes of coordinate descent per solution, 1 to 10,000.
+    int64_t sweeps = 2;
+};
+
 } // namespace gr::sparsetap

@@ -24,7 +24,6 @@ public:
 protected:
     estimator_block(const std::string& name,
                     const estimator_config& config,
-                    input_kind input,
                     std::unique_ptr<kernel::pipeline<T>> pipeline);
 
 private:

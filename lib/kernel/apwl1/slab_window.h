@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "history.h"
 #include "kernel/adaptive_filter.h"
+#include "kernel/history.h"
+#include "kernel/sliding_energy.h"
 #include "simd/backend.h"
-#include "sliding_energy.h"
 
 namespace gr::sparsetap::kernel {
 

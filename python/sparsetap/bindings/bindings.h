@@ -9,4 +9,7 @@ namespace gr::sparsetap::python {
 void bind_controls(pybind11::module_& module, pybind11::module_& kernels);
 void bind_estimators(pybind11::module_& module, pybind11::module_& kernels);
 
+/// Delay acquisition and the batch solvers.
+void bind_tools(pybind11::module_& module);
+
 } // namespace gr::sparsetap::python

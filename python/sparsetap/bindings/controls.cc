@@ -13,13 +13,6 @@ namespace {
 /// Every call that waits for the estimator's lock lets other Python threads run.
 using unlocked = py::call_guard<py::gil_scoped_release>;
 
-template <class Call>
-auto without_gil(const Call& call)
-{
-    const py::gil_scoped_release release;
-    return call();
-}
-
 template <class Class, class Controls, class Value>
 void def_setter(Class& cls,
                 void (Controls::*setter)(Value),
@@ -89,8 +82,7 @@ void bind_controls_of(py::module_& module, const char* name)
         .def(
             "set_taps",
             [](controls& self, const py::object& taps) {
-                const auto array = to_array<T>(taps, "taps", 1);
-                const std::vector<T> values(array.data(), array.data() + array.size());
+                const auto values = to_vector<T>(taps, "taps", 1);
                 without_gil([&] { self.set_taps(values); });
             },
             py::arg("taps"),
@@ -125,10 +117,7 @@ py::object process(kernel::estimator<T>& self,
                               " columns but must have num_taps, " +
                               std::to_string(num_taps));
     const py::ssize_t count = desired.size();
-    if (input.shape(0) != count)
-        throw py::value_error("x has length " + std::to_string(input.shape(0)) +
-                              " and d has length " + std::to_string(count) +
-                              ", but they must be equal");
+    check_equal_lengths(input, desired);
 
     const bool wants_taps = convert<bool>(return_taps, "return_taps");
     py::array_t<T> error(count);

@@ -67,6 +67,14 @@ py::array numeric_array(const py::handle& value, const char* name, int dimension
     return values;
 }
 
+void check_equal_lengths(const py::array& x, const py::array& d)
+{
+    if (x.shape(0) != d.shape(0))
+        throw py::value_error("x has length " + std::to_string(x.shape(0)) +
+                              " and d has length " + std::to_string(d.shape(0)) +
+                              ", but they must be equal");
+}
+
 bool is_complex(const py::array& values) { return values.dtype().kind() == 'c'; }
 
 } // namespace gr::sparsetap::python

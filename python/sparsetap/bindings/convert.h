@@ -53,4 +53,20 @@ dense_array<T> to_array(const py::handle& value, const char* name, int dimension
     return dense_array<T>(values);
 }
 
+template <class T>
+std::vector<T> to_vector(const py::handle& value, const char* name, int dimensions)
+{
+    const auto array = to_array<T>(value, name, dimensions);
+    return { array.data(), array.data() + array.size() };
+}
+
+void check_equal_lengths(const py::array& x, const py::array& d);
+
+template <class Call>
+auto without_gil(const Call& call)
+{
+    const py::gil_scoped_release release;
+    return call();
+}
+
 } // namespace gr::sparsetap::python

@@ -4,6 +4,10 @@
 
 #include <gnuradio/sparsetap/apwl1.h>
 #include <gnuradio/sparsetap/kernel/apwl1.h>
+#include <gnuradio/sparsetap/kernel/rlasso.h>
+#include <gnuradio/sparsetap/kernel/sparse_lms.h>
+#include <gnuradio/sparsetap/rlasso.h>
+#include <gnuradio/sparsetap/sparse_lms.h>
 
 #include <pybind11/stl.h>
 
@@ -23,6 +27,27 @@ radius: of the ball; the number of paths if weighted. Manual only, required.
 slab_width: about 1.3 times the RMS noise. Manual only, required.
 weighted, weight_floor, change_detection: manual only. None: True, 0.01, False.
 backend: "auto", "volk", "fused" or one of sparsetap.backends().
+)";
+
+constexpr const char* sparse_lms_doc = R"(LMS and NLMS, plain or sparse.
+
+The _v forms take one measurement vector of num_taps values per item.
+
+step: if normalized, in (0, 2) and 0.5 for None. Otherwise required.
+normalized: divide the step by the input's energy (NLMS) or not (LMS).
+attractor: "none", "za" (zero-attracting) or "rza" (reweighted zero-attracting).
+attraction: how far a tap is pulled towards zero per sample. Required with an attractor.
+reweighting: "rza" only: the pull is divided by 1 + reweighting * |tap|. None: 10.
+)";
+
+constexpr const char* rlasso_doc = R"(Recursive LASSO, for at most 1024 taps.
+
+Time and memory grow with the square of num_taps.
+
+forgetting: what is left of a sample's weight one sample later, in (0, 1].
+noise_rms: RMS of the noise, which sets the l1 penalty. None: taken from the residual.
+update_interval: samples between solutions.
+sweeps: the most passes of coordinate descent per solution, 1 to 10000.
 )";
 
 constexpr const char* common_doc = R"(num_taps: length of the filter, 1 to 65536.
@@ -107,6 +132,33 @@ struct binder {
             keyword{ "change_detection", &config::change_detection },
             keyword{ "backend", &config::backend });
     }
+
+    template <class T, input_kind Input>
+    void bind_sparse_lms(const char* name) const
+    {
+        using config = sparse_lms_config;
+        bind<T, sparse_lms<T, Input>, kernel::sparse_lms<T, Input>>(
+            name,
+            sparse_lms_doc,
+            keyword{ "step", &config::step },
+            keyword{ "normalized", &config::normalized },
+            keyword{ "attractor", &config::attractor },
+            keyword{ "attraction", &config::attraction },
+            keyword{ "reweighting", &config::reweighting });
+    }
+
+    template <class T>
+    void bind_rlasso(const char* name) const
+    {
+        using config = rlasso_config;
+        bind<T, rlasso<T>, kernel::rlasso<T>>(
+            name,
+            rlasso_doc,
+            keyword{ "forgetting", &config::forgetting },
+            keyword{ "noise_rms", &config::noise_rms },
+            keyword{ "update_interval", &config::update_interval },
+            keyword{ "sweeps", &config::sweeps });
+    }
 };
 
 } // namespace
@@ -118,6 +170,12 @@ void bind_estimators(py::module_& module, py::module_& kernels)
     to.bind_apwl1<gr_complex, input_kind::stream>("apwl1_cc");
     to.bind_apwl1<float, input_kind::vector>("apwl1_vff");
     to.bind_apwl1<gr_complex, input_kind::vector>("apwl1_vcc");
+    to.bind_sparse_lms<float, input_kind::stream>("sparse_lms_ff");
+    to.bind_sparse_lms<gr_complex, input_kind::stream>("sparse_lms_cc");
+    to.bind_sparse_lms<float, input_kind::vector>("sparse_lms_vff");
+    to.bind_sparse_lms<gr_complex, input_kind::vector>("sparse_lms_vcc");
+    to.bind_rlasso<float>("rlasso_ff");
+    to.bind_rlasso<gr_complex>("rlasso_cc");
 }
 
 } // namespace gr::sparsetap::python
