@@ -79,3 +79,7 @@ else()
     install(TARGETS gnuradio-sparsetap EXPORT sparsetap)
 endif()
 target_link_libraries(sparsetap-objects PUBLIC ${dependencies})
+
+if(ENABLE_TESTS)
+    add_subdirectory(qa)
+endif()

@@ -66,7 +66,9 @@ struct estimator_block<T>::state {
     estimator_config config;
     pmt::pmt_t taps_message_port = pmt::intern("taps");
     std::vector<tag_t> tags;
-    /// By the output offset at which their sample reaches the estimator.
+    /// Items processed. Unlike the scheduler's counts, it runs on after a restart.
+    uint64_t position = 0;
+    /// By the position at which their sample reaches the estimator.
     std::multimap<uint64_t, pending_tag> pending;
     std::array<radio_tags, 2> radios;
     uint64_t bad_samples_reported = 0;
@@ -110,7 +112,7 @@ int estimator_block<T>::work(int noutput_items,
                              gr_vector_const_void_star& input_items,
                              gr_vector_void_star& output_items)
 {
-    const uint64_t start = nitems_written(0);
+    const uint64_t start = d_state->position;
     const uint64_t end = start + noutput_items;
     const uint64_t interval = d_state->config.taps_interval;
     collect_tags(start, end, output_items.size());
@@ -133,8 +135,9 @@ int estimator_block<T>::work(int noutput_items,
                       optional_output<T>(output_items, taps_port, at * this->num_taps()));
         now = stop;
         if (interval && now % interval == 0)
-            publish_taps(now);
+            publish_taps(nitems_written(0) + (now - start));
     }
+    d_state->position = end;
     warn_of_bad_samples();
     return noutput_items;
 }
@@ -154,7 +157,6 @@ template <class T>
 void estimator_block<T>::collect_tags(uint64_t start, uint64_t end, size_t outputs)
 {
     for (const unsigned port : { input_port, desired_port }) {
-        // After a lock and unlock, an input's count can differ from the output's.
         const uint64_t first = nitems_read(port);
         get_tags_in_range(d_state->tags, port, first, first + (end - start));
         for (tag_t& tag : d_state->tags) {

@@ -27,7 +27,7 @@ constexpr float least_row_energy = 1e-30F;
 /// The inner loops of an update, for real or for complex data.
 ///
 /// No alignment is required, but every array needs `max_lanes` elements of padding, and
-/// the padding of arrays of tap sizes and values must be zero.
+/// the padding of tap sizes must be zero.
 class backend
 {
 public:

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "heap_use.h"
+
+#include <cerrno>
+
+namespace {
+
+thread_local gr::sparsetap::qa::heap_use used{};
+
+void note(size_t bytes)
+{
+    used.calls++;
+    used.bytes += bytes;
+}
+
+} // namespace
+
+gr::sparsetap::qa::heap_use gr::sparsetap::qa::heap_use::now() { return used; }
+
+// These names belong to the sanitizers and to glibc.
+// NOLINTBEGIN(bugprone-reserved-identifier,
+// readability-inconsistent-declaration-parameter-name)
+extern "C" {
+#pragma GCC visibility push(default)
+#ifdef SPARSETAP_SANITIZED
+
+void __sanitizer_malloc_hook(const volatile void*, size_t bytes) { note(bytes); }
+
+#else
+
+void* __libc_malloc(size_t);
+void* __libc_calloc(size_t, size_t);
+void* __libc_realloc(void*, size_t);
+void* __libc_memalign(size_t, size_t);
+
+void* malloc(size_t bytes) noexcept
+{
+    note(bytes);
+    return __libc_malloc(bytes);
+}
+
+void* calloc(size_t count, size_t size) noexcept
+{
+    note(count * size);
+    return __libc_calloc(count, size);
+}
+
+void* realloc(void* old, size_t bytes) noexcept
+{
+    note(bytes);
+    return __libc_realloc(old, bytes);
+}
+
+void* memalign(size_t alignment, size_t bytes) noexcept
+{
+    note(bytes);
+    return __libc_memalign(alignment, bytes);
+}
+
+void* aligned_alloc(size_t alignment, size_t bytes) noexcept
+{
+    return memalign(alignment, bytes);
+}
+
+int posix_memalign(void** result, size_t alignment, size_t bytes) noexcept
+{
+    *result = memalign(alignment, bytes);
+    return *result ? 0 : ENOMEM;
+}
+
+#endif
+#pragma GCC visibility pop
+}
+// NOLINTEND(bugprone-reserved-identifier,
+// readability-inconsistent-declaration-parameter-name)

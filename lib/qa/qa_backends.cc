@@ -1,0 +1,219 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "check.h"
+#include "test_planes.h"
+
+namespace gr::sparsetap::qa {
+namespace {
+
+constexpr size_t lengths[] = { 1, 2, 3, 7, 15, 16, 17, 31, 33, 49, 64, 65, 127, 257 };
+constexpr size_t misalignments[] = { 0, 1, 3, 8, 13 };
+constexpr double tolerance = 2e-5;
+
+/// An array at an odd address between NaNs, which show any read or write out of bounds.
+class guarded
+{
+public:
+    guarded(const std::vector<wide>& values, size_t offset, bool is_complex)
+        : d_count(values.size()),
+          d_offset(simd::max_lanes + offset),
+          d_buffer(size(), is_complex)
+    {
+        put(std::vector<wide>(size(), wide(NAN, NAN)), d_buffer.view());
+        put(values, view());
+    }
+
+    simd::planes view() { return d_buffer.view() + d_offset; }
+
+    /// Writes may reach the end of the last vector, and no further.
+    bool guards_intact() const
+    {
+        const auto all = get(d_buffer.view(), size());
+        for (size_t i = 0; i < size(); i++)
+            if ((i < d_offset || i >= d_offset + simd::padded(d_count)) &&
+                !std::isnan(all[i].real()))
+                return false;
+        return true;
+    }
+
+private:
+    size_t d_count;
+    size_t d_offset;
+    simd::plane_buffer d_buffer;
+
+    size_t size() const { return d_offset + d_count + 3 * simd::max_lanes; }
+};
+
+std::vector<wide> thinned(std::vector<wide> values, std::mt19937& random)
+{
+    for (auto& value : values)
+        value = random() % 3 ? value : 0;
+    return values;
+}
+
+/// Calls check(backend, is_complex, length, misalignment, random, name).
+template <class Check>
+void for_each_case(const Check& check)
+{
+    for_each_backend(
+        [&](const simd::backend& backend, bool is_complex, const std::string& name) {
+            std::mt19937 random(5);
+            for (const size_t length : lengths)
+                for (const size_t offset : misalignments)
+                    check(backend,
+                          is_complex,
+                          length,
+                          offset,
+                          random,
+                          name + " length " + std::to_string(length) + " offset " +
+                              std::to_string(offset));
+        });
+}
+
+} // namespace
+
+QA_TEST(backends, filter_matches_double_precision)
+{
+    for_each_case([](auto& backend,
+                     bool is_complex,
+                     size_t length,
+                     size_t offset,
+                     auto& random,
+                     auto name) {
+        const size_t count = lengths[random() % std::size(lengths)];
+        const auto h = thinned(random_values(random, length, is_complex), random);
+        const auto x = random_values(random, length + count - 1, is_complex);
+        std::vector<wide> wanted(count);
+        for (size_t j = 0; j < count; j++)
+            for (size_t k = 0; k < length; k++)
+                wanted[j] += h[k] * x[j + k];
+
+        guarded input(x, offset, is_complex);
+        guarded y(std::vector<wide>(count), offset / 2, is_complex);
+        backend.filter(sparse(h, is_complex), input.view(), count, y.view());
+        CHECK_AT_MOST(tolerance * std::sqrt(length * count),
+                      distance(get(y.view(), count), wanted),
+                      name);
+        CPPUNIT_ASSERT_MESSAGE(name, y.guards_intact());
+
+        const auto together = get(y.view(), count);
+        backend.filter(sparse(h, is_complex), input.view() + (count - 1), 1, y.view());
+        CPPUNIT_ASSERT_MESSAGE(name, together.back() == get(y.view(), 1)[0]);
+    });
+}
+
+QA_TEST(backends, correlate_matches_double_precision)
+{
+    for_each_case([](auto& backend,
+                     bool is_complex,
+                     size_t length,
+                     size_t offset,
+                     auto& random,
+                     auto name) {
+        const size_t rows = 1 + random() % 40;
+        const size_t stride = random() % 2 ? 1 : length;
+        const auto c = thinned(random_values(random, rows, is_complex), random);
+        const auto x = random_values(random, (rows - 1) * stride + length, is_complex);
+        std::vector<wide> wanted(length);
+        double energy = 0;
+        for (size_t k = 0; k < length; k++) {
+            for (size_t j = 0; j < rows; j++)
+                wanted[k] += c[j] * std::conj(x[j * stride + k]);
+            energy += std::norm(wanted[k]);
+        }
+
+        guarded input(x, offset, is_complex);
+        guarded g(std::vector<wide>(length), offset / 2, is_complex);
+        const float found = backend.correlate(
+            sparse(c, is_complex), input.view(), stride, length, g.view());
+        CHECK_AT_MOST(tolerance * std::sqrt(length * rows),
+                      distance(get(g.view(), length), wanted),
+                      name);
+        CHECK_AT_MOST(tolerance * (energy + 1), std::abs(found - energy), name);
+        CPPUNIT_ASSERT_MESSAGE(name, g.guards_intact());
+    });
+}
+
+QA_TEST(backends, slab_coefficients_match_double_precision)
+{
+    for_each_case([](auto& backend,
+                     bool is_complex,
+                     size_t length,
+                     size_t offset,
+                     auto& random,
+                     auto name) {
+        const float width = offset ? 0.8F : 0;
+        const auto d = thinned(random_values(random, length, is_complex), random);
+        const auto y = thinned(random_values(random, length, is_complex), random);
+        const auto energy = thinned(std::vector<wide>(length, 2.5), random);
+        const auto usable = thinned(std::vector<wide>(length, 1), random);
+        std::vector<wide> wanted(length);
+        double distances = 0;
+        double errors = 0;
+        for (size_t j = 0; j < length; j++) {
+            const wide e = (d[j] - y[j]) * usable[j];
+            if (std::abs(e) > width && energy[j] != 0.0)
+                wanted[j] = e * (1 - width / std::abs(e)) / energy[j];
+            distances += std::norm(wanted[j]) * energy[j].real();
+            errors += std::norm(e);
+        }
+
+        simd::sparse_vector c(length, is_complex);
+        const auto sums =
+            backend.slab_coefficients(guarded(d, offset, is_complex).view(),
+                                      guarded(y, offset / 2, is_complex).view(),
+                                      guarded(energy, offset, false).view().re,
+                                      guarded(usable, offset, false).view().re,
+                                      width,
+                                      c);
+        CHECK_AT_MOST(tolerance, distance(get(c.values.view(), length), wanted), name);
+        CHECK_AT_MOST(
+            tolerance * (distances + 1), std::abs(sums.distance - distances), name);
+        CHECK_AT_MOST(tolerance * (errors + 1), std::abs(sums.error - errors), name);
+        CPPUNIT_ASSERT_MESSAGE(name, lists_its_nonzeros(c));
+    });
+}
+
+QA_TEST(backends, advance_and_weigh_match_double_precision)
+{
+    for_each_case([](auto& backend,
+                     bool is_complex,
+                     size_t length,
+                     size_t offset,
+                     auto& random,
+                     auto name) {
+        auto wanted = random_values(random, length, is_complex);
+        const auto g = random_values(random, length, is_complex);
+        guarded h(wanted, offset, is_complex);
+        guarded sizes(std::vector<wide>(length), offset, false);
+        guarded weights(std::vector<wide>(length), offset / 2, false);
+        backend.advance(h.view(),
+                        0.25F,
+                        guarded(g, offset / 2, is_complex).view(),
+                        length,
+                        sizes.view().re);
+        backend.weigh(sizes.view().re, 0.5F, length, weights.view().re);
+
+        std::vector<double> wanted_weights(length);
+        for (size_t k = 0; k < length; k++) {
+            wanted[k] += 0.25 * g[k];
+            wanted_weights[k] = 1 / (std::abs(wanted[k]) + 0.5);
+        }
+        CHECK_AT_MOST(tolerance, distance(get(h.view(), length), wanted), name);
+        CHECK_AT_MOST(
+            tolerance, distance(get(weights.view(), length), wanted_weights), name);
+        CPPUNIT_ASSERT_MESSAGE(
+            name, h.guards_intact() && sizes.guards_intact() && weights.guards_intact());
+    });
+}
+
+QA_TEST(backends, geometric_mean_ignores_zeros_and_scale)
+{
+    for (const float scale : { 1e-30F, 1.0F, 3.0F, 1e30F }) {
+        const float values[] = { 0, scale, 0, 2 * scale, 4 * scale };
+        CHECK_AT_MOST(
+            0.042, std::abs(simd::geometric_mean(values, 5) / (2 * scale) - 1), "");
+        CPPUNIT_ASSERT_EQUAL(0.0F, simd::geometric_mean(values, 1));
+    }
+}
+
+} // namespace gr::sparsetap::qa

@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "background.h"
+#include "check.h"
+#include "heap_use.h"
+#include "scene.h"
+
+#include <gnuradio/blocks/null_sink.h>
+#include <gnuradio/blocks/vector_source.h>
+#include <gnuradio/fft/fft.h>
+#include <gnuradio/sparsetap/align.h>
+#include <gnuradio/sparsetap/apwl1.h>
+#include <gnuradio/sparsetap/kernel/apwl1.h>
+#include <gnuradio/top_block.h>
+
+namespace gr::sparsetap::qa {
+namespace {
+
+/// A block that keeps count of its calls to `work` and of what they allocate.
+template <class Block>
+struct watched : Block {
+    using Block::Block;
+
+    int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
+    {
+        int done = 0;
+        allocations += heap_use::of([&] { done = Block::work(count, in, out); }).calls;
+        largest_call = std::max(largest_call, count);
+        items += done;
+        return done;
+    }
+
+    /// Returns once this many more items have passed.
+    void await(uint64_t count) const
+    {
+        for (const uint64_t goal = items + count; items < goal;)
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+
+    size_t allocations = 0;
+    int largest_call = 0;
+    std::atomic<uint64_t> items{ 0 };
+};
+
+top_block_sptr
+wire(const scene<complex>& data, const block_sptr& block, int outputs, bool repeat)
+{
+    auto graph = make_top_block("qa");
+    graph->connect(blocks::vector_source_c::make(data.input, repeat), 0, block, 0);
+    graph->connect(blocks::vector_source_c::make(data.desired, repeat), 0, block, 1);
+    for (int port = 0; port < outputs; port++) {
+        const auto size = block->output_signature()->sizeof_stream_item(port);
+        graph->connect(block, port, blocks::null_sink::make(size), 0);
+    }
+    return graph;
+}
+
+} // namespace
+
+QA_TEST(flowgraph, work_never_allocates_and_gets_large_calls)
+{
+    for (const size_t num_taps : { 100, 1024 }) {
+        const auto block =
+            gnuradio::make_block_sptr<watched<apwl1_cc>>(self_tuned(num_taps));
+        wire(scene<complex>(num_taps, 4, 12000, 0.01F), block, 3, false)->run();
+        CPPUNIT_ASSERT_EQUAL(uint64_t{ 12000 }, block->items.load());
+        CHECK_AT_MOST(0, block->allocations, "");
+        CPPUNIT_ASSERT_GREATEREQUAL(1000, block->largest_call);
+    }
+}
+
+QA_TEST(flowgraph, align_allocates_only_to_report)
+{
+    const auto block = gnuradio::make_block_sptr<watched<align_cc>>(64, 4096);
+    wire(scene<complex>(64, 0, 40000, 1), block, 2, false)->run();
+    CPPUNIT_ASSERT_EQUAL(uint64_t{ 40000 }, block->items.load());
+    CHECK_AT_MOST(0, block->allocations, "");
+}
+
+QA_TEST(flowgraph, threads_may_send_setters_and_messages_while_streaming)
+{
+    const scene<complex> data(48, 3, 4096, 0.01F, 1, true);
+    auto config = self_tuned(48);
+    config.taps_interval = 1000;
+    const auto block = gnuradio::make_block_sptr<watched<apwl1_cc>>(config);
+    const auto graph = wire(data, block, 3, true);
+    const auto port = pmt::intern("command");
+    const std::vector<pmt::pmt_t> messages{
+        pmt::cons(pmt::intern("window"), pmt::from_long(40)),
+        pmt::cons(pmt::intern("reset"), pmt::PMT_T),
+        pmt::cons(pmt::intern("step"), pmt::from_double(7))
+    };
+    block->set_log_level("error");
+    graph->start(256);
+    {
+        const background setters([&](int round) { meddle(*block, round); });
+        const background sender([&](int round) {
+            block->_post(port, messages[round % messages.size()]);
+            std::this_thread::sleep_for(std::chrono::milliseconds(2));
+        });
+        while (setters.rounds() < 40 || sender.rounds() < 40)
+            block->await(1);
+    }
+    block->await(20000);
+    graph->stop();
+    graph->wait();
+    CHECK_AT_MOST(0.01, relative_error(block->taps(), data.taps), "");
+}
+
+QA_TEST(flowgraph, the_estimate_outlives_stop_start_lock_and_unlock)
+{
+    const scene<complex> data(48, 3, 4096, 0.01F, 1, true);
+    const auto block = gnuradio::make_block_sptr<watched<apwl1_cc>>(self_tuned(48));
+    const auto graph = wire(data, block, 1, true);
+    const auto sink = blocks::null_sink::make(sizeof(complex));
+    graph->start();
+    block->await(10000);
+    for (int round = 0; round < 4; round++) {
+        graph->lock();
+        if (round % 2)
+            graph->disconnect(block, 0, sink, 0);
+        else
+            graph->connect(block, 0, sink, 0);
+        graph->unlock();
+        block->await(5000);
+        CHECK_AT_MOST(0.01, relative_error(block->taps(), data.taps), "after unlock");
+    }
+    graph->stop();
+    graph->wait();
+
+    // A restart empties the buffers, which here would slip one source against the other.
+    block->set_adapt(false);
+    graph->start();
+    block->await(5000);
+    graph->stop();
+    graph->wait();
+    CHECK_AT_MOST(0.01, relative_error(block->taps(), data.taps), "after a restart");
+}
+
+QA_TEST(flowgraph, other_users_of_fftw_do_not_change_the_output)
+{
+    const scene<complex> data(512, 4, 3000, 0.01F);
+    kernel::apwl1_cc before(self_tuned(512));
+    const fft::fft_complex_fwd measured_forward(1024);
+    const fft::fft_complex_rev measured_inverse(1024);
+    kernel::apwl1_cc after(self_tuned(512));
+    CPPUNIT_ASSERT(data.run(before) == data.run(after));
+}
+
+} // namespace gr::sparsetap::qa
