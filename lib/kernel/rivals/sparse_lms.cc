@@ -137,15 +137,14 @@ private:
         const float inverse =
             1 / (energy + regularisation * static_cast<float>(d_peak_energy));
         const T gain = error * (d_normalized ? d_step * inverse : d_step);
-        // Only too large a step for plain LMS gets here; start again rather than
-        // overflow.
+        // The filter has diverged: start again rather than overflow.
         if (!(std::norm(std::complex<double>(gain)) * energy < max_move_energy)) {
             std::fill(d_taps.begin(), d_taps.end(), T(0));
             return;
         }
         // The pull fades with the input, or silence would drain the taps.
         if (d_attraction > 0)
-            simd::attract(d_attraction * energy * inverse,
+            simd::attract(d_attraction * (energy * inverse),
                           d_reweighting,
                           d_taps.size(),
                           d_taps.data());
