@@ -55,10 +55,16 @@ void project(std::vector<T>& v, const std::vector<double>& weights, double radiu
         return sums;
     };
     const double level = ball_level(sums_above, radius, 0.0);
+    double reached = 0;
     for (size_t k = 0; k < v.size(); k++) {
-        const double left = sizes[k] - level * weights[k];
-        v[k] = left > 0 && radius > 0 ? v[k] * (left / sizes[k]) : T(0);
+        const double left = std::max(sizes[k] - level * weights[k], 0.0);
+        v[k] = left > 0 ? v[k] * (left / sizes[k]) : T(0);
+        reached += weights[k] * left;
     }
+    // The level's rounding error follows the size of v, and can exceed a tiny radius.
+    if (reached > radius)
+        for (T& value : v)
+            value *= radius / reached;
 }
 
 template <class T>
@@ -115,45 +121,32 @@ correlate(const std::vector<T>& X, const std::vector<T>& e, size_t columns)
     return g;
 }
 
-} // namespace
-
+/// The length of every `stride`-th value from `first`, even if their squares underflow.
 template <class T>
-std::vector<T> project_l1_ball(const std::vector<T>& v,
+double length(const std::vector<T>& values, size_t first = 0, size_t stride = 1)
+{
+    double peak = 0;
+    for (size_t i = first; i < values.size(); i += stride)
+        peak = std::max(peak, std::abs(values[i]));
+    double sum = 0;
+    for (size_t i = first; peak > 0 && i < values.size(); i += stride)
+        sum += std::norm(values[i] / peak);
+    return peak * std::sqrt(sum);
+}
+
+/// Least squares on a weighted ball, for columns of unit length: accelerated projected
+/// gradient, with restarts and a step found by backtracking.
+template <class T>
+std::vector<T> fit_within_ball(const std::vector<T>& X,
+                               const std::vector<T>& y,
                                const std::vector<double>& weights,
                                double radius)
 {
-    if (weights.size() != v.size())
-        throw std::invalid_argument("weights has " + std::to_string(weights.size()) +
-                                    " values but must have as many as v, " +
-                                    std::to_string(v.size()));
-    check_values("v", v);
-    for (const double weight : weights)
-        check_number("each of weights", weight, 1 / max_value, max_value, bounds::closed);
-    check_radius(radius);
-    std::vector<T> h = v;
-    project(h, weights, radius);
-    return h;
-}
-
-/// Accelerated projected gradient, with restarts and a step found by backtracking.
-template <class T>
-std::vector<T>
-lasso(const std::vector<T>& X, size_t columns, const std::vector<T>& y, double radius)
-{
     constexpr int max_iterations = 200000;
     constexpr double tolerance = 1e-10;
-    if (X.size() != y.size() * columns)
-        throw std::invalid_argument("X must have one row per value of y, " +
-                                    std::to_string(y.size()));
-    check_values("X", X);
-    check_values("y", y);
-    check_radius(radius);
-
+    const size_t columns = weights.size();
     std::vector<T> h(columns);
-    if (energy(X) == 0)
-        return h;
-    const std::vector<double> weights(columns, 1);
-    double step = static_cast<double>(columns) / energy(X);
+    double step = 1;
     std::vector<T> ahead = h;
     double run = 0;
     for (int iteration = 0; iteration < max_iterations; iteration++) {
@@ -177,6 +170,61 @@ lasso(const std::vector<T>& X, size_t columns, const std::vector<T>& y, double r
         h = std::move(next);
         step *= 1.02;
     }
+    return h;
+}
+
+} // namespace
+
+template <class T>
+std::vector<T> project_l1_ball(const std::vector<T>& v,
+                               const std::vector<double>& weights,
+                               double radius)
+{
+    if (weights.size() != v.size())
+        throw std::invalid_argument("weights has " + std::to_string(weights.size()) +
+                                    " values but must have as many as v, " +
+                                    std::to_string(v.size()));
+    check_values("v", v);
+    for (const double weight : weights)
+        check_number("each of weights", weight, 1 / max_value, max_value, bounds::closed);
+    check_radius(radius);
+    std::vector<T> h = v;
+    project(h, weights, radius);
+    return h;
+}
+
+template <class T>
+std::vector<T>
+lasso(const std::vector<T>& X, size_t columns, const std::vector<T>& y, double radius)
+{
+    if (X.size() != y.size() * columns)
+        throw std::invalid_argument("X must have one row per value of y, " +
+                                    std::to_string(y.size()));
+    check_values("X", X);
+    check_values("y", y);
+    check_radius(radius);
+
+    const double x_length = length(X);
+    const double y_length = length(y);
+    if (x_length == 0 || y_length == 0)
+        return std::vector<T>(columns);
+
+    // A gradient method crawls along short columns, so all are stretched to one length
+    // and the ball is weighted to make up for it.
+    std::vector<double> stretch(columns);
+    for (size_t k = 0; k < columns; k++)
+        stretch[k] = std::min(x_length / length(X, k, columns), max_value);
+    std::vector<T> unit_X(X.size());
+    std::vector<T> unit_y(y.size());
+    for (size_t j = 0; j < y.size(); j++) {
+        unit_y[j] = y[j] / y_length;
+        for (size_t k = 0; k < columns; k++)
+            unit_X[j * columns + k] = X[j * columns + k] / x_length * stretch[k];
+    }
+
+    auto h = fit_within_ball(unit_X, unit_y, stretch, radius / y_length * x_length);
+    for (size_t k = 0; k < columns; k++)
+        h[k] = h[k] * stretch[k] / x_length * y_length;
     return h;
 }
 
