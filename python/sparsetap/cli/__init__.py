@@ -6,8 +6,9 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
+from . import paper
 
-SUBCOMMANDS = ()
+SUBCOMMANDS = (paper,)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
