@@ -38,7 +38,7 @@ class Measure:
 
     def show(self, *labels: str) -> str:
         listed = (f"{label}: {self[label]:{self.style}}" if np.isfinite(self[label])
-                  else f"{label}: never" for label in labels)
+                  else f"{label}: not reached" for label in labels)
         return f"{self.name} {'; '.join(listed)}"
 
     def below(self, better: Sequence[str], worse: Sequence[str],
@@ -59,6 +59,13 @@ def measure(name: str, style: str, curves: Curves, read: Callable[[Curve], float
 
 def times(curves: Curves) -> Measure:
     return measure("time", ".0f", curves, Curve.time)
+
+
+def time_after_change(curve: Curve) -> float:
+    """Counts down from the size of the change, which is the same for every method."""
+    run = AbruptChange(HIGH_NOISE).draw(0)
+    jump_db = 10 * np.log10(run.squared_error(run.taps, LAST_BEFORE_CHANGE + 1))
+    return curve.between(LAST_BEFORE_CHANGE + 1).time(jump_db)
 
 
 def floors(curves: Curves) -> Measure:
@@ -107,10 +114,7 @@ def abrupt_change(curves: Curves) -> Iterator[Claim]:
     others = [apwl1, middle, brief, rza]
     before = {label: curve.between(0, LAST_BEFORE_CHANGE) for label, curve in curves.items()}
     floor_before = measure("floor before the change", ".1f", before, Curve.floor)
-    run = AbruptChange(HIGH_NOISE).draw(0)
-    jump_db = 10 * np.log10(run.squared_error(run.taps, LAST_BEFORE_CHANGE + 1))
-    time = measure("time after the change", ".0f", curves,
-                   lambda curve: curve.between(LAST_BEFORE_CHANGE + 1).time(jump_db))
+    time = measure("time after the change", ".0f", curves, time_after_change)
     floor = floors(curves)
     ratio = time[middle] / time[apwl1]
     for statement, (figures, held) in {

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Spreads tuning and runs over all cores. The kernels release the GIL, so threads do."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,8 +18,8 @@ from .scenarios import Reconstruction
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# A reconstruction run holds 32 MB of rows, and the search keeps all its runs at hand.
-MOST_RECONSTRUCTION_TUNING_RUNS = 10
+# A reconstruction run holds 64 MB of rows, and the search keeps all its runs at hand.
+RECONSTRUCTION_TUNING_SHARE = 0.05
 
 
 def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job], name: str,
@@ -34,7 +35,7 @@ def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job], name: str,
 def tune_lms(tasks: Sequence[LmsTask], runs: int, progress: bool = False) -> LmsOptions:
     def runs_for(task: LmsTask) -> int:
         is_large = isinstance(task.scenario, Reconstruction)
-        return min(runs, MOST_RECONSTRUCTION_TUNING_RUNS) if is_large else runs
+        return math.ceil(runs * RECONSTRUCTION_TUNING_SHARE) if is_large else runs
 
     found = in_parallel(lambda task: optimise(task, runs_for(task)), tasks, "tuning LMS", progress)
     return dict(zip(tasks, found))

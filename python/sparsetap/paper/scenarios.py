@@ -95,9 +95,9 @@ class Reconstruction(Scenario):
 
     num_taps: int = 2000
     paths: int = 20
-    length: int = 4000
-    spacing: int = 50
-    tuned_at: int = 3600
+    length: int = 8000
+    spacing: int = 40
+    tuned_at: int = 6000
 
     def draw_taps(self, rng: np.random.Generator) -> tuple[Values, Values]:
         taps = super().draw_taps(rng)[0] * rng.standard_normal(self.num_taps)

@@ -5,9 +5,10 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from .claims import Claim
+from .claims import Claim, time_after_change
 from .curves import Curves
 from .experiments import Experiment, LmsOptions
+from .scenarios import AbruptChange
 
 
 def write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -23,8 +24,10 @@ def write_curves(path: Path, experiment: Experiment, curves: Curves) -> None:
 
 def write_summary(path: Path, experiments: Sequence[Experiment],
                   results: Mapping[str, Curves]) -> None:
-    write(path, ("experiment", "method", "time", "floor_db"),
-          ((experiment.name, label, f"{curve.time():.0f}", f"{curve.floor():.1f}")
+    write(path, ("experiment", "method", "time", "floor_db", "time_after_change"),
+          ((experiment.name, label, f"{curve.time():.0f}", f"{curve.floor():.1f}",
+            f"{time_after_change(curve):.0f}" if isinstance(experiment.scenario, AbruptChange)
+            else "")
            for experiment in experiments if experiment.axis == "sample"
            for label, curve in results[experiment.name].items()))
 
