@@ -61,8 +61,8 @@ public:
                 break;
             load(input, count, differential, d_input.view());
             load(desired, count, differential, d_desired.view());
-            d_profile.measure(d_input.view(), d_desired.view(), count);
-            if (const auto peak = d_profile.strongest(INT64_MIN, INT64_MAX))
+            if (const auto peak =
+                    d_profile.measure(d_input.view(), d_desired.view(), count))
                 return place(*peak, present);
         }
         return {};

@@ -10,11 +10,9 @@ namespace {
 constexpr size_t bands = 64;
 /// Bands this far below the mean power are not lifted further: they hold only noise.
 constexpr float band_floor = 0.02F;
-/// Chance is measured over runs of this many lags, since bursts make it uneven.
-constexpr size_t lags_per_run = 1024;
-/// Noise exceeds these multiples of its geometric mean at one lag in 1e13.
-constexpr float complex_threshold = 7.3F;
-constexpr float real_threshold = 14;
+/// Noise exceeds these multiples of its variance at one lag in 1e13.
+constexpr double complex_threshold = 30;
+constexpr double real_threshold = 55;
 
 /// Removes the mean, and tapers the ends, whose steps would correlate at lag zero.
 void condition(float* values, size_t count)
@@ -50,14 +48,13 @@ void flatten(simd::spectrum& bins)
 } // namespace
 
 lag_profile::lag_profile(size_t max_lag, size_t max_count, bool complex)
-    : d_max_lag(static_cast<int64_t>(max_lag)),
-      d_threshold(complex ? complex_threshold : real_threshold),
-      d_fft(max_count + std::max(max_lag, lags_per_run), complex),
+    : d_max_lag(max_lag),
+      d_fft(max_count + max_lag, complex),
       d_input(d_fft.make_spectrum()),
       d_desired(d_fft.make_spectrum()),
-      d_correlation(2 * std::max(max_lag, lags_per_run) + 1, complex),
-      d_sizes(2 * std::max(max_lag, lags_per_run) + 1),
-      d_chance(2 * max_lag / lags_per_run + 3)
+      d_product(d_fft.make_spectrum()),
+      d_correlation(2 * max_lag + 1, complex),
+      d_sizes(2 * max_lag + 1)
 {
 }
 
@@ -71,47 +68,56 @@ void lag_profile::transform(simd::planes signal, size_t count, simd::spectrum& o
     flatten(out);
 }
 
-void lag_profile::measure(simd::planes input, simd::planes desired, size_t count)
+/// Leaves the power of each whitened sample in out.re.
+void lag_profile::whitened_powers(simd::spectrum& bins, size_t count, simd::planes out)
+{
+    d_fft.inverse(bins);
+    d_fft.read(0, count, out);
+    simd::modulus(out, 1, count, out.re);
+    simd::multiply({ out.re }, 1, out.re, count, { out.re });
+}
+
+std::optional<int64_t>
+lag_profile::measure(simd::planes input, simd::planes desired, size_t count)
 {
     transform(input, count, d_input);
     transform(desired, count, d_desired);
-    d_fft.correlate(d_input, d_desired);
+    std::copy(d_desired.begin(), d_desired.end(), d_product.begin());
+    d_fft.correlate(d_input, d_product);
+    const double energy = d_fft.energy(0, d_fft.size());
 
-    // Always enough lags to measure chance, but none with almost no overlap.
-    const size_t searched =
-        std::min(std::max<size_t>(d_max_lag, lags_per_run), count * 7 / 8);
-    const size_t lags = 2 * searched + 1;
+    const size_t searched = std::min(d_max_lag, count - 1);
     d_searched = static_cast<int64_t>(searched);
     d_fft.read(d_fft.size() - searched, searched, d_correlation.view());
     d_fft.read(0, searched + 1, d_correlation.view() + searched);
-    simd::modulus(d_correlation.view(), 1, lags, d_sizes.data());
+    simd::modulus(d_correlation.view(), 1, 2 * searched + 1, d_sizes.data());
+    d_least_size = 0;
+    const auto peak = strongest(-d_searched, d_searched);
+    if (!peak)
+        return {};
 
-    // Where a burst ends, a run's own level would understate chance: take the largest
-    // of it and its neighbours.
-    const size_t runs = (lags + lags_per_run - 1) / lags_per_run;
-    std::fill(d_chance.begin(), d_chance.end(), 0.0F);
-    for (size_t run = 0; run < runs; run++) {
-        const size_t length = std::min(lags_per_run, lags);
-        const size_t start = std::min(run * lags_per_run, lags - length);
-        const float level = simd::geometric_mean(&d_sizes[start], length);
-        for (size_t near = run ? run - 1 : 0; near < std::min(run + 2, runs); near++)
-            d_chance[near] = std::max(d_chance[near], level);
-    }
-}
-
-bool lag_profile::significant(int64_t lag) const
-{
-    return in_range(lag) && std::abs(lag) <= d_max_lag &&
-           size(lag) > d_threshold * d_chance[index(lag) / lags_per_run];
+    // By chance, the correlation at a lag has the variance that the two envelopes give
+    // it, which covers bursts and spikes, times a factor for what colour is left.
+    whitened_powers(d_input, count, input);
+    whitened_powers(d_desired, count, desired);
+    const double envelopes = simd::inner({ input.re + std::max<int64_t>(-*peak, 0) },
+                                         { desired.re + std::max<int64_t>(*peak, 0) },
+                                         count - std::abs(*peak))
+                                 .real();
+    const double colour =
+        energy / simd::sum(input.re, count) / simd::sum(desired.re, count);
+    const double threshold = input.im ? complex_threshold : real_threshold;
+    d_least_size = static_cast<float>(std::sqrt(threshold * colour * envelopes));
+    return size(*peak) > d_least_size ? peak : std::nullopt;
 }
 
 std::optional<int64_t> lag_profile::strongest(int64_t first, int64_t last) const
 {
     std::optional<int64_t> best;
-    float largest = 0;
+    float largest = d_least_size;
     for (int64_t lag = std::max(first, -d_searched); lag <= std::min(last, d_searched);
          lag++) {
-        if (size(lag) > largest && significant(lag)) {
+        if (size(lag) > largest) {
             best = lag;
             largest = size(lag);
         }

@@ -14,30 +14,30 @@ class lag_profile
 public:
     lag_profile(size_t max_lag, size_t max_count, bool complex);
 
-    /// Overwrites both signals.
-    void measure(simd::planes input, simd::planes desired, size_t count);
+    /// Returns the lag of the highest peak if it is significant. Overwrites both signals.
+    std::optional<int64_t>
+    measure(simd::planes input, simd::planes desired, size_t count);
 
-    /// Zero beyond the lags that were searched.
-    float size(int64_t lag) const { return in_range(lag) ? d_sizes[index(lag)] : 0; }
-    bool significant(int64_t lag) const;
+    /// Only for lags that this class has returned.
+    float size(int64_t lag) const { return d_sizes[lag + d_searched]; }
 
-    /// The lag in [first, last] that has the largest size among the significant ones.
+    /// The highest peak in [first, last], if it would be significant in place of the
+    /// highest of all.
     std::optional<int64_t> strongest(int64_t first, int64_t last) const;
 
 private:
-    int64_t d_max_lag;
+    size_t d_max_lag;
     int64_t d_searched = 0;
-    float d_threshold;
+    float d_least_size = 0;
     simd::fft d_fft;
     simd::spectrum d_input;
     simd::spectrum d_desired;
+    simd::spectrum d_product;
     simd::plane_buffer d_correlation;
     simd::float_buffer d_sizes;
-    std::vector<float> d_chance;
 
-    bool in_range(int64_t lag) const { return std::abs(lag) <= d_searched; }
-    size_t index(int64_t lag) const { return lag + d_searched; }
     void transform(simd::planes signal, size_t count, simd::spectrum& out);
+    void whitened_powers(simd::spectrum& bins, size_t count, simd::planes out);
 };
 
 } // namespace gr::sparsetap::kernel

@@ -35,11 +35,14 @@ public:
     /// The same for values in reverse order, placed at the start.
     void forward_reversed(const_planes values, float scale, size_t count, spectrum& out);
 
+    /// Overwrites `in`.
+    void inverse(spectrum& in);
+
     /// Transforms a times b, or conj(a) times b, back; b is overwritten.
     void convolve(const spectrum& a, spectrum& b);
     void correlate(const spectrum& a, spectrum& b);
 
-    /// Part of the result of the last `convolve` or `correlate`.
+    /// Part of the result of the last transform back.
     void read(size_t offset, size_t count, planes out) const;
     void read_reversed(size_t count, planes out) const;
     float energy(size_t offset, size_t count) const;
@@ -58,7 +61,6 @@ private:
 
     size_t floats(size_t values) const { return d_complex ? 2 * values : values; }
     void forward(size_t filled, spectrum& out);
-    void inverse(spectrum& in);
 };
 
 } // namespace gr::sparsetap::simd

@@ -20,6 +20,7 @@ constexpr adaptive_ball::tuning output_ball{ 2.6F, 1.5F };
 constexpr float lost_probe = 3;
 /// The fewest rows that give a usable typical error.
 constexpr size_t min_scale_rows = 32;
+constexpr size_t max_overflowed_spans = 4;
 constexpr size_t error_memory = update_schedule::watched_rows;
 
 size_t window_for(const filter_shape& shape, const settings& given)
@@ -108,12 +109,20 @@ void auto_filter::advance(size_t count)
     d_schedule.advance(count);
     if (d_schedule.watch_due())
         d_schedule.watch(measure_output(update_schedule::watched_rows));
-    if (d_schedule.update_due()) {
-        if (update(std::min(d_schedule.since_update(), d_work.rows)))
-            d_schedule.updated(d_averaging.memory());
-        else
-            d_schedule.skipped();
+    if (!d_schedule.update_due())
+        return;
+    const size_t fresh = std::min(d_schedule.since_update(), d_work.rows);
+    if (update(fresh)) {
+        d_schedule.updated(d_averaging.memory());
+        d_overflowed_rows = 0;
+        return;
     }
+    d_schedule.skipped();
+    // A spike passes, but taps that overflow on every window would never learn again.
+    if (d_work.output_errors.overflowed() || d_work.probe_errors.overflowed())
+        d_overflowed_rows += fresh;
+    if (d_overflowed_rows > max_overflowed_spans * span())
+        start_over();
 }
 
 /// Returns false if there was nothing to learn from.
@@ -177,8 +186,8 @@ float auto_filter::try_probe(size_t fresh)
                                    typical,
                                    fresh);
 
-    // Written so that a probe that has overflowed counts as lost.
     const bool lost =
+        d_work.probe_errors.overflowed() ||
         !(result.probe_error <= lost_probe * std::max(result.output_error, result.rows));
     const double error = lost ? result.output_error : result.probe_error;
     const double power = error / result.rows * typical * typical;
@@ -246,6 +255,12 @@ void auto_filter::reset()
     projection_filter::reset();
     d_work.products->reset();
     d_estimates.clear();
+    start_over();
+}
+
+void auto_filter::start_over()
+{
+    d_taps.clear();
     d_probe.clear();
     d_average.clear();
     d_probe_ball.reset();
@@ -253,6 +268,7 @@ void auto_filter::reset()
     d_averaging.start_cold();
     d_schedule = update_schedule(span(), d_work.rows, d_fixed_interval);
     d_fresh_error_power = 0;
+    d_overflowed_rows = 0;
     d_warm_start = false;
 }
 

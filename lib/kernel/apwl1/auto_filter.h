@@ -64,12 +64,14 @@ private:
     averaging d_averaging;
     update_schedule d_schedule;
     double d_fresh_error_power = 0;
+    size_t d_overflowed_rows = 0;
     bool d_warm_start = false;
 
     size_t span() const { return std::max(d_work.rows, d_taps.length); }
     simd::const_planes estimate(size_t count, bool update_follows) override;
     void advance(size_t count) override;
 
+    void start_over();
     bool update(size_t fresh);
     float measure_output(size_t rows);
     float measure_probe();

@@ -17,7 +17,8 @@ constexpr double first_uncertainty = 2;
 constexpr double fading = 0.25;
 
 constexpr double replace_score = 4;
-constexpr double replace_memory = 1;
+/// Trials are remembered for a span, but fewer rows than this could not reach the score.
+constexpr double least_replace_rows = 128;
 constexpr double drift_score = 2.5;
 constexpr double drift_memory = 16;
 /// With untrusted data the probe must have up to 1 + this times less error to take over.
@@ -26,10 +27,10 @@ constexpr double recent_rows = 32;
 
 } // namespace
 
-void averaging::evidence::add(const trial& result, double share, double keep)
+void averaging::evidence::add(double new_gain, double new_variance, double keep)
 {
-    gain = keep * gain + result.gain - share * result.spread;
-    variance = keep * keep * variance + result.variance;
+    gain = keep * gain + new_gain;
+    variance = keep * keep * variance + new_variance;
 }
 
 averaging::averaging(size_t span, size_t window)
@@ -40,6 +41,7 @@ averaging::averaging(size_t span, size_t window)
 
 void averaging::resize(size_t span, size_t window)
 {
+    d_rows_to_follow = d_rows_to_follow / d_span * static_cast<double>(span);
     d_span = static_cast<double>(span);
     d_window = static_cast<double>(window);
 }
@@ -67,12 +69,14 @@ void averaging::consider(const trial& result)
 {
     if (d_rows_to_follow > 0)
         return;
-    const double spans = result.rows / d_span;
-    // A probe that deserves half of the mix is as good as the output.
-    d_replacing.add(result, 0.5, std::exp(-spans / replace_memory));
+    d_replacing.add(result.output_error - result.probe_error,
+                    result.lead_variance,
+                    std::exp(-result.rows / std::max(d_span, least_replace_rows)));
     // An average of m spans has about 1 / 2m of the probe's variance.
-    d_drifting.add(
-        result, 0.5 / std::max(d_memory, 1.0), std::exp(-spans / drift_memory));
+    const double expected_gain = result.spread / (2 * std::max(d_memory, 1.0));
+    d_drifting.add(result.gain - expected_gain,
+                   result.variance,
+                   std::exp(-result.rows / (drift_memory * d_span)));
 
     // Just after an update, a probe can partly predict a narrow-band interferer from
     // what it has fitted to it. After a real change it does far better than that.

@@ -44,12 +44,11 @@ private:
         double gain = 0;
         double variance = 0;
 
-        /// Adds a trial's gain beyond what a probe that deserves `share` would show.
-        void add(const trial& result, double share, double keep);
+        void add(double new_gain, double new_variance, double keep);
         double score() const { return variance > 0 ? gain / std::sqrt(variance) : 0; }
     };
 
-    double d_span = 0;
+    double d_span = 1;
     double d_window = 0;
     double d_rows_to_follow = 0;
     double d_memory = 0;

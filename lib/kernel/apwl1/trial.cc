@@ -25,7 +25,8 @@ trial run_trial(simd::const_planes error,
     float spread = 0;
     float output = 0;
     float probe = 0;
-#pragma omp simd reduction(+ : gain, variance, spread, output, probe)
+    float lead_variance = 0;
+#pragma omp simd reduction(+ : gain, variance, spread, output, probe, lead_variance)
     for (size_t j = 0; j < count; j++) {
         // Only the output's error sets the weight; the probe's would bias the verdict.
         const float size = error_size[j] * scale;
@@ -41,10 +42,15 @@ trial run_trial(simd::const_planes error,
         gain += term;
         variance += term * term;
         spread += m_re * m_re + m_im * m_im;
-        output += e_re * e_re + e_im * e_im;
-        probe += p_re * p_re + p_im * p_im;
+        const float output_power = e_re * e_re + e_im * e_im;
+        const float probe_power = p_re * p_re + p_im * p_im;
+        output += output_power;
+        probe += probe_power;
+        lead_variance += (output_power - probe_power) * (output_power - probe_power);
     }
-    return { simd::sum(usable, count), gain, variance, spread, output, probe };
+    return {
+        simd::sum(usable, count), gain, variance, spread, output, probe, lead_variance
+    };
 }
 
 } // namespace gr::sparsetap::kernel

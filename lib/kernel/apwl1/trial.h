@@ -17,6 +17,7 @@ struct trial {
     float spread;       ///< sum of |m|^2
     float output_error; ///< sum of squares
     float probe_error;
+    float lead_variance; ///< of output_error - probe_error, if neither is better
 };
 
 /// `error` and `error_size` are the output's, and `probe_error` the probe's.

@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Bulk-delay acquisition: find_lag and the align blocks."""
+
+import unittest
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, sparsetap
+from qa_scenes import Flowgraph, decibels, filtered, make_scene, suffix, white
+from scipy import signal
+
+TAPS = np.zeros(64)
+TAPS[[0, 9, 40]] = 0.5, 1, -0.4
+
+
+def late(values, lag):
+    return np.roll(values, lag)
+
+
+class FindLag(unittest.TestCase):
+    def check(self, x, d, lag):
+        found = sparsetap.find_lag(x, d, 64)
+        self.assertEqual(found["lag"], lag + 9)
+        self.assertIn(lag - found["delay"], range(0, 64 - 40))
+
+    def test_either_sign_up_to_the_limit(self):
+        for real in (True, False):
+            scene = make_scene(taps=TAPS, length=131072, real=real, snr_db=-10)
+            for lag in (0, 1, -5000, 65536 - 40, -65536):
+                self.check(scene.x, late(scene.desired, lag), lag)
+
+    def test_scale_offsets_interference_and_bad_samples(self):
+        scene = make_scene(taps=TAPS, length=30000)
+        d = late(scene.desired, 777)
+        self.check(scene.x * 1e-12, d * 1e12, 777)
+        self.check(scene.x + 3, d + 100j, 777)
+        self.check(scene.x, d + 30 * np.exp(1j * scene.time), 777)
+        self.check(scene.x, np.where(scene.time % 1000, d, np.nan), 777)
+        for cycles in (2e-5, 1e-3, -0.1):
+            found = sparsetap.find_lag(scene.x, d * np.exp(2j * np.pi * cycles * scene.time), 64)
+            self.assertEqual(found["lag"], 777 + 9)
+
+    def test_coloured_input(self):
+        x = signal.lfilter([1], [1, -0.95], white(np.random.default_rng(1), 30000, True))
+        self.check(x, late(filtered(x, TAPS), -300), -300)
+
+    def test_unrelated_streams_have_no_lag(self):
+        rng = np.random.default_rng(2)
+        for real in (True, False):
+            for length in (0, 50, 300, 5000, 100000):
+                x, d = white(rng, (2, length), real)
+                bursts = np.arange(length) % 7000 < 900
+                smooth = signal.lfilter([1], [1, -0.99], [x, d]) if length else (x, d)
+                spike, tone = 300 * (np.arange(length) == 40), 9 * np.cos(np.arange(length))
+                for pair in ((x, d), (x + 5, d + 5), (x * bursts, d * bursts), smooth, (x, 0 * d),
+                             (x + spike, d + late(spike, 9)), (x + tone, d + tone)):
+                    self.assertIsNone(sparsetap.find_lag(*pair, 64))
+
+    def test_bad_arguments(self):
+        for make in (sparsetap.align_cc, lambda *args: sparsetap.find_lag([1], [1], *args)):
+            for arguments, name in (((0,), "num_taps"), ((8, 0), "max_lag"),
+                                    ((8, 2**30), "max_lag")):
+                with self.assertRaisesRegex(ValueError, name):
+                    make(*arguments)
+
+
+class AlignBlock(unittest.TestCase):
+    def run_chain(self, x, d, max_lag, tags=()):
+        """Returns the align block, its messages, and the estimator's sink."""
+        kind = suffix(x)
+        align = getattr(sparsetap, f"align_{kind}")(64, max_lag)
+        estimator = getattr(sparsetap, f"apwl1_{kind}")(64)
+        graph = Flowgraph(align, x, d, 0, desired_tags=tags)
+        sink, store = getattr(blocks, f"vector_sink_{kind[0]}")(), blocks.message_debug()
+        graph.connect((align, 0), (estimator, 0))
+        graph.connect((align, 1), (estimator, 1))
+        graph.connect(estimator, sink)
+        graph.msg_connect(align, "lag", store, "store")
+        graph.run()
+        messages = [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
+        self.cancelled = estimator.cancellation_db()
+        return align, messages, sink
+
+    def test_it_places_the_taps_and_reports(self):
+        for real, lag in ((False, 65000), (True, -65000), (False, 3)):
+            scene = make_scene(taps=TAPS, length=220000, real=real)
+            align, messages, _ = self.run_chain(scene.x, late(scene.desired, lag), 65536)
+            self.assertGreater(self.cancelled, 29)
+            self.assertEqual(align.lag(), lag + 9)
+            self.assertEqual([(m["lag"], m["delay"]) for m in messages], [(lag + 9, align.delay())])
+
+    def test_it_finds_the_lag_again_after_each_slip(self):
+        scene = make_scene(taps=TAPS, length=120000)
+        lags = (500, -2000, 3000, 3030)
+        d = np.choose(scene.time // 30000, [late(scene.desired, lag) for lag in lags])
+        marks = [gr.python_to_tag(dict(offset=at, key=pmt.intern("mark"), value=pmt.PMT_T))
+                 for at in (20000, 110000)]
+        d[[20000, 110000]] = 1000
+        _, messages, sink = self.run_chain(scene.x, d, 4096, marks)
+
+        self.assertEqual([message["lag"] - 9 for message in messages], list(lags))
+        error = np.array(sink.data())
+        for message in messages:
+            start = message["offset"] + 300
+            self.assertLess(decibels(error[start:start + 1000], scene.level), -29)
+        tags = {key: [t.offset for t in sink.tags() if str(t.key) == key]
+                for key in ("mark", "bulk_delay")}
+        self.assertEqual(tags["mark"], list(np.flatnonzero(abs(error) > 500)))
+        self.assertEqual(tags["bulk_delay"], [message["offset"] for message in messages])
+
+    def test_a_repeating_input_does_not_make_it_jump(self):
+        x = np.tile(white(np.random.default_rng(3), 511), 200)
+        scene = make_scene(x=x, taps=TAPS)
+        _, messages, _ = self.run_chain(x, late(scene.desired, 3000), 8192)
+        self.assertEqual([(message["lag"] - 3009) % 511 for message in messages], [0])
+        self.assertGreater(self.cancelled, 29)
+
+    def test_without_a_lag_the_streams_pass_unchanged(self):
+        scene = make_scene(length=20000)
+        graph = Flowgraph(sparsetap.align_cc(64), scene.x, scene.noise, 2)
+        graph.run()
+        self.assertIsNone(graph.block.lag())
+        np.testing.assert_array_equal(graph.output(0), scene.x.astype("F"))
+        np.testing.assert_array_equal(graph.output(1), scene.noise.astype("F"))
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The DC and carrier trackers, in both tunings."""
+
+import unittest
+
+import numpy as np
+from qa_scenes import MANUAL, make_scene
+
+# Tuning, and the limit in dB on its settled excess error.
+TUNINGS = (({}, -53), (MANUAL, -40))
+
+
+def offset_scene(dc=0.0, cycles=0.0, **options):
+    scene = make_scene(**options)
+    if cycles:
+        scene.echo = scene.echo * np.exp(2j * np.pi * cycles * scene.time)
+    scene.echo = scene.echo + dc
+    return scene
+
+
+class Trackers(unittest.TestCase):
+    def check(self, dc=0.0, cycles=0.0, **scene_options):
+        for seed in range(3):
+            scene = offset_scene(dc, cycles, seed=seed, **scene_options)
+            for tuning, limit in TUNINGS:
+                with self.subTest(dc=dc, cycles=cycles, seed=seed, **tuning):
+                    kernel = scene.kernel(track_dc=bool(dc), track_carrier=bool(cycles), **tuning)
+                    error = kernel.process(scene.x, scene.desired)
+                    self.assertLess(scene.excess(error, 3000, 4000), -33)
+                    self.assertLess(scene.excess(error, 12000), limit)
+                    self.assertAlmostEqual(kernel.dc_offset(), dc, delta=0.005)
+                    self.assertAlmostEqual(kernel.carrier_offset(), cycles, delta=2e-6)
+
+    def test_dc(self):
+        self.check(dc=0.05 - 0.1j)
+        self.check(dc=40j)
+        self.check(dc=-3, real=True)
+
+    def test_carrier(self):
+        for cycles in (1e-5, -2e-4, 1e-3, -1e-3, 1.5e-3):
+            self.check(cycles=cycles)
+
+    def test_both(self):
+        self.check(dc=2 + 1j, cycles=-1e-3)
+
+    def test_without_an_offset_they_cost_under_1_db(self):
+        for seed in range(6):
+            scene = make_scene(seed, paths=2 + seed)
+            for tuning, _ in TUNINGS:
+                plain = scene.run(**tuning)
+                for trackers in ((True, False), (False, True), (True, True)):
+                    error = scene.run(track_dc=trackers[0], track_carrier=trackers[1], **tuning)
+                    for span in ((512, 1024), (12000, None)):
+                        self.assertLess(scene.excess(error, *span), scene.excess(plain, *span) + 1)
+
+    def test_offsets_that_step_are_found_again(self):
+        scene = make_scene(length=150000)
+        late = scene.time >= 100000
+        phase = 2 * np.pi * np.cumsum(np.where(late, -3e-4, 5e-4))
+        scene.echo = scene.echo * np.exp(1j * phase) + np.where(late, 1j, 0.3)
+        self.assertLess(scene.excess(scene.run(track_dc=True, track_carrier=True), 120000), -53)
+
+    def test_the_carrier_coasts_through_an_idle_gap(self):
+        time = np.arange(30000)
+        scene = offset_scene(cycles=5e-4, length=30000, envelope=(time < 20000) | (time >= 25000))
+        self.assertLess(scene.excess(scene.run(track_carrier=True), 25000, 25256), -42)
+
+    def test_taps_carry_the_present_carrier_phase(self):
+        scene = offset_scene(cycles=3e-4, length=10000)
+        kernel = scene.kernel(track_carrier=True)
+        kernel.process(scene.x, scene.desired)
+        wanted = scene.taps * np.exp(2j * np.pi * 3e-4 * 10000)
+        np.testing.assert_allclose(kernel.taps(), wanted, atol=0.02)
+        kernel.set_taps(wanted)
+        np.testing.assert_allclose(kernel.taps(), wanted, atol=1e-6)
+
+
+if __name__ == "__main__":
+    unittest.main()
