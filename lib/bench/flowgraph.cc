@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "contenders.h"
+
+#include <gnuradio/blocks/null_sink.h>
+#include <gnuradio/sparsetap/align.h>
+#include <gnuradio/sparsetap/apwl1.h>
+#include <gnuradio/top_block.h>
+
+namespace gr::sparsetap::bench {
+namespace {
+
+using scene = qa::scene<complex>;
+constexpr size_t period = 1 << 16;
+
+/// Plays both streams of a scene, for as little as a source can cost.
+class player : public sync_block
+{
+public:
+    player(const scene& data, size_t count)
+        : sync_block("player",
+                     io_signature::make(0, 0, 0),
+                     io_signature::make(2, 2, sizeof(complex))),
+          d_data(data),
+          d_count(count)
+    {
+    }
+
+    int work(int room, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
+    {
+        const size_t done = nitems_written(0);
+        const size_t at = done % period;
+        const size_t count =
+            std::min({ static_cast<size_t>(room), period - at, d_count - done });
+        std::copy_n(&d_data.input[at], count, static_cast<complex*>(outputs[0]));
+        std::copy_n(&d_data.desired[at], count, static_cast<complex*>(outputs[1]));
+        return count ? static_cast<int>(count) : WORK_DONE;
+    }
+
+private:
+    const scene& d_data;
+    size_t d_count;
+};
+
+template <class Block>
+struct counted : Block {
+    using Block::Block;
+
+    int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
+    {
+        calls++;
+        return Block::work(count, in, out);
+    }
+    size_t calls = 0;
+};
+
+/// `buffer` is the least number of items in the stream buffers; 0 for the default.
+double flowgraph_rate(
+    const block_sptr& block, const scene& data, size_t count, int outputs, long buffer)
+{
+    const auto graph = make_top_block("bench");
+    const auto source = gnuradio::make_block_sptr<player>(data, count);
+    if (buffer) {
+        source->set_min_output_buffer(0, buffer);
+        source->set_min_output_buffer(1, buffer);
+        block->set_min_output_buffer(0, buffer);
+    }
+    graph->connect(source, 0, block, 0);
+    graph->connect(source, 1, block, 1);
+    for (int port = 0; port < outputs; port++)
+        graph->connect(
+            block,
+            port,
+            blocks::null_sink::make(block->output_signature()->sizeof_stream_item(port)),
+            0);
+    return static_cast<double>(count) / seconds_for([&] { graph->run(); }) / 1e6;
+}
+
+double kernel_rate(const apwl1_config& config, const scene& data, size_t count)
+{
+    const auto process = apwl1_processor<complex>(config);
+    std::vector<complex> error(period);
+    const double seconds = seconds_for([&] {
+        for (size_t done = 0; done < count; done += period)
+            process(data.input.data(), data.desired.data(), error.data(), period);
+    });
+    return static_cast<double>(count) / seconds / 1e6;
+}
+
+void print_case(const std::string& name, const apwl1_config& config, int repeats)
+{
+    constexpr long large_buffer = 1 << 16;
+    const auto num_taps = static_cast<size_t>(config.num_taps);
+    const scene data(num_taps, paths_for(num_taps), period, noise_rms, 1, true);
+    const size_t count = (config.tuning == "auto" ? 512 : 16384 / num_taps) * period;
+    std::vector<double> kernel;
+    std::vector<double> plain;
+    std::vector<double> buffered;
+    for (int repeat = 0; repeat < 2 * repeats + 1; repeat++) {
+        kernel.push_back(kernel_rate(config, data, count));
+        plain.push_back(flowgraph_rate(apwl1_cc::make(config), data, count, 1, 0) /
+                        kernel.back());
+        buffered.push_back(
+            flowgraph_rate(apwl1_cc::make(config), data, count, 1, large_buffer) /
+            kernel.back());
+    }
+    const auto block = gnuradio::make_block_sptr<counted<apwl1_cc>>(config);
+    const double with_taps = flowgraph_rate(block, data, 8 * period, 3, 0);
+    print_row({ fmt::format("{}, L={}", name, num_taps),
+                fmt::format("{:.0f}", quantile(kernel, 0.5)),
+                fmt::format("{:.0f} %", 100 * quantile(plain, 0.5)),
+                fmt::format("{:.0f} %", 100 * quantile(buffered, 0.5)),
+                fmt::format("{:.1f} ({})", with_taps, 8 * period / block->calls) });
+}
+
+} // namespace
+
+void measure_flowgraph(const options& given)
+{
+    print_header("Complex, in a flowgraph, as a share of the kernel's rate",
+                 { "block",
+                   "kernel MS/s",
+                   "error only",
+                   "with 65,536-item buffers",
+                   "with taps: MS/s (items per call)" });
+    for (const size_t num_taps : { 128, 1024 }) {
+        print_case("auto", qa::self_tuned(num_taps), given.repeats);
+        auto config = qa::manual(
+            num_taps, static_cast<double>(paths_for(num_taps)), 1.3 * noise_rms);
+        config.window = config.update_interval = 64;
+        print_case("manual q=64 every 64", config, given.repeats);
+    }
+    const scene data(128, 8, period, noise_rms, 1, true);
+    fmt::print("\nalign_cc, searching +-65,536 samples: {:.0f} MS/s\n",
+               flowgraph_rate(align_cc::make(128), data, 256 * period, 2, 0));
+}
+
+} // namespace gr::sparsetap::bench

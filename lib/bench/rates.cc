@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "contenders.h"
+
+#include <numeric>
+
+namespace gr::sparsetap::bench {
+namespace {
+
+constexpr size_t call_size = 4096;
+constexpr double nlms_time_limit = 0.1;
+
+struct run_result {
+    double rate;      ///< MS/s
+    double excess_db; ///< error beyond the noise in the last quarter, against the noise
+    std::vector<double> call_seconds;
+};
+
+/// Plays the scene in a loop, in calls of `call_size`, for `count` samples or until the
+/// time limit.
+template <class T>
+run_result
+run(const processor<T>& process, const qa::scene<T>& data, size_t count, double limit)
+{
+    run_result result{};
+    std::vector<T> error(call_size);
+    std::vector<double> excess;
+    double seconds = 0;
+    for (size_t done = 0; done < count && seconds < limit; done += call_size) {
+        const size_t at = done % data.input.size();
+        result.call_seconds.push_back(seconds_for([&] {
+            process(&data.input[at], &data.desired[at], error.data(), call_size);
+        }));
+        seconds += result.call_seconds.back();
+        const std::vector<T> noise(&data.noise[at], &data.noise[at] + call_size);
+        excess.push_back(std::pow(qa::distance(error, noise) / noise_rms, 2) / call_size);
+    }
+    const size_t tail = (excess.size() + 3) / 4;
+    result.rate = static_cast<double>(excess.size() * call_size) / seconds / 1e6;
+    result.excess_db =
+        10 * std::log10(std::accumulate(excess.end() - tail, excess.end(), 0.0) /
+                        static_cast<double>(tail));
+    return result;
+}
+
+/// Long enough to settle, from a cold start.
+size_t run_length(size_t num_taps) { return std::max<size_t>(256 * num_taps, 1 << 19); }
+
+template <class T>
+qa::scene<T> make_scene(size_t num_taps, size_t paths)
+{
+    return { num_taps,  paths, run_length(num_taps) / call_size * call_size,
+             noise_rms, 1,     true };
+}
+
+std::string three_digits(double value)
+{
+    return value >= 100 ? fmt::format("{:.0f}", value) : fmt::format("{:#.3g}", value);
+}
+
+template <class T>
+void print_rates(const options& given, const std::string& type)
+{
+    // The slow contenders are stopped after this long; their accuracy is as far as they
+    // got.
+    constexpr double time_limit = 0.5;
+    const auto all = contenders<T>();
+    std::vector<std::string> columns{ type };
+    std::vector<std::vector<std::string>> rows;
+    rows.reserve(all.size());
+    for (const auto& each : all)
+        rows.push_back({ each.name });
+
+    for (const size_t num_taps : given.lengths) {
+        columns.push_back(fmt::format("L={}", num_taps));
+        const auto data = make_scene<T>(num_taps, paths_for(num_taps));
+        std::vector<std::vector<double>> rates(all.size());
+        // Taking turns spreads any slow spell of the machine over all of them.
+        for (int repeat = 1; repeat <= given.repeats; repeat++) {
+            for (size_t i = 0; i < all.size(); i++) {
+                const auto result =
+                    run(all[i].make(num_taps), data, data.input.size(), time_limit);
+                rates[i].push_back(result.rate);
+                if (repeat < given.repeats)
+                    continue;
+                const double rate = quantile(rates[i], 0.5);
+                const bool cut_short =
+                    result.call_seconds.size() * call_size < data.input.size();
+                rows[i].push_back(fmt::format("{} ({:.0f}{})",
+                                              three_digits(rate),
+                                              result.excess_db,
+                                              cut_short ? "*" : ""));
+                if (given.csv)
+                    *given.csv << fmt::format("{},\"{}\",{},{},{}\n",
+                                              type,
+                                              all[i].name,
+                                              num_taps,
+                                              rate,
+                                              result.excess_db);
+            }
+        }
+    }
+    print_header(
+        "MS/s from a cold start (excess error in dB against the noise; * stopped early)",
+        columns);
+    std::for_each(rows.begin(), rows.end(), print_row);
+}
+
+void print_worst_cases(size_t num_taps)
+{
+    using scene = qa::scene<complex>;
+    const auto still = make_scene<complex>(num_taps, paths_for(num_taps));
+    const auto changed = [&](const auto& change) {
+        scene data = still;
+        for (size_t n = 0; n < data.input.size(); n++)
+            change(data.input[n], data.desired[n], n);
+        return data;
+    };
+    const std::pair<const char*, scene> cases[] = {
+        { "sparse and still", still },
+        { "dense and still",
+          make_scene<complex>(num_taps, std::min<size_t>(num_taps, 1024)) },
+        { "always converging", changed([&](auto&, auto& d, size_t n) {
+              d *= n / (2 * num_taps) % 2 ? -1 : 1;
+          }) },
+        { "unable to converge", make_scene<complex>(num_taps, 0) },
+        { "silence", changed([](auto& x, auto& d, size_t) { x = d = 0; }) },
+        { "denormals",
+          changed([](auto& x, auto& d, size_t) { x *= 1e-41F, d *= 1e-41F; }) },
+    };
+
+    const double nlms =
+        run(nlms_processor<complex>(num_taps), still, SIZE_MAX, nlms_time_limit).rate;
+    const std::optional<int64_t> intervals[] = { {}, (num_taps + 3) / 4, num_taps };
+    print_header(fmt::format("Complex, L={}: MS/s (99.9th percentile of a {}-sample call "
+                             "in us). NLMS: {} MS/s",
+                             num_taps,
+                             call_size,
+                             three_digits(nlms)),
+                 { "input", "default", "update_interval=L/4", "update_interval=L" });
+    for (const auto& [name, data] : cases) {
+        std::vector<std::string> row{ name };
+        for (const auto& interval : intervals) {
+            auto config = qa::self_tuned(num_taps);
+            config.update_interval = interval;
+            const auto result =
+                run(apwl1_processor<complex>(config), data, 3000 * call_size, INFINITY);
+            row.push_back(fmt::format("{} ({:.0f})",
+                                      three_digits(result.rate),
+                                      1e6 * quantile(result.call_seconds, 0.999)));
+        }
+        print_row(row);
+    }
+}
+
+} // namespace
+
+void measure_rates(const options& given)
+{
+    if (given.csv)
+        *given.csv << "type,estimator,num_taps,rate,excess_db\n";
+    print_rates<complex>(given, "complex");
+    print_rates<float>(given, "real");
+}
+
+void measure_scaling(const options& given)
+{
+    print_header("Complex: heap in KiB, and ns per sample and tap while converging",
+                 { "L", "auto KiB", "auto ns", "manual KiB", "manual ns" });
+    for (const size_t num_taps : given.lengths) {
+        const auto paths = paths_for(num_taps);
+        const auto data = make_scene<complex>(num_taps, paths);
+        std::vector<std::string> row{ std::to_string(num_taps) };
+        auto busy = qa::self_tuned(num_taps);
+        busy.update_interval = std::clamp<size_t>(num_taps, 32, 4096) / 16;
+        for (const auto& config :
+             { busy,
+               qa::manual(num_taps, static_cast<double>(paths), 1.3 * noise_rms) }) {
+            const double before = heap_bytes();
+            const auto process = apwl1_processor<complex>(config);
+            row.push_back(fmt::format("{:.0f}", (heap_bytes() - before) / 1024));
+            const double rate = run(process, data, SIZE_MAX, 0.3).rate;
+            row.push_back(three_digits(1e3 / rate / static_cast<double>(num_taps)));
+        }
+        print_row(row);
+    }
+}
+
+void measure_worst_cases(const options&)
+{
+    print_worst_cases(128);
+    print_worst_cases(1024);
+}
+
+} // namespace gr::sparsetap::bench

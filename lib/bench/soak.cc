@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bench.h"
+
+#include <gnuradio/sparsetap/kernel/apwl1.h>
+
+namespace gr::sparsetap::bench {
+namespace {
+
+constexpr size_t num_taps = 256;
+constexpr size_t period = 1 << 18;
+constexpr double allowed_rise_db = 1;
+
+class soak_run
+{
+public:
+    explicit soak_run(const apwl1_config& config) : d_kernel(config)
+    {
+        for (unsigned seed = 0; seed < 6; seed++)
+            d_scenes.emplace_back(
+                num_taps, paths_for(num_taps), period, noise_rms, seed, true);
+    }
+
+    /// Plays every channel in turn, and returns the mean floor in dB against the noise.
+    double floor_db()
+    {
+        double sum = 0;
+        for (const auto& data : d_scenes) {
+            d_kernel.process(
+                data.input.data(), data.desired.data(), d_error.data(), period);
+            double excess = 0;
+            for (size_t n = period / 16; n < period; n++)
+                excess += std::norm(d_error[n] - data.noise[n]);
+            sum += 10 * std::log10(excess / (period * 15.0 / 16) / noise_rms / noise_rms);
+        }
+        return sum / static_cast<double>(d_scenes.size());
+    }
+
+    /// One period on a random channel at random levels, with a gap and a bad sample.
+    void play_trouble()
+    {
+        const auto& data = d_scenes[d_random() % d_scenes.size()];
+        std::uniform_real_distribution<float> exponent(-3, 3);
+        const float input_gain = std::pow(10.0F, exponent(d_random));
+        const float desired_gain = input_gain * std::pow(10.0F, exponent(d_random) / 3);
+        const size_t gap_start = d_random() % period;
+        const size_t gap_end = gap_start + d_random() % (period / 2);
+        const float idle = d_random() % 2 ? 0 : 1e-4F;
+        for (size_t n = 0; n < period; n++) {
+            const bool in_gap = n >= gap_start && n < gap_end;
+            d_input[n] = data.input[n] * input_gain * (in_gap ? idle : 1);
+            d_error[n] = (in_gap ? data.noise[n] : data.desired[n]) * desired_gain;
+        }
+        (d_random() % 2 ? d_input : d_error)[d_random() % period] = NAN;
+        d_kernel.process(d_input.data(), d_error.data(), d_error.data(), period);
+        if (!std::isfinite(qa::distance(d_error, d_input)))
+            throw std::runtime_error("the soak produced an error that is not finite");
+    }
+
+private:
+    kernel::apwl1_cc d_kernel;
+    std::vector<qa::scene<complex>> d_scenes;
+    std::vector<complex> d_input = std::vector<complex>(period);
+    std::vector<complex> d_error = std::vector<complex>(period);
+    std::mt19937 d_random{ 1 };
+};
+
+} // namespace
+
+void soak(const options& given)
+{
+    print_header(
+        fmt::format("{:g} samples of level jumps, gaps and channel changes; L={}",
+                    given.soak_samples,
+                    num_taps),
+        { "tuning",
+          "floor before (dB against the noise)",
+          "after",
+          "heap growth (bytes)" });
+    auto tracking = qa::self_tuned(num_taps);
+    tracking.track_dc = tracking.track_carrier = true;
+    auto manual = qa::manual(num_taps, 8, 1.3 * noise_rms);
+    manual.window = manual.update_interval = 32;
+    const std::pair<const char*, apwl1_config> cases[] = {
+        { "auto", qa::self_tuned(num_taps) },
+        { "auto, both trackers", tracking },
+        { "manual", manual }
+    };
+
+    bool held = true;
+    for (const auto& [name, config] : cases) {
+        soak_run run(config);
+        const double before = run.floor_db();
+        const double heap_before = heap_bytes();
+        for (auto left = std::lround(std::ceil(given.soak_samples / period)); left > 0;
+             left--)
+            run.play_trouble();
+        const double after = run.floor_db();
+        const double growth = heap_bytes() - heap_before;
+        print_row({ name,
+                    fmt::format("{:.1f}", before),
+                    fmt::format("{:.1f}", after),
+                    fmt::format("{}", growth) });
+        held = held && after <= before + allowed_rise_db && growth <= 0;
+    }
+    if (!held)
+        throw std::runtime_error("the error floor or the heap grew during the soak");
+}
+
+} // namespace gr::sparsetap::bench
