@@ -163,7 +163,7 @@ def sensitivity(curves: Curves) -> Iterator[Claim]:
     def worst_loss(first: int, last: int) -> Measure:
         span = f"{first:+}%" if first == last else f"{first:+}% to {last:+}%"
         return measure(f"dB lost at {span} by", ".1f", curves,
-                       lambda curve: max(curve.between(first, last).decibels) - curve.at(0))
+                       lambda curve: float(curve.between(first, last).decibels.max()) - curve.at(0))
 
     radius, slab, step = (f"APWL1 {name}" for name in ("radius", "slab_width", "step"))
     steps = [f"{label} step" for label in LMS]
