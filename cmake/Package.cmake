@@ -12,3 +12,10 @@ install(EXPORT sparsetap NAMESPACE gnuradio:: FILE gnuradio-sparsetapTargets.cma
         DESTINATION ${config_dir})
 install(FILES cmake/gnuradio-sparsetapConfig.cmake ${version_file} DESTINATION ${config_dir})
 install(DIRECTORY include/gnuradio DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+
+install(CODE "set(python_dir \"${python_dir}\")
+              set(library_dir \"${CMAKE_INSTALL_LIBDIR}\")")
+install(SCRIPT cmake/AfterInstall.cmake)
+add_custom_target(uninstall
+    ${CMAKE_COMMAND} -DMANIFEST=${PROJECT_BINARY_DIR}/install_manifest.txt
+    -P ${PROJECT_SOURCE_DIR}/cmake/Uninstall.cmake)

@@ -6,9 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import paper
+from ..recordings import RecordingError
+from . import doctor, estimate, paper
 
-SUBCOMMANDS = (paper,)
+SUBCOMMANDS = (estimate, doctor, paper)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"sparsetap: {place}{error.strerror or error}", file=sys.stderr)
-    except ValueError as error:
+    except (ValueError, RecordingError) as error:
         print(f"sparsetap: {error}", file=sys.stderr)
     except KeyboardInterrupt:
         return 130

@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An estimate as data for programs, as text for people, and as a table of taps."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .estimation import Estimate, decibels
+
+
+def as_data(estimate: Estimate, sample_rate: float | None, warnings: list[str]) -> dict[str, Any]:
+    paths = estimate.paths
+    if sample_rate:
+        paths = [{**path, "delay_seconds": path["delay"] / sample_rate} for path in paths]
+    return {
+        "related": estimate.related,
+        "cancellation_db": estimate.cancellation_db,
+        "noise_floor_db": decibels(estimate.noise_power),
+        "paths": paths,
+        "delay": estimate.delay,
+        "num_taps": len(estimate.taps),
+        "dc_offset": [estimate.dc_offset.real, estimate.dc_offset.imag],
+        "carrier_offset": estimate.carrier_offset,
+        "sample_rate": sample_rate,
+        "samples": estimate.samples,
+        "bad_samples": estimate.bad_samples,
+        "warnings": warnings,
+    }
+
+
+def as_text(estimate: Estimate, sample_rate: float | None) -> str:
+    last_lag = estimate.delay + len(estimate.taps) - 1
+    lines = [f"Cancellation    {estimate.cancellation_db:.1f} dB",
+             f"Noise floor     {decibels(estimate.noise_power):.1f} dB against a power of 1",
+             f"Taps            {len(estimate.taps)}, for lags {estimate.delay} to {last_lag}"]
+    if estimate.dc_offset:
+        dc_offset = estimate.dc_offset if estimate.dc_offset.imag else estimate.dc_offset.real
+        lines.append(f"DC offset       {dc_offset:.4g}")
+    if estimate.carrier_offset:
+        hertz = f" ({estimate.carrier_offset * sample_rate:.4g} Hz)" if sample_rate else ""
+        lines.append(f"Carrier offset  {estimate.carrier_offset:.4g} cycles per sample{hertz}")
+    lines.append("")
+
+    if not estimate.related:
+        lines.append("No paths: the two recordings look unrelated.")
+    elif not estimate.paths:
+        lines.append("No path stands out of the noise at the end of the recordings.")
+    else:
+        seconds = "    delay (s)" if sample_rate else ""
+        lines.append(f"delay (samples){seconds}  gain (dB)  phase (rad)")
+    for path in estimate.paths:
+        seconds = f"{path['delay'] / sample_rate:13.5g}" if sample_rate else ""
+        lines.append(f"{path['delay']:15.2f}{seconds}{path['gain_db']:11.1f}{path['phase']:13.2f}")
+    return "\n".join(lines)
+
+
+def write_taps(estimate: Estimate, path: Path) -> None:
+    lags = estimate.delay + np.arange(len(estimate.taps))
+    np.savetxt(path, np.column_stack([lags, estimate.taps.real, estimate.taps.imag]),
+               fmt=("%d", "%.9g", "%.9g"), delimiter=",", header="delay,real,imag", comments="")

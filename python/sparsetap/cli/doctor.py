@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sparsetap doctor: whether the module can be found, and what to do if not.
+
+This file imports nothing from the package, so that it can run when the package cannot.
+"""
+
+import argparse
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+PACKAGE = Path(os.path.abspath(__file__)).parent.parent
+PACKAGE_PARENT = PACKAGE.parent.parent
+BLOCK_FILE = "sparsetap_apwl1_xx.block.yml"
+
+GNURADIO_PROBE = "from gnuradio import gr; print(gr.version())"
+MODULE_PROBE = ("from gnuradio import sparsetap as s; "
+                "print(s.__version__, 'in', s.__path__[0])")
+BACKEND_PROBE = (f"import sys; sys.path.insert(0, {str(PACKAGE_PARENT)!r}); "
+                 "from gnuradio import sparsetap as s; print(*s.backends())")
+BLOCK_PATH_PROBE = ("import os; from gnuradio import gr; "
+                    "from gnuradio.grc.core.Config import Config; "
+                    "print(os.pathsep.join(Config(gr.version(), prefs=gr.prefs()).block_paths))")
+
+
+class Finding(NamedTuple):
+    subject: str
+    result: str
+    fix: str = ""
+
+
+def add_parser(subparsers: Any) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        "doctor", help="check the installation",
+        description="Check that Python and GNU Radio Companion can find the module.")
+    return parser
+
+
+def run(options: argparse.Namespace | None = None) -> int:
+    findings = [Finding("Python", f"{sys.version.split()[0]} at {sys.executable}"),
+                _gnuradio(), _module(), _backend(), _python_on_path(), _companion(), *_extras()]
+    for subject, result, fix in findings:
+        print(f"{'FAIL' if fix else 'ok':5}{subject:17}{result}")
+        if fix:
+            print(f"{'':22}fix: {fix}")
+    return int(any(finding.fix for finding in findings))
+
+
+def _ask(code: str, python: str = sys.executable) -> tuple[bool, str]:
+    """Run code as a user's script would run. Gives the last line of its output or error."""
+    answer = subprocess.run([python, "-c", code], capture_output=True, text=True, cwd="/")
+    worked = answer.returncode == 0
+    lines = (answer.stdout if worked else answer.stderr).strip().splitlines()
+    return worked, lines[-1] if lines else f"exit status {answer.returncode}"
+
+
+def _near_package(*patterns: str) -> Path | None:
+    """The first match under the prefix or build tree that this package is in."""
+    return next((match for folder in PACKAGE_PARENT.parents[:3] for pattern in patterns
+                 for match in folder.glob(pattern)), None)
+
+
+def _export(variable: str, folder: Path) -> str:
+    return f'export {variable}="{folder}${{{variable}:+:${variable}}}"'
+
+
+def _gnuradio() -> Finding:
+    worked, answer = _ask(GNURADIO_PROBE)
+    return Finding("GNU Radio", answer, "" if worked else "install GNU Radio 3.10")
+
+
+def _module() -> Finding:
+    worked, answer = _ask(MODULE_PROBE)
+    return Finding("gr-sparsetap", answer, "" if worked else _import_fix(answer))
+
+
+def _import_fix(error: str) -> str:
+    if "libgnuradio-sparsetap" in error:
+        library = _near_package("lib*/libgnuradio-sparsetap.so", "lib/*/libgnuradio-sparsetap.so")
+        folder = library.parent if library else Path("FOLDER_OF_THE_LIBRARY")
+        return f"sudo ldconfig, or {_export('LD_LIBRARY_PATH', folder)}"
+    if "cannot import name 'sparsetap'" in error or "has no attribute" in error:
+        return _export("PYTHONPATH", PACKAGE_PARENT)
+    return "it was built for another Python or GNU Radio: remove the build folder and reinstall"
+
+
+def _backend() -> Finding:
+    worked, answer = _ask(BACKEND_PROBE)
+    if not worked:
+        return Finding("Back end", "unknown", "make the module import, as above")
+    fastest, *others = answer.split()
+    name, _, instructions = fastest.partition("-")
+    if not others:
+        return Finding("Back end", f"{name} (build with libhwy-dev for the faster one)")
+    return Finding("Back end", f"{name} on {instructions}; also {', '.join(others)}")
+
+
+def _python_on_path() -> Finding:
+    python = shutil.which("python3")
+    if python and _ask(GNURADIO_PROBE, python)[0]:
+        return Finding("python3 on PATH", python)
+    return Finding("python3 on PATH", f"{python} is not GNU Radio's Python" if python else "none",
+                   f"run scripts with {sys.executable}, or leave the conda, pyenv or virtual "
+                   "environment")
+
+
+def _companion() -> Finding:
+    worked, answer = _ask(BLOCK_PATH_PROBE)
+    if not worked:
+        return Finding("Companion", answer, "install GNU Radio Companion")
+    for folder in answer.split(os.pathsep):
+        if Path(folder, BLOCK_FILE).exists():
+            return Finding("Companion", f"blocks in {folder}")
+    block = _near_package(f"share/gnuradio/grc/blocks/{BLOCK_FILE}", f"grc/blocks/{BLOCK_FILE}")
+    return Finding("Companion", f"no sparsetap blocks in {answer}",
+                   _export("GRC_BLOCKS_PATH", block.parent) if block else "reinstall gr-sparsetap")
+
+
+def _extras() -> list[Finding]:
+    uses = {"soundfile": "WAV files", "matplotlib": "plots", "tqdm": "progress bars"}
+    return [Finding(name, f"missing, but needed for {use}", f"install python3-{name}")
+            for name, use in uses.items() if importlib.util.find_spec(name) is None]
+
+
+if __name__ == "__main__":
+    sys.exit(run())

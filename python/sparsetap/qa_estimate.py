@@ -1,0 +1,209 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sparsetap estimate, from files to printed and written results."""
+
+import contextlib
+import io
+import json
+import os
+import pty
+import subprocess
+import tempfile
+import termios
+import unittest
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import soundfile
+from gnuradio.sparsetap import cli, recordings
+from matplotlib.image import imread
+from qa_scenes import decibels, make_scene, white
+
+TAPS = np.zeros(100, complex)
+TAPS[[20, 31, 90]] = 0.3j, -1, 0.1
+SCENE = make_scene(taps=TAPS, length=24000)
+
+
+class Case(unittest.TestCase):
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.addCleanup(os.chdir, os.getcwd())
+        os.chdir(folder.name)
+        self.save(SCENE.x, SCENE.desired)
+
+    def save(self, x, d):
+        x.astype("F").tofile("x.cf32")
+        d.astype("F").tofile("d.cf32")
+
+    def call(self, *arguments):
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            status = cli.main(["estimate", *arguments])
+        return status, out.getvalue(), err.getvalue()
+
+    def estimate(self, *flags, files=("x.cf32", "d.cf32")):
+        status, out, err = self.call(*files, "--json", *flags)
+        self.assertEqual(status, 0, err)
+        result = json.loads(out, parse_constant=self.fail)
+        self.assertEqual(len(err.splitlines()), len(result["warnings"]))
+        return result
+
+    def check_paths(self, result, shift=0, cancellation=29.5):
+        self.assertGreater(result["cancellation_db"], cancellation)
+        found = [(path["delay"] - shift, path["gain_db"]) for path in result["paths"]]
+        np.testing.assert_allclose(found, [(31, 0), (20, -10.46), (90, -20)], atol=0.15)
+
+
+class Results(Case):
+    def test_paths_cancellation_and_noise_floor(self):
+        result = self.estimate()
+        self.check_paths(result)
+        self.assertAlmostEqual(result["paths"][1]["phase"], np.pi / 2, 1)
+        self.assertAlmostEqual(result["noise_floor_db"], decibels(SCENE.noise), delta=0.3)
+        self.assertEqual(result["warnings"], [])
+
+    def test_either_sign_of_delay_however_it_came_about(self):
+        d = SCENE.desired
+        for shifted, shift in ((np.r_[np.zeros(9000), d], 9000), (d[9000:], -9000),
+                               (np.roll(d, 9000), 9000), (np.r_[d[9000:], np.zeros(9000)], -9000)):
+            self.save(SCENE.x, shifted)
+            self.check_paths(self.estimate(), shift)
+
+    def test_dc_and_any_carrier_offset(self):
+        for cycles in (1e-4, -3e-3, 0.2):
+            self.save(SCENE.x, SCENE.echo * np.exp(2j * np.pi * cycles * SCENE.time)
+                      + SCENE.noise + 5 - 2j)
+            result = self.estimate()
+            self.check_paths(result)
+            self.assertLess(result["cancellation_db"], 30.5)
+            self.assertAlmostEqual(result["carrier_offset"], cycles, delta=1e-6)
+            np.testing.assert_allclose(result["dc_offset"], [5, -2], atol=0.01)
+            wanted = -np.exp(2j * np.pi * cycles * result["samples"])
+            end = wanted * np.exp(2j * np.pi * cycles * max(result["delay"], 0))
+            self.assertLess(abs(np.exp(1j * result["paths"][0]["phase"]) - end), 0.05)
+
+    def test_a_long_channel_gets_a_longer_filter(self):
+        scene = make_scene(taps=np.r_[1, np.zeros(899), 0.5], length=50000)
+        self.save(scene.x, scene.desired)
+        self.assertEqual([round(path["delay"]) for path in self.estimate()["paths"]], [0, 900])
+
+    def test_a_long_silence_at_the_start(self):
+        quiet = white(np.random.default_rng(5), 300000) * 0.03
+        self.save(np.r_[0 * quiet, SCENE.x], np.r_[quiet, np.roll(SCENE.desired, 700)])
+        self.assertAlmostEqual(self.estimate()["paths"][0]["delay"], 731, 1)
+
+    def test_unrelated_files_have_no_paths(self):
+        for d in (SCENE.noise, SCENE.noise + 9, np.zeros(500), SCENE.noise[:1]):
+            self.save(SCENE.x, d)
+            result = self.estimate("--out", "out")
+            self.assertEqual((result["related"], result["paths"]), (False, []))
+            self.assertIn("unrelated", self.call("x.cf32", "d.cf32")[1])
+
+    def test_flags_reach_the_estimator(self):
+        result = self.estimate("--taps", "100", "--delay", "5", "--tuning", "manual",
+                               "--radius", "3", "--slab-width", "0.04", "--no-track-carrier")
+        self.check_paths(result)
+        self.assertEqual((result["num_taps"], result["delay"]), (100, 5))
+        self.assertLess(self.estimate("--taps", "8")["cancellation_db"], 11)
+
+    def test_files_of_different_formats_with_a_rate(self):
+        soundfile.write("x.wav", np.c_[SCENE.x.real, SCENE.x.imag] / 8, 48000, "PCM_24")
+        (np.c_[SCENE.desired.real, SCENE.desired.imag] * 4096).round().astype("<i2").tofile("d.bin")
+        files = ("x.wav", "d.bin")
+        result = self.estimate("--format", "cs16", files=files)
+        self.check_paths(result)
+        self.assertAlmostEqual(result["paths"][0]["delay_seconds"], 31 / 48000, 6)
+        self.assertRegex(self.call(*files, "--format", "cs16")[1], r"31\.0\d +0\.000645")
+
+    def test_short_real_tables(self):
+        scene = make_scene(taps=np.array([0, 0, 1, 0, -0.5]), length=150, real=True)
+        np.savetxt("x.csv", scene.x)
+        np.savetxt("d.csv", scene.desired)
+        result = self.estimate(files=("x.csv", "d.csv"))
+        self.assertEqual([round(path["delay"]) for path in result["paths"]], [2, 4])
+
+    def test_unequal_lengths_a_cut_sample_and_bad_samples_only_warn(self):
+        d = SCENE.desired
+        d[[100, 19500]] = np.nan
+        self.save(SCENE.x[:20000], d)
+        os.truncate("d.cf32", 8 * 24000 - 3)
+        result = self.estimate()
+        self.check_paths(result)
+        self.assertEqual((len(result["warnings"]), result["bad_samples"]), (3, 2))
+
+    def test_out_writes_taps_error_and_report(self):
+        self.save(SCENE.x[:-2000], SCENE.desired[3000:])
+        self.estimate("--out", "new/out", "--sample-rate", "2e6")
+        self.assertEqual(sorted(os.listdir("new/out")),
+                         ["error.sigmf-data", "error.sigmf-meta", "report.png", "taps.csv"])
+        lags, real, imag = np.loadtxt("new/out/taps.csv", delimiter=",", skiprows=1).T
+        on_channel = (lags >= -3000) & (lags < -2900)
+        np.testing.assert_allclose((real + 1j * imag)[on_channel], TAPS, atol=0.01)
+        with recordings.open_recording("new/out/error.sigmf-meta") as error:
+            self.assertEqual((error.length, error.sample_rate), (21000, 2e6))
+            self.assertLess(decibels(error.read(5000, 9000) - SCENE.noise[8000:17000]), -50)
+        self.assertGreater(imread("new/out/report.png").std(), 0.1)
+
+    def test_on_a_terminal_the_bar_stays_out_of_the_json(self):
+        reader, terminal = pty.openpty()
+        self.addCleanup(os.close, reader)
+        self.addCleanup(os.close, terminal)
+        termios.tcsetwinsize(terminal, (24, 80))
+        result = subprocess.run(["sparsetap", "estimate", "x.cf32", "d.cf32", "--json"],
+                                stdout=subprocess.PIPE, stderr=terminal, check=True)
+        self.check_paths(json.loads(result.stdout))
+        os.set_blocking(reader, False)
+        self.assertIn(b"0%|", os.read(reader, 4096))
+
+
+class Failures(Case):
+    def check(self, arguments, *words):
+        before = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+        status, out, err = self.call(*arguments)
+        self.assertEqual((status, out, len(err.splitlines())), (1, "", 1), err)
+        for word in words:
+            self.assertIn(word, err)
+        after = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+        self.assertEqual(after, before)
+
+    def test_unreadable_files(self):
+        Path("empty.cf32").touch()
+        Path("odd.xyz").write_bytes(bytes(range(256)))
+        Path("broken.sigmf-meta").write_text('{"global": ')
+        Path("broken.sigmf-data").write_bytes(bytes(80))
+        for name, cause in (("empty.cf32", "empty"), ("odd.xyz", "--format"),
+                            ("broken.sigmf-meta", "JSON"), ("absent.cf32", "")):
+            self.check(["x.cf32", name, "--out", "out"], name, cause)
+            self.check([name, "d.cf32"], name, cause)
+        self.check(["absent", "d.cf32", "--format", "cf32"], "absent")
+
+    def test_different_sample_rates(self):
+        for name, rate in (("x.wav", 8000), ("d.wav", 16000)):
+            soundfile.write(name, SCENE.x.real / 8, rate)
+        self.check(["x.wav", "d.wav"], "x.wav", "8000", "d.wav", "16000")
+        self.check(["x.wav", "x.wav", "--sample-rate", "9000"], "x.wav", "--sample-rate")
+
+    def test_bad_flags(self):
+        for flags, word in ((["--taps", "0"], "num_taps"), (["--step", "3"], "step"),
+                            (["--radius", "3"], "manual"), (["--delay", "99999"], "shares no"),
+                            (["--max-lag", "0"], "max_lag"), (["--max-lag", "9" * 12], "max_lag"),
+                            (["--sample-rate", "-1"], "--sample-rate"),
+                            (["--out", "x.cf32"], "not a folder")):
+            self.check(["x.cf32", "d.cf32", "--out", "out", *flags], word)
+
+    def test_an_input_is_never_overwritten(self):
+        self.estimate("--out", "out")
+        self.check(["x.cf32", "out/error.sigmf-meta", "--out", "out"], "overwritten")
+        os.link("out/error.sigmf-data", "alias.cf32")
+        self.check(["x.cf32", "alias.cf32", "--out", "out"], "overwritten")
+
+    def test_a_late_failure_leaves_nothing_half_written(self):
+        self.estimate("--out", "old")
+        with mock.patch("matplotlib.figure.Figure.savefig", side_effect=OSError(28, "disk full")):
+            for out in ("old", "new/deep"):
+                self.check(["x.cf32", "d.cf32", "--taps", "50", "--out", out], "disk full")
+
+
+if __name__ == "__main__":
+    unittest.main()
