@@ -96,8 +96,8 @@ private:
         }
         const auto [first, last] = spread_around(peak);
         if (present && first >= *present && last < *present + d_num_taps)
-            return { peak, *present, last - first };
-        return { peak, first - (d_num_taps - 1 - (last - first)) / 2, last - first };
+            return { peak, *present };
+        return { peak, first - (d_num_taps - 1 - (last - first)) / 2 };
     }
 
     /// The first and last of the paths that fit the taps together, strongest first.

@@ -83,8 +83,8 @@ class Results(Case):
             end = wanted * np.exp(2j * np.pi * cycles * max(result["delay"], 0))
             self.assertLess(abs(np.exp(1j * result["paths"][0]["phase"]) - end), 0.05)
 
-    def test_a_long_channel_gets_a_longer_filter(self):
-        scene = make_scene(taps=np.r_[1, np.zeros(899), 0.5], length=50000)
+    def test_a_weak_distant_path_gets_a_longer_filter(self):
+        scene = make_scene(taps=np.r_[1, np.zeros(899), 0.05], length=50000)
         self.save(scene.x, scene.desired)
         self.assertEqual([round(path["delay"]) for path in self.estimate()["paths"]], [0, 900])
 

@@ -8,10 +8,12 @@ import numpy as np
 from .. import sparsetap_python as native
 from .pair import Pair, Samples, is_good
 
-DEFAULT_TAPS = 256
-MOST_CHOSEN_TAPS = 4096
+LENGTHS = (128, 256, 512, 1024, 2048, 4096)
 # A filter needs a few lengths of samples before it has anything to report.
-LEAST_SAMPLES_PER_TAP = 16
+LEAST_SAMPLES_PER_TAP = 8
+# A longer filter is chosen only if it leaves this much less error: 0.15 dB.
+WORTHWHILE = 1.035
+STRETCH = 1 << 17
 # A recording may start with silence, so the search moves on if a stretch has no lag.
 MOST_STRETCHES = 16
 # In cycles per filter length: a fifth of what the tracker pulls in by itself.
@@ -26,45 +28,64 @@ class Alignment:
     carrier_offset: float = 0
     """Cycles per sample, to be taken out ahead of the tracker."""
 
+    def turn(self, samples: Samples | float) -> Samples:
+        """What the carrier offset multiplies the desired stream by at these samples."""
+        return np.asarray(np.exp(2j * np.pi * (self.carrier_offset * samples % 1)))
+
 
 def align(pair: Pair, num_taps: int | None, delay: int | None, max_lag: int,
           track_carrier: bool) -> Alignment:
     """Choose whichever of `num_taps` and `delay` is None."""
-    most_taps = max(pair.common_length // LEAST_SAMPLES_PER_TAP, min(pair.common_length // 4, 16), 1)
-    taps = min(DEFAULT_TAPS, most_taps) if num_taps is None else num_taps
-    origin, reach = (0, max_lag) if delay is None else (delay, taps)
+    lengths = _lengths_for(pair.common_length) if num_taps is None else [num_taps]
+    origin, reach = (0, max_lag) if delay is None else (delay, lengths[-1])
     longest = max(pair.input.length + origin, pair.desired.length)
-    stretch = min(max(2 * reach, 1 << 17), longest)
+    stretch = min(max(2 * reach, STRETCH), longest)
 
-    for start in _stretch_starts(pair.overlap(origin), stretch):
+    for start in _stretch_starts(longest, stretch):
         x, d = pair.read(start, stretch, origin)
-        found = native.find_lag(x, d, taps, reach)
+        found = native.find_lag(x, d, lengths[0], reach)
         if found is None:
             continue
-        if num_taps is None and delay is None:
-            taps = _taps_for(x, d, reach, taps, min(MOST_CHOSEN_TAPS, most_taps))
-            found = native.find_lag(x, d, taps, reach)
         offset = 0.0
         if track_carrier:
             offset = _carrier_offset(*pair.read(start, stretch, origin + found["lag"]))
-        return Alignment(taps, found["delay"] if delay is None else delay, True,
-                         offset if abs(offset) * taps > SMALL_CARRIER_OFFSET else 0)
-    return Alignment(taps, origin)
+        candidates = [
+            Alignment(taps, native.find_lag(x, d, taps, reach)["delay"] if delay is None else delay,
+                      True, offset if abs(offset) * taps > SMALL_CARRIER_OFFSET else 0)
+            for taps in lengths]
+        return _shortest_adequate(pair, candidates, range(start, start + stretch))
+    return Alignment(lengths[0], origin)
 
 
-def _stretch_starts(overlap: range, stretch: int) -> list[int]:
-    count = min(-(-len(overlap) // stretch), MOST_STRETCHES)
-    last = max(overlap.stop - stretch, overlap.start)
-    return [int(start) for start in np.linspace(overlap.start, last, count)]
+def _lengths_for(samples: int) -> list[int]:
+    most = max(samples // LEAST_SAMPLES_PER_TAP, 1)
+    return [taps for taps in LENGTHS if taps <= most] or [most]
 
 
-def _taps_for(x: Samples, d: Samples, max_lag: int, least: int, most: int) -> int:
-    """Twice the spread of the strong paths, unless a repeating input makes copies of them."""
-    echoes_of_input = native.find_lag(x, x, most, max_lag)
-    if echoes_of_input is None or echoes_of_input["spread"] > least:
-        return least
-    spread = native.find_lag(x, d, most, max_lag)["spread"]
-    return min(max(1 << int(2 * spread).bit_length(), least), most)
+def _stretch_starts(length: int, stretch: int) -> list[int]:
+    count = min(-(-length // stretch), MOST_STRETCHES)
+    return [int(start) for start in np.linspace(0, length - stretch, count)]
+
+
+def _shortest_adequate(pair: Pair, candidates: list[Alignment], stretch: range) -> Alignment:
+    """Try each on the same samples. This finds paths too weak to show in the correlation."""
+    overlaps = [stretch, *(pair.overlap(candidate.delay) for candidate in candidates)]
+    shared = range(max(part.start for part in overlaps), min(part.stop for part in overlaps))
+    if len(candidates) == 1 or not shared:
+        return candidates[0]
+    errors = [_settled_error(pair, candidate, shared) for candidate in candidates]
+    return next(candidate for candidate, error in zip(candidates, errors)
+                if error <= WORTHWHILE * min(errors))
+
+
+def _settled_error(pair: Pair, candidate: Alignment, samples: range) -> float:
+    x, d = pair.read(samples.start, len(samples), candidate.delay)
+    if candidate.carrier_offset:
+        x = np.where(is_good(x), x, 0) * candidate.turn(np.arange(len(x)))
+    kernel = pair.make_kernel(candidate.num_taps, track_dc=True, track_carrier=pair.is_complex)
+    sizes = np.abs(kernel.process(x, d)[len(x) // 2:])
+    # Not squared, so that a few impulses do not decide.
+    return float(sizes.mean(dtype=float)) ** 2
 
 
 def _carrier_offset(x: Samples, d: Samples) -> float:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import sparsetap_python as native
 from .alignment import Alignment
 from .pair import Pair, Samples, is_good
 
@@ -80,15 +79,14 @@ class Estimation:
     """Building one checks the options; `run` does the work."""
 
     def __init__(self, pair: Pair, alignment: Alignment, options: dict[str, Any]) -> None:
-        make = native.kernel.apwl1_cc if pair.is_complex else native.kernel.apwl1_ff
-        self._kernel = make(alignment.num_taps, **options)
+        self._kernel = pair.make_kernel(alignment.num_taps, **options)
         self._pair = pair
         self._alignment = alignment
         self._overlap = pair.overlap(alignment.delay)
         if not self._overlap:
             raise ValueError(f"{pair.desired.path}: at a delay of {alignment.delay} it shares no "
                              f"sample with {pair.input.path}")
-        self._turns = self._turn(np.arange(CHUNK)).astype(np.complex64)
+        self._turns = alignment.turn(np.arange(CHUNK)).astype(np.complex64)
 
     def run(self, take_error: Callable[[Samples], None]) -> Estimate:
         """`take_error` gets one error for each desired sample, in order."""
@@ -109,15 +107,12 @@ class Estimation:
             take_error(self._process(chunk)[1])
         return estimate
 
-    def _turn(self, samples: Any) -> Any:
-        return np.exp(2j * np.pi * (self._alignment.carrier_offset * samples % 1))
-
     def _process(self, chunk: range) -> tuple[Samples, Samples]:
         x, d = self._pair.read(chunk.start, len(chunk), self._alignment.delay)
         # Turning the input with the carrier leaves the DC offset and the error as they are.
         if self._alignment.carrier_offset:
             with np.errstate(all="ignore"):
-                x = x * self._turns[:len(x)] * np.complex64(self._turn(chunk.start))
+                x = x * self._turns[:len(x)] * complex(self._alignment.turn(chunk.start))
         return d, self._kernel.process(x, d)
 
     def _learn(self, take_error: Callable[[Samples], None]) -> tuple[list[Snapshot], _Meter]:
@@ -125,7 +120,8 @@ class Estimation:
         tail = start + length - max(length // 10, 1)
         # Close together at first, where the filter converges.
         spacing = np.geomspace(min(32, length), length, SNAPSHOTS // 2)
-        marks = np.unique(np.r_[spacing, np.linspace(0, length, SNAPSHOTS // 2)].round().astype(int))
+        marks = np.union1d(spacing.round(), np.linspace(0, length, SNAPSHOTS // 2).round())
+        marks = marks.astype(int)
         history = []
         last_tenth = _Meter()
         for first, end in zip((start + marks).tolist(), (start + marks[1:]).tolist()):
@@ -154,9 +150,9 @@ class Estimation:
         taps = kernel.taps()
         paths = kernel.paths() if related else []
         if alignment.carrier_offset:
-            taps = taps * self._turn(self._overlap.stop - np.arange(len(taps)))
+            taps = taps * alignment.turn(self._overlap.stop - np.arange(len(taps)))
         for path in paths:
-            turn = self._turn(self._overlap.stop - path["delay"])
+            turn = alignment.turn(self._overlap.stop - path["delay"])
             path["phase"] = float(np.angle(np.exp(1j * path["phase"]) * turn))
             path["delay"] += alignment.delay
         return Estimate(related, alignment.delay, taps if related else 0 * taps, paths,

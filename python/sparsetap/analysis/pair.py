@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import sparsetap_python as native
 from ..recordings import Recording
 
 Samples = NDArray[Any]
@@ -71,6 +72,10 @@ class Pair:
             real = self.desired if self.input.is_complex else self.input
             found.append(f"{real.path} is real, and is taken as complex like the other file")
         return found
+
+    def make_kernel(self, num_taps: int, **options: Any) -> Any:
+        make = native.kernel.apwl1_cc if self.is_complex else native.kernel.apwl1_ff
+        return make(num_taps, **options)
 
     def read(self, start: int, count: int, delay: int = 0) -> tuple[Samples, Samples]:
         """The desired samples from `start`, and the input from `delay` samples earlier."""

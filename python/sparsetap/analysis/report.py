@@ -17,8 +17,8 @@ MOST_COLUMNS = 512
 def write_report(estimate: Estimate, sample_rate: float | None, path: Path) -> None:
     figure = Figure(figsize=(11, 7), layout="constrained")
     impulse, frequency, learning, waterfall = figure.subplots(2, 2).flat
-    verdict = f"{len(estimate.paths)} paths" if estimate.related else "Unrelated recordings"
-    figure.suptitle(f"{verdict}, {estimate.cancellation_db:.1f} dB cancelled")
+    verdict = f"Paths: {len(estimate.paths)}" if estimate.related else "Unrelated recordings"
+    figure.suptitle(f"{verdict}. Cancellation: {estimate.cancellation_db:.1f} dB")
     _impulse_response(impulse, estimate)
     _frequency_response(frequency, estimate, sample_rate)
     _learning_curve(learning, estimate)
@@ -51,7 +51,7 @@ def _frequency_response(panel: Any, estimate: Estimate, sample_rate: float | Non
     gains = _gains_db(np.fft.fftshift(np.fft.fft(estimate.taps, size)))
     shown = frequencies >= (-np.inf if np.iscomplexobj(estimate.taps) else 0)
     panel.plot(frequencies[shown], gains[shown], linewidth=1)
-    panel.set(title="Frequency response (valid where the input has power)", ylabel="gain (dB)",
+    panel.set(title="Frequency response, where the input has power", ylabel="gain (dB)",
               xlabel="frequency (Hz)" if sample_rate else "frequency (cycles per sample)")
 
 
@@ -60,7 +60,7 @@ def _learning_curve(panel: Any, estimate: Estimate) -> None:
     # Stretches of a sample or two would only add spikes.
     ends = [start, *(snapshot.position for snapshot in estimate.history)]
     shown = [snapshot for snapshot, first in zip(estimate.history, ends)
-             if snapshot.position - first >= 8 and snapshot.desired_power > 0]
+             if snapshot.position - first >= 4 and snapshot.desired_power > 0]
     elapsed = [snapshot.position - start for snapshot in shown]
     panel.plot(elapsed, [decibels(snapshot.desired_power) for snapshot in shown], label="desired")
     panel.plot(elapsed, [decibels(snapshot.error_power) for snapshot in shown], label="error")

@@ -56,9 +56,7 @@ find_lag(const py::array& x, const py::array& d, int64_t num_taps, int64_t max_l
     });
     if (!found)
         return py::none();
-    return py::dict(py::arg("lag") = found->lag,
-                    py::arg("delay") = found->delay,
-                    py::arg("spread") = found->spread);
+    return py::dict(py::arg("lag") = found->lag, py::arg("delay") = found->delay);
 }
 
 template <class T>
@@ -137,9 +135,9 @@ void bind_tools(py::module_& module)
         py::arg("d"),
         py::arg("num_taps"),
         py::arg("max_lag") = align_cc::default_max_lag,
-        "A dict of the strongest path's lag (positive if d is later), the delay argument "
-        "that centres the paths in num_taps, and their spread; None if no lag stands "
-        "out.");
+        "A dict of the strongest path's lag (positive if d is later) and the delay "
+        "argument "
+        "that centres the paths in num_taps; None if no lag stands out.");
 }
 
 } // namespace gr::sparsetap::python

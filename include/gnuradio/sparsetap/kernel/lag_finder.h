@@ -11,9 +11,8 @@ namespace gr::sparsetap::kernel {
 
 /// Lags are in samples, positive if the desired stream is the later one.
 struct lag_estimate {
-    int64_t lag;    ///< of the strongest path
-    int64_t delay;  ///< the lag for tap 0 that puts the paths in the middle of the taps
-    int64_t spread; ///< from the first to the last of the strong paths that fit the taps
+    int64_t lag;   ///< of the strongest path
+    int64_t delay; ///< the lag for tap 0 that puts the paths in the middle of the taps
 };
 
 /// Finds the bulk delay between two streams by FFT correlation, whatever their scale,
