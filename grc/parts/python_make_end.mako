@@ -1,0 +1,14 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+            track_dc=${track_dc},
+        % if type == 'complex':
+            track_carrier=${track_carrier},
+        % endif
+        % if input_kind == 'stream':
+            delay=${delay},
+        % endif
+            taps_interval=${taps_interval},
+            restart_on_retune=${restart_on_retune})
+        self.${id}.set_adapt(${adapt})
+        % if taps not in ('', '[]'):
+        if len(${taps}): self.${id}.set_taps(${taps})
+        % endif
