@@ -1,0 +1,13 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Named one by one, since Companion writes its generated programs beside the flowgraphs.
+set(destination ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/sparsetap)
+install(FILES
+    channel_sounder.grc
+    demo.py
+    live_multipath.grc
+    self_interference.grc
+    test_flowgraph.py
+    zeromq_estimator.grc
+    zeromq_receiver.grc
+    DESTINATION ${destination})
+install(FILES cpp/CMakeLists.txt cpp/identify_channel.cc DESTINATION ${destination}/cpp)
