@@ -1,0 +1,183 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Compiles and runs every example, GUIs under Xvfb, and checks the estimate it reaches."""
+
+import ast
+import re
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import unittest
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks
+from matplotlib import image
+from PyQt5 import Qt
+
+import qa_companion as companion
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+PATIENCE = 60
+
+
+def close_to(values, expected, tolerance):
+    return np.shape(values) == np.shape(expected) and np.allclose(values, expected, 0, tolerance)
+
+
+def delays_and_gains(estimator, origin=0):
+    return sorted((path["delay"] + origin, path["gain_db"]) for path in estimator.paths())
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+class Flowgraphs(unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        folder = tempfile.TemporaryDirectory()
+        cls.addClassCleanup(folder.cleanup)
+        cls.folder = Path(folder.name)
+        companion.output_of("grcc", "-o", cls.folder, *EXAMPLES.glob("*.grc"))
+        cls.application = Qt.QApplication([])
+
+    def start(self, name, prepare=lambda top: None, **parameters):
+        """Does what the generated main() does, but keeps hold of the flowgraph."""
+        module = companion.import_file(self.folder / f"{name}.py")
+        top = getattr(module, name)(**parameters)
+        module.snippets_main_after_init(top)
+        prepare(top)
+        top.start()
+        if hasattr(module, "snippets_main_after_start"):
+            module.snippets_main_after_start(top)
+            self.addCleanup(top.refresh_timer.stop)
+        top.show()
+        self.addCleanup(top.close)
+        return top
+
+    def wait_for(self, measure, expected, tolerance):
+        deadline = time.monotonic() + PATIENCE
+        while not close_to(value := measure(), expected, tolerance):
+            self.assertLess(time.monotonic(), deadline, f"{value} never came to {expected}")
+            self.application.processEvents()
+            time.sleep(0.02)
+
+    def wait_for_trace(self, plot, colour):
+        """Until the plot has a trace of some height, which a legend or a flat line lacks."""
+        def has_trace():
+            picture = plot.grab().toImage().convertToFormat(Qt.QImage.Format_RGB32)
+            pixels = np.frombuffer(picture.bits().asstring(picture.byteCount()), np.uint32)
+            rows = pixels.reshape(picture.height(), -1) == Qt.QColor(colour).rgb()
+            return rows.any(axis=1).sum() > 40
+        self.wait_for(has_trace, True, 0)
+
+    def test_live_multipath_follows_its_sliders(self):
+        level = blocks.probe_signal_f()
+        top = self.start("live_multipath", lambda top: top.connect(top.apwl1_db, level))
+        fixed = [(16, 0), (70, -7.96), (200, -13.98)]
+        self.wait_for(lambda: delays_and_gains(top.estimator), sorted(fixed + [(128, -4.44)]), 0.2)
+        self.wait_for(level.level, -30, 2)
+        self.wait_for_trace(top._tap_plot_win, "blue")
+        self.wait_for_trace(top._learning_curve_win, "red")
+
+        top.set_echo_ms(3.2)
+        top.set_echo_gain(0.3)
+        top.set_noise_db(-45)
+        self.wait_for(lambda: delays_and_gains(top.estimator),
+                      sorted(fixed + [(102.4, -10.46)]), 0.2)
+        self.wait_for(level.level, -45, 2)
+
+    def test_self_interference_is_cancelled_unless_frozen(self):
+        top = self.start("self_interference")
+        # What remains is the distant station and the noise.
+        floor_db = 10 * np.log10(0.002**2 + 0.001**2)
+
+        def residual_db():
+            return 10 * np.log10(top.canceller.noise_power() + 1e-30)
+
+        self.wait_for(residual_db, floor_db, 1)
+        self.wait_for(top.canceller.dc_offset, 0.1, 0.001)
+        self.wait_for(top.get_cancelled, 45, 1)
+        self.wait_for_trace(top._spectra_win, "blue")
+        top.set_adapt(False)
+        top.set_phase(60)
+        self.wait_for(top.get_cancelled, 0, 2)
+        top.set_adapt(True)
+        self.wait_for(residual_db, floor_db, 1)
+
+    def test_channel_sounder_finds_the_paths_again_after_a_slip(self):
+        top = self.start("channel_sounder")
+        for latency in 3000, 500:
+            top.set_latency(latency)
+            self.wait_for(lambda: top.get_lag() == latency, True, 0)
+            self.wait_for(lambda: delays_and_gains(top.estimator, top.align.delay() - latency),
+                          [(0, -6.02), (12, -13.98), (37, -26.02)], 0.2)
+            self.wait_for(lambda: top.estimator.carrier_offset() * top.samp_rate, 20, 1)
+        self.wait_for_trace(top._profile_plot_win, "blue")
+
+    def test_channel_sounder_generates_for_hardware(self):
+        flowgraph = companion.platform().make_flow_graph(str(EXAMPLES / "channel_sounder.grc"))
+        for block in flowgraph.blocks:
+            if block.name.startswith("simulated_"):
+                block.state = "disabled"
+            if block.key.startswith("soapy_"):
+                block.state = "enabled"
+        with tempfile.TemporaryDirectory() as folder:
+            program = ast.parse(Path(companion.generate(flowgraph, folder)).read_text())
+        calls = {ast.unparse(node) for node in ast.walk(program) if isinstance(node, ast.Call)}
+        self.assertIn("self.connect((self.transmitted, 0), (self.radio_sink, 0))", calls)
+        self.assertIn("self.connect((self.radio_source, 0), (self.align, 1))", calls)
+
+    def test_zeromq_streams_stay_aligned_when_the_receiver_restarts(self):
+        address = free_address()
+        top = self.start("zeromq_estimator", address=address)
+        for _ in range(2):
+            top.estimator.reset()
+            command = [sys.executable, self.folder / "zeromq_receiver.py", "--address", address]
+            with subprocess.Popen(command) as receiver:
+                try:
+                    # More than can be left in the buffers from the receiver before.
+                    enough = top.estimator.nitems_read(0) + 100_000
+                    self.wait_for(lambda: top.estimator.nitems_read(0) > enough, True, 0)
+                    self.wait_for(lambda: delays_and_gains(top.estimator),
+                                  [(12, -0.92), (40, -6.02), (90, -12.04)], 0.1)
+                    self.wait_for(top.get_cancelled, 40.5, 1)
+                    self.wait_for_trace(top._tap_plot_win, "blue")
+                finally:
+                    receiver.kill()
+
+
+class Programs(unittest.TestCase):
+    def test_demo_prints_the_true_paths_and_writes_a_plot(self):
+        with tempfile.TemporaryDirectory() as folder:
+            plot = Path(folder).resolve() / "new" / "demo.png"
+            text = companion.output_of(sys.executable, EXAMPLES / "demo.py", plot)
+            self.assertGreater(image.imread(plot).std(), 0.05)
+        self.assertIn(str(plot), text)
+        table = np.array([row.split() for row in re.findall(r"(?m)^ +[-\d][-\d. ]+$", text)], float)
+        self.assertEqual(table.shape, (5, 6))
+        np.testing.assert_allclose(table[:, 3:], table[:, :3], atol=0.1)
+
+    def test_demo_explains_a_plot_that_cannot_be_written(self):
+        with tempfile.NamedTemporaryFile() as file:
+            with self.assertRaisesRegex(AssertionError, "(?s)ended with 1.*cannot write"):
+                companion.output_of(sys.executable, EXAMPLES / "demo.py", f"{file.name}/demo.png")
+
+    def test_scripted_test_passes(self):
+        text = companion.output_of(sys.executable, EXAMPLES / "test_flowgraph.py")
+        self.assertRegex(text, r"Ran 1 test.*\s+OK")
+
+    def test_cpp_flowgraph_finds_the_paths(self):
+        with tempfile.TemporaryDirectory() as build:
+            companion.cmake_build(EXAMPLES / "cpp", build)
+            text = companion.output_of(Path(build) / "identify_channel")
+        paths = np.array(re.findall(r"delay +(\S+) samples, gain +(\S+) dB", text), float)
+        np.testing.assert_allclose(paths, [(10, 0), (47, -6.02), (90, -20)], atol=0.1)
+
+
+if __name__ == "__main__":
+    companion.main("xvfb-run", "--auto-servernum")
