@@ -5,8 +5,8 @@ import numpy as np
 from gnuradio import blocks, gr, gr_unittest, sparsetap
 
 
-class ChannelEstimate(gr_unittest.TestCase):
-    def test_learns_the_taps_and_cancels_the_echo(self):
+class ChannelEstimate(gr_unittest.TestCase):  # type: ignore[misc]
+    def test_learns_the_taps_and_cancels_the_echo(self) -> None:
         rng = np.random.default_rng(1)
         channel = np.zeros(64)
         channel[[5, 23, 40]] = 1.0, -0.5, 0.2

@@ -3,6 +3,7 @@
     label: Adapt
     category: Control
     dtype: bool
+    options: ['True', 'False']
     default: 'True'
     hide: ${ 'part' if adapt else 'none' }
 -   id: taps
@@ -26,5 +27,6 @@
     label: Restart on Retune
     category: Control
     dtype: bool
+    options: ['True', 'False']
     default: 'False'
     hide: ${ 'none' if restart_on_retune else 'part' }

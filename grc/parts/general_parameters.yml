@@ -12,10 +12,12 @@
 -   id: track_dc
     label: Track DC Offset
     dtype: bool
+    options: ['True', 'False']
     default: 'False'
     hide: ${ 'none' if track_dc else 'part' }
 -   id: track_carrier
     label: Track Carrier Offset
     dtype: bool
+    options: ['True', 'False']
     default: 'False'
     hide: ${ 'all' if type == 'float' else 'none' if track_carrier else 'part' }

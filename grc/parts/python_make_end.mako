@@ -10,5 +10,6 @@
             restart_on_retune=${restart_on_retune})
         self.${id}.set_adapt(${adapt})
         % if taps not in ('', '[]'):
-        if len(${taps}): self.${id}.set_taps(${taps})
+        ## The inner brackets allow a bare 1, 2, 3, which the editor accepts.
+        if len((${taps})): self.${id}.set_taps((${taps}))
         % endif

@@ -250,7 +250,7 @@ class Dialog(EditorTest):
             most = 1024 if block == "rlasso_xx" else 65536
             self.assert_limits(block, small, num_taps=([1, most], [0, most + 1]),
                                taps_interval=([0, 1], [-1]),
-                               taps=(["", [], [1, 2j]], [[1], [1, 2, 3], [1, 1e16]]))
+                               taps=(["", [], [1, 2j], "1, 2"], [[1], [1, 2, 3], [1, 1e16]]))
         self.assert_limits("apwl1_xx", small, delay=([-2**22, 2**22], [-2**22 - 1, 2**22 + 1]),
                            step=([0, 1.99], [-0.1, 2]), window=([0, 4096], [-1, 4097]),
                            update_interval=([0, 2**31 - 1], [-1, 2**31]))
