@@ -10,11 +10,13 @@ namespace {
 
 /// White power added before the design: bands without input hold only noise, and lifting
 /// them all the way would cost more than the flat spectrum gains.
-constexpr double regularisation = 0.06;
+constexpr double regularisation = 0.05;
 /// Above this share of unpredictable power the input counts as white.
 constexpr double white_enough = 0.9;
-/// Errors count in the design by how far their prediction gain exceeds this...
-constexpr double coloured_errors = 1.5;
+/// Milder colour is what a band-limited input leaves in its weak bands, and flattening that
+/// would keep them from converging. Errors count by how far their prediction gain exceeds
+/// this...
+constexpr double coloured_errors = 4;
 /// ...up to this many times as much as the input.
 constexpr double max_error_weight = 10;
 constexpr size_t windows_remembered = 8;
