@@ -6,7 +6,7 @@ set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 need clang-format clang-tidy flake8 mypy shellcheck "${test_packages[@]}" "${bench_packages[@]}"
-build
+build all
 cd "$root"
 python=("$build_dir/env" python3 -B)
 

@@ -6,6 +6,7 @@
 
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/vector_source.h>
+#include <gnuradio/blocks/vector_to_streams.h>
 #include <gnuradio/fft/fft.h>
 #include <gnuradio/sparsetap/align.h>
 #include <gnuradio/sparsetap/apwl1.h>
@@ -45,8 +46,15 @@ top_block_sptr
 wire(const scene<complex>& data, const block_sptr& block, int outputs, bool repeat)
 {
     auto graph = make_top_block("qa");
-    graph->connect(blocks::vector_source_c::make(data.input, repeat), 0, block, 0);
-    graph->connect(blocks::vector_source_c::make(data.desired, repeat), 0, block, 1);
+    // One source for both streams: unlock() realigns each buffer by skipping items, and
+    // so can slip two separate sources against each other.
+    std::vector<complex> pairs;
+    for (size_t n = 0; n < data.input.size(); n++)
+        pairs.insert(pairs.end(), { data.input[n], data.desired[n] });
+    const auto streams = blocks::vector_to_streams::make(sizeof(complex), 2);
+    graph->connect(blocks::vector_source_c::make(pairs, repeat, 2), 0, streams, 0);
+    graph->connect(streams, 0, block, 0);
+    graph->connect(streams, 1, block, 1);
     for (int port = 0; port < outputs; port++) {
         const auto size = block->output_signature()->sizeof_stream_item(port);
         graph->connect(block, port, blocks::null_sink::make(size), 0);
@@ -127,8 +135,6 @@ QA_TEST(flowgraph, the_estimate_outlives_stop_start_lock_and_unlock)
     graph->stop();
     graph->wait();
 
-    // A restart empties the buffers, which here would slip one source against the other.
-    block->set_adapt(false);
     graph->start();
     block->await(5000);
     graph->stop();

@@ -13,9 +13,9 @@ namespace {
 constexpr double regularisation = 0.05;
 /// Above this share of unpredictable power the input counts as white.
 constexpr double white_enough = 0.9;
-/// Milder colour is what a band-limited input leaves in its weak bands, and flattening that
-/// would keep them from converging. Errors count by how far their prediction gain exceeds
-/// this...
+/// Milder colour is what a band-limited input leaves in its weak bands, and flattening
+/// that would keep them from converging. Errors count by how far their prediction gain
+/// exceeds this...
 constexpr double coloured_errors = 4;
 /// ...up to this many times as much as the input.
 constexpr double max_error_weight = 10;
