@@ -26,9 +26,7 @@ size_t search_length(int64_t max_lag)
 /// One stream, with enough of its past to search and to delay.
 template <class T>
 struct lane {
-    explicit lane(size_t depth) : past(depth, max_run, sizeof(T) / sizeof(float), false)
-    {
-    }
+    explicit lane(size_t depth) : past(depth, max_run, kernel::floats_in<T>, false) {}
 
     const T* last(size_t count) const
     {

@@ -77,7 +77,7 @@ private:
 
     static void load(const T* samples, size_t count, bool differential, simd::planes to)
     {
-        constexpr size_t floats = sizeof(T) / sizeof(float);
+        constexpr size_t floats = floats_in<T>;
         simd::split(as_floats(samples), count, to);
         if (!simd::all_within(as_floats(samples), count * floats, max_magnitude))
             for (size_t i = 0; i < count; i++)

@@ -17,7 +17,7 @@ constexpr float max_estimate = 100 * max_magnitude;
 template <class T>
 void zero_wild_estimates(T* estimate, size_t count)
 {
-    constexpr size_t floats = sizeof(T) / sizeof(float);
+    constexpr size_t floats = floats_in<T>;
     if (simd::all_within(as_floats(estimate), count * floats, max_estimate))
         return;
     for (size_t i = 0; i < count; i++)

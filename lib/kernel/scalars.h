@@ -10,6 +10,9 @@ namespace gr::sparsetap::kernel {
 template <class T>
 constexpr bool is_complex = !std::is_floating_point_v<T>;
 
+template <class T>
+constexpr size_t floats_in = is_complex<T> ? 2 : 1;
+
 /// Unlike std::conj, keeps real values real.
 template <class T>
 T conjugate(T value)

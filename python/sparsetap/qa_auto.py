@@ -126,7 +126,7 @@ class Inputs(Case):
         self.check(build, {(512, 1024): -28, (12000, None): -47})
 
     def test_a_tone(self):
-        self.check(lambda seed, rng: make_scene(seed, x=np.exp(1j * rng.random() * np.arange(9000))),
+        self.check(lambda seed, rng: make_scene(seed, x=1j ** (rng.random() * np.arange(9000))),
                    {(512, 1024): -35, (6000, None): -45})
 
     def test_speech(self):

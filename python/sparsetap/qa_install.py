@@ -56,7 +56,8 @@ class PrivatePrefix(unittest.TestCase):
         fixes = []
         for wanted in ({"PYTHONPATH", "GRC_BLOCKS_PATH"}, {"LD_LIBRARY_PATH"}):
             status, output = self.shell(*fixes, doctor)
-            self.assertEqual((status, set(re.findall(r"export (\w+)", output))), (1, wanted), output)
+            suggested = set(re.findall(r"export (\w+)", output))
+            self.assertEqual((status, suggested), (1, wanted), output)
             fixes += re.findall(r"export .*", output)
         self.assertIn("ldconfig", output)
         self.assertEqual(self.shell(*fixes, doctor)[0], 0)

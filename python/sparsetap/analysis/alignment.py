@@ -93,4 +93,4 @@ def _carrier_offset(x: Samples, d: Samples) -> float:
     x, d = (np.where(is_good(values), values, 0).astype(complex) for values in (x, d))
     size = 2 << (len(x) - 1).bit_length()
     spectrum = np.abs(np.fft.fft((d - d.mean()) * np.conj(x - x.mean()), size))
-    return float(np.fft.fftfreq(size)[spectrum.argmax()])
+    return float(np.fft.fftfreq(size, 1.0)[spectrum.argmax()])

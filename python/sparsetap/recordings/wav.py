@@ -81,7 +81,7 @@ class WavRecording(Recording):
 def _open_sound(path: Path) -> Any:
     # Imported late so that the other formats work without it.
     try:
-        import soundfile  # type: ignore[import]
+        import soundfile
     except (ImportError, OSError) as error:
         raise RecordingError(path, "reading WAV needs the Python module soundfile "
                                    "(apt install python3-soundfile)") from error
