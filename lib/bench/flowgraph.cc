@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "contenders.h"
+#include "endless_scene.h"
 
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/sparsetap/align.h>
@@ -9,7 +10,7 @@
 namespace gr::sparsetap::bench {
 namespace {
 
-using scene = qa::scene<complex>;
+using scene = endless_scene<complex>;
 constexpr size_t period = 1 << 16;
 
 /// Plays both streams of a scene, for as little as a source can cost.
@@ -27,12 +28,16 @@ public:
 
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
     {
-        const size_t done = nitems_written(0);
-        const size_t at = done % period;
-        const size_t count =
-            std::min({ static_cast<size_t>(room), period - at, d_count - done });
-        std::copy_n(&d_data.input[at], count, static_cast<complex*>(outputs[0]));
-        std::copy_n(&d_data.desired[at], count, static_cast<complex*>(outputs[1]));
+        const size_t start = nitems_written(0);
+        const size_t count = std::min<size_t>(room, d_count - start);
+        for (size_t done = 0; done < count;) {
+            const size_t n = start + done;
+            const size_t run =
+                std::min(count - done, scene::piece_size - n % scene::piece_size);
+            std::copy_n(d_data.input(n), run, static_cast<complex*>(outputs[0]) + done);
+            std::copy_n(d_data.desired(n), run, static_cast<complex*>(outputs[1]) + done);
+            done += run;
+        }
         return count ? static_cast<int>(count) : WORK_DONE;
     }
 
@@ -78,19 +83,19 @@ double flowgraph_rate(
 double kernel_rate(const apwl1_config& config, const scene& data, size_t count)
 {
     const auto process = apwl1_processor<complex>(config);
-    std::vector<complex> error(period);
+    std::vector<complex> error(scene::piece_size);
     const double seconds = seconds_for([&] {
-        for (size_t done = 0; done < count; done += period)
-            process(data.input.data(), data.desired.data(), error.data(), period);
+        for (size_t done = 0; done < count; done += error.size())
+            process(data.input(done), data.desired(done), error.data(), error.size());
     });
     return static_cast<double>(count) / seconds / 1e6;
 }
 
 void print_case(const std::string& name, const apwl1_config& config, int repeats)
 {
-    constexpr long large_buffer = 1 << 16;
+    constexpr long large_buffer = 1 << 19;
     const auto num_taps = static_cast<size_t>(config.num_taps);
-    const scene data(num_taps, paths_for(num_taps), period, noise_rms, 1, true);
+    const scene data(num_taps, paths_for(num_taps), period);
     const size_t count = (config.tuning == "auto" ? 512 : 16384 / num_taps) * period;
     std::vector<double> kernel;
     std::vector<double> plain;
@@ -120,7 +125,7 @@ void measure_flowgraph(const options& given)
                  { "block",
                    "kernel MS/s",
                    "error only",
-                   "with 65,536-item buffers",
+                   "with 524,288-item buffers",
                    "with taps: MS/s (items per call)" });
     for (const size_t num_taps : { 128, 1024 }) {
         print_case("auto", qa::self_tuned(num_taps), given.repeats);
@@ -129,7 +134,7 @@ void measure_flowgraph(const options& given)
         config.window = config.update_interval = 64;
         print_case("manual q=64 every 64", config, given.repeats);
     }
-    const scene data(128, 8, period, noise_rms, 1, true);
+    const scene data(128, 8, period);
     fmt::print("\nalign_cc, searching +-65,536 samples: {:.0f} MS/s\n",
                flowgraph_rate(align_cc::make(128), data, 256 * period, 2, 0));
 }

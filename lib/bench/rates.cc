@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "contenders.h"
+#include "endless_scene.h"
 
 #include <numeric>
 
 namespace gr::sparsetap::bench {
 namespace {
 
-constexpr size_t call_size = 4096;
+constexpr size_t call_size = endless_scene<float>::piece_size;
 constexpr double nlms_time_limit = 0.1;
 
 struct run_result {
@@ -15,23 +16,24 @@ struct run_result {
     std::vector<double> call_seconds;
 };
 
-/// Plays the scene in a loop, in calls of `call_size`, for `count` samples or until the
+/// Plays the scene in calls of `call_size`, for `count` samples or until the
 /// time limit.
 template <class T>
 run_result
-run(const processor<T>& process, const qa::scene<T>& data, size_t count, double limit)
+run(const processor<T>& process, const endless_scene<T>& data, size_t count, double limit)
 {
     run_result result{};
     std::vector<T> error(call_size);
+    std::vector<T> noise(call_size);
     std::vector<double> excess;
     double seconds = 0;
     for (size_t done = 0; done < count && seconds < limit; done += call_size) {
-        const size_t at = done % data.input.size();
         result.call_seconds.push_back(seconds_for([&] {
-            process(&data.input[at], &data.desired[at], error.data(), call_size);
+            process(data.input(done), data.desired(done), error.data(), call_size);
         }));
         seconds += result.call_seconds.back();
-        const std::vector<T> noise(&data.noise[at], &data.noise[at] + call_size);
+        for (size_t n = 0; n < call_size; n++)
+            noise[n] = data.noise(done + n);
         excess.push_back(std::pow(qa::distance(error, noise) / noise_rms, 2) / call_size);
     }
     const size_t tail = (excess.size() + 3) / 4;
@@ -46,10 +48,9 @@ run(const processor<T>& process, const qa::scene<T>& data, size_t count, double 
 size_t run_length(size_t num_taps) { return std::max<size_t>(256 * num_taps, 1 << 19); }
 
 template <class T>
-qa::scene<T> make_scene(size_t num_taps, size_t paths)
+endless_scene<T> make_scene(size_t num_taps, size_t paths)
 {
-    return { num_taps,  paths, run_length(num_taps) / call_size * call_size,
-             noise_rms, 1,     true };
+    return { num_taps, paths, run_length(num_taps) / call_size * call_size };
 }
 
 std::string three_digits(double value)
@@ -78,13 +79,13 @@ void print_rates(const options& given, const std::string& type)
         for (int repeat = 1; repeat <= given.repeats; repeat++) {
             for (size_t i = 0; i < all.size(); i++) {
                 const auto result =
-                    run(all[i].make(num_taps), data, data.input.size(), time_limit);
+                    run(all[i].make(num_taps), data, data.period(), time_limit);
                 rates[i].push_back(result.rate);
                 if (repeat < given.repeats)
                     continue;
                 const double rate = quantile(rates[i], 0.5);
                 const bool cut_short =
-                    result.call_seconds.size() * call_size < data.input.size();
+                    result.call_seconds.size() * call_size < data.period();
                 rows[i].push_back(fmt::format("{} ({:.0f}{})",
                                               three_digits(rate),
                                               result.excess_db,
@@ -107,25 +108,26 @@ void print_rates(const options& given, const std::string& type)
 
 void print_worst_cases(size_t num_taps)
 {
-    using scene = qa::scene<complex>;
     const auto still = make_scene<complex>(num_taps, paths_for(num_taps));
-    const auto changed = [&](const auto& change) {
-        scene data = still;
-        for (size_t n = 0; n < data.input.size(); n++)
-            change(data.input[n], data.desired[n], n);
-        return data;
+    const auto at_level = [&](float level) {
+        return still.scaled([level](size_t) { return std::pair(level, level); });
     };
-    const std::pair<const char*, scene> cases[] = {
+    const auto flipping = [num_taps](size_t n) {
+        return std::pair(1.0F, n / (2 * num_taps) % 2 ? -1.0F : 1.0F);
+    };
+    const auto turning = [&](size_t n) {
+        const double turns =
+            8.0 * static_cast<double>(n) / static_cast<double>(still.period());
+        return std::pair(1.0F, complex(std::polar(1.0, 2 * M_PI * turns)));
+    };
+    const std::pair<const char*, endless_scene<complex>> cases[] = {
         { "sparse and still", still },
-        { "dense and still",
-          make_scene<complex>(num_taps, std::min<size_t>(num_taps, 1024)) },
-        { "always converging", changed([&](auto&, auto& d, size_t n) {
-              d *= n / (2 * num_taps) % 2 ? -1 : 1;
-          }) },
+        { "dense and still", make_scene<complex>(num_taps, num_taps) },
+        { "drifting", still.scaled(turning) },
+        { "always converging", still.scaled(flipping) },
         { "unable to converge", make_scene<complex>(num_taps, 0) },
-        { "silence", changed([](auto& x, auto& d, size_t) { x = d = 0; }) },
-        { "denormals",
-          changed([](auto& x, auto& d, size_t) { x *= 1e-41F, d *= 1e-41F; }) },
+        { "silence", at_level(0) },
+        { "denormals", at_level(1e-41F) },
     };
 
     const double nlms =
@@ -143,7 +145,7 @@ void print_worst_cases(size_t num_taps)
             auto config = qa::self_tuned(num_taps);
             config.update_interval = interval;
             const auto result =
-                run(apwl1_processor<complex>(config), data, 3000 * call_size, INFINITY);
+                run(apwl1_processor<complex>(config), data, 2000 * call_size, INFINITY);
             row.push_back(fmt::format("{} ({:.0f})",
                                       three_digits(result.rate),
                                       1e6 * quantile(result.call_seconds, 0.999)));

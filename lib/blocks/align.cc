@@ -51,12 +51,31 @@ struct align<T>::state {
     state(int64_t num_taps, int64_t max_lag)
         : length(search_length(max_lag)),
           finder(num_taps, max_lag, length),
-          lanes{ lane<T>(length + 2 * num_taps), lane<T>(length + 2 * num_taps) }
+          check_length(std::max<size_t>(4 * num_taps, first_search)),
+          checker(num_taps, 2 * num_taps, check_length),
+          lanes{ lane<T>(length + 2 * check_length), lane<T>(length + 2 * check_length) }
     {
+    }
+
+    /// A short look at the aligned streams is enough while the paths stay in place.
+    std::optional<kernel::lag_estimate> find(size_t count)
+    {
+        const auto& [input, desired] = lanes;
+        if (!found)
+            return finder.find(input.last(count), desired.last(count), count);
+        const auto near = checker.find(input.last(check_length + input.delay),
+                                       desired.last(check_length + desired.delay),
+                                       check_length,
+                                       0);
+        if (near && near->delay == 0)
+            return kernel::lag_estimate{ found->delay + near->lag, found->delay };
+        return finder.find(input.last(count), desired.last(count), count, found->delay);
     }
 
     size_t length;
     kernel::lag_finder<T> finder;
+    size_t check_length;
+    kernel::lag_finder<T> checker;
     std::array<lane<T>, 2> lanes;
     uint64_t seen = 0;
     uint64_t next_search = first_search;
@@ -141,8 +160,7 @@ void align<T>::search(size_t at)
     const size_t count = std::min<uint64_t>(s.seen, s.length);
     s.next_search += count;
     const auto present = s.found ? std::optional(s.found->delay) : std::nullopt;
-    const auto found =
-        s.finder.find(input.last(count), desired.last(count), count, present);
+    const auto found = s.find(count);
     if (!found)
         return;
     {
