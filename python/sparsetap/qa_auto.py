@@ -214,6 +214,10 @@ class Disturbances(Case):
             self.check(self.disturbed(lambda rng, t: 3 * second(rng, t) * during(5000, 11000)),
                        {(5000, 11500): -48})
 
+    def test_it_converges_at_once_when_a_jammer_stops(self):
+        self.check(self.disturbed(lambda rng, t: 10 * white(rng, len(t)) * during(0, 9000)),
+                   {(9512, 10024): -41})
+
     def test_a_tone_that_never_stops(self):
         self.check(self.disturbed(lambda rng, t: np.exp(0.7j * t)), {(12000, None): -49})
 

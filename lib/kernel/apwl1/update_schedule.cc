@@ -11,13 +11,15 @@ namespace {
 /// The most updates that one sample takes part in.
 constexpr double max_reuse = 16;
 /// The interval is this fraction of the average's length, up to one window...
-constexpr double updates_per_memory = 16;
+constexpr double updates_per_memory = 4;
 /// ...and grows beyond, skipping samples, once the average is this many spans long.
 constexpr double sampling_memory = 64;
 constexpr double max_windows_between = 8;
 constexpr double growth = 1.15;
 /// A rise of the typical error by this factor, 4.6 dB, is five deviations of chance.
 constexpr float jump = 1.7F;
+/// A fall by this factor means that better data has begun, as when a jammer stops.
+constexpr float drop = 3;
 
 } // namespace
 
@@ -50,7 +52,7 @@ void update_schedule::watch(float typical_error)
     d_since_watch = 0;
     if (typical_error == 0)
         return;
-    if (typical_error > jump * d_usual_error) {
+    if (typical_error > jump * d_usual_error || drop * typical_error < d_usual_error) {
         alert();
         d_usual_error = typical_error;
     }
