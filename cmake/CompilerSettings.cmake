@@ -21,6 +21,8 @@ endif()
 # loop's vector body and its scalar tail round alike, so call sizes cannot change a bit.
 set(SPARSETAP_NUMERIC_FLAGS
     -fopenmp-simd -ffp-contract=off -fno-math-errno -fno-trapping-math
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+if(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     # Distributions build with -O2, at which GCC leaves most loops scalar.
-    $<$<NOT:$<OR:$<CONFIG:Debug>,$<BOOL:${SANITIZE}>>>:-O3>)
+    list(APPEND SPARSETAP_NUMERIC_FLAGS -O3)
+endif()

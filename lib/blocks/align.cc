@@ -159,15 +159,15 @@ void align<T>::search(size_t at)
     auto& [input, desired] = s.lanes;
     const size_t count = std::min<uint64_t>(s.seen, s.length);
     s.next_search += count;
-    const auto present = s.found ? std::optional(s.found->delay) : std::nullopt;
     const auto found = s.find(count);
     if (!found)
         return;
+    const bool moved = !s.found || s.found->delay != found->delay;
     {
         const std::lock_guard<std::mutex> lock(s.mutex);
         s.found = found;
     }
-    if (found->delay == present)
+    if (!moved)
         return;
 
     // The desired stream's delay only ever grows, so none of it is lost or repeated.
