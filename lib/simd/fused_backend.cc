@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fused_backend.h"
 
+#include <array>
+
 // Scalable vectors cannot be held in arrays; SSSE3 adds nothing that matters here.
 #define HWY_DISABLED_TARGETS (HWY_SSSE3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)
 
@@ -42,14 +44,33 @@ HWY_INLINE mask valid_lanes(size_t position, size_t length)
     return hn::FirstN(tag, HWY_MIN(length - position, lanes));
 }
 
-/// Appends the positions of the chosen lanes to a list. Compress, then store: the
-/// combined instruction is microcoded on Zen 4.
+/// For each mask of up to eight lanes, the lanes that are set.
+constexpr auto lanes_of_mask = [] {
+    std::array<std::array<uint8_t, 8>, 256> table{};
+    for (size_t bits = 0; bits < table.size(); bits++)
+        for (size_t lane = 0, found = 0; lane < 8; lane++)
+            if (bits >> lane & 1)
+                table[bits][found++] = static_cast<uint8_t>(lane);
+    return table;
+}();
+
+/// Appends the positions of the chosen lanes to a list, and returns their number.
 HWY_INLINE size_t append_positions(mask chosen, size_t position, int32_t* list)
 {
     const index_tag indices;
-    const auto here =
-        hn::Add(hn::Iota(indices, 0), hn::Set(indices, static_cast<int32_t>(position)));
-    hn::StoreU(hn::Compress(here, hn::RebindMask(indices, chosen)), indices, list);
+    auto found = hn::Iota(indices, 0);
+    if constexpr (lanes > 8) {
+        // Compress, then store: the combined instruction is microcoded on Zen 4.
+        found = hn::Compress(found, hn::RebindMask(indices, chosen));
+    } else {
+        // Highway 1.0 emulates Compress with a table that it copies on every call.
+        uint8_t bits[8];
+        hn::StoreMaskBits(tag, chosen, bits);
+        found = hn::PromoteTo(
+            indices,
+            hn::LoadU(hn::Rebind<uint8_t, index_tag>(), lanes_of_mask[bits[0]].data()));
+    }
+    hn::StoreU(found + hn::Set(indices, static_cast<int32_t>(position)), indices, list);
     return hn::CountTrue(tag, chosen);
 }
 
