@@ -133,6 +133,12 @@ class Inputs(Case):
         self.check(lambda seed, rng: make_scene(seed, x=talker(rng, 60000), taps=echo_path(rng)),
                    {(8000, 16000): -29, (45000, None): -39})
 
+    def test_no_pause_in_speech_loses_the_estimate(self):
+        for seed in range(20):
+            rng = np.random.default_rng(seed)
+            scene = make_scene(seed, x=talker(rng, 80000), taps=echo_path(rng))
+            self.assertLess(scene.excess(scene.run(), 30000), -28, seed)
+
     def test_bursts(self):
         self.check(lambda seed, _: make_scene(seed, envelope=np.arange(16384) % 1500 < 200),
                    {(3000, 4500): -38, (12000, None): -50})
@@ -217,6 +223,12 @@ class Disturbances(Case):
     def test_it_converges_at_once_when_a_jammer_stops(self):
         self.check(self.disturbed(lambda rng, t: 10 * white(rng, len(t)) * during(0, 9000)),
                    {(9512, 10024): -41})
+
+    def test_no_burst_of_tone_takes_the_filter_over(self):
+        for seed in range(60):
+            scene = make_scene(seed, 64, length=9000)
+            scene.noise += 3 * scene.level * np.exp(0.1j * seed * scene.time) * (scene.time > 2000)
+            self.assertLess(scene.excess(scene.run(), 2000), -35, seed)
 
     def test_a_tone_that_never_stops(self):
         self.check(self.disturbed(lambda rng, t: np.exp(0.7j * t)), {(12000, None): -49})

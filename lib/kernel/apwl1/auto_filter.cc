@@ -132,7 +132,7 @@ bool auto_filter::update(size_t fresh)
     const float usable_rows = simd::sum(d_window.usable(last(fresh)), fresh);
     if (input_rms == 0 || usable_rows == 0)
         return false;
-    const float typical = try_probe(fresh);
+    const float typical = drop_harmful_probe(try_probe(fresh));
     if (typical == 0)
         return false;
 
@@ -145,7 +145,7 @@ bool auto_filter::update(size_t fresh)
     d_probe_ball.project(d_moved.view(), noise, probe_ball, d_output_ball, d_probe);
 
     const float share =
-        d_averaging.share(usable_rows, error_power / input_rms / input_rms, noise);
+        d_averaging.share(usable_rows, error_power, std::pow(input_rms, 2), noise);
     simd::mix(1 - share,
               d_average.view(),
               share,
@@ -182,6 +182,7 @@ float auto_filter::try_probe(size_t fresh)
     const trial result = run_trial(d_work.output_errors.values() + (rows - fresh),
                                    d_work.output_errors.sizes() + (rows - fresh),
                                    d_work.probe_errors.values() + (d_work.rows - fresh),
+                                   d_window.desired(last(fresh)),
                                    d_window.usable(last(fresh)),
                                    typical,
                                    fresh);
@@ -200,6 +201,21 @@ float auto_filter::try_probe(size_t fresh)
     d_probe = d_taps;
     d_probe_ball.reset();
     d_averaging.drop_evidence();
+    return measure_probe();
+}
+
+/// Taps fitted to noise while the input idled can be far worse than none, and would take
+/// long to shrink. Returns the typical error of the probe that is left.
+float auto_filter::drop_harmful_probe(float typical)
+{
+    const size_t rows = d_work.rows;
+    const float desired_energy = simd::energy(d_window.desired(last(rows)), rows);
+    const float usable_rows = simd::sum(d_window.usable(last(rows)), rows);
+    if (rows < min_scale_rows ||
+        typical * typical * usable_rows <= lost_probe * desired_energy)
+        return typical;
+    d_probe.clear();
+    d_probe_ball.reset();
     return measure_probe();
 }
 

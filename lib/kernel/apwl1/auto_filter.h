@@ -76,6 +76,7 @@ private:
     float measure_output(size_t rows);
     float measure_probe();
     float try_probe(size_t fresh);
+    float drop_harmful_probe(float typical);
     double measure_slabs(float typical);
     float take_step(float scale);
 };

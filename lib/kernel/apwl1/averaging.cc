@@ -6,7 +6,9 @@ namespace {
 
 // Lengths are in spans, and scores in standard deviations.
 constexpr double first_follow = 2;
-constexpr double later_follow = 0.5;
+constexpr double later_follow = 0.25;
+/// Following ends early if the input's power falls to this share.
+constexpr double pause = 1.0 / 3;
 constexpr double updates_per_span = 16;
 constexpr double warm_memory = 4;
 constexpr double max_memory = 4096;
@@ -21,8 +23,15 @@ constexpr double replace_score = 4;
 constexpr double least_replace_rows = 128;
 constexpr double drift_score = 2.5;
 constexpr double drift_memory = 16;
-/// With untrusted data the probe must have up to 1 + this times less error to take over.
-constexpr double distrust_margin = 3;
+/// How many times less error a probe may need to take over: while the input idles, and
+/// while the error is far above the usual.
+constexpr double idle_margin = 1.5;
+constexpr double jammed_margin = 30;
+/// The latter shrinks to this as the trials reach further from what the probe has seen.
+constexpr double least_jammed_margin = 2;
+/// Output taps are useless once their error is this many times the desired stream's
+/// power.
+constexpr double useless = 1.2;
 constexpr double recent_rows = 32;
 
 } // namespace
@@ -58,36 +67,52 @@ void averaging::start_warm()
     d_rows_to_follow = 0;
     d_memory = warm_memory;
     d_uncertainty = d_usual_ratio = d_noise_power = d_drift = 0;
-    d_output_error = d_probe_error = 0;
-    d_trust = 1;
+    d_output_error = d_probe_error = d_followed_power = d_harm = 0;
+    d_trust = d_error_rise = 1;
     drop_evidence();
 }
 
 void averaging::drop_evidence() { d_replacing = d_drifting = {}; }
 
+/// Just after an update, a probe can partly predict a narrow-band interferer from what it
+/// has fitted to it. After a real change it does far better than that.
+double averaging::margin(double rows) const
+{
+    // Output taps that add to the error are not worth protecting.
+    if (d_harm > 0)
+        return 1;
+    const double nearness = 1 - rows / d_window;
+    const double most =
+        least_jammed_margin + (jammed_margin - least_jammed_margin) * nearness;
+    return std::max(std::min(d_error_rise, most),
+                    idle_margin - (idle_margin - 1) * d_trust);
+}
+
 void averaging::consider(const trial& result)
 {
     if (d_rows_to_follow > 0)
         return;
-    d_replacing.add(result.output_error - result.probe_error,
-                    result.lead_variance,
-                    std::exp(-result.rows / std::max(d_span, least_replace_rows)));
+    const double keep_evidence =
+        std::exp(-result.rows / std::max(d_span, least_replace_rows));
+    d_replacing.add(
+        result.output_error - result.probe_error, result.lead_variance, keep_evidence);
     // An average of m spans has about 1 / 2m of the probe's variance.
     const double expected_gain = result.spread / (2 * std::max(d_memory, 1.0));
     d_drifting.add(result.gain - expected_gain,
                    result.variance,
                    std::exp(-result.rows / (drift_memory * d_span)));
 
-    // Just after an update, a probe can partly predict a narrow-band interferer from
-    // what it has fitted to it. After a real change it does far better than that.
     const double keep = std::exp(-result.rows / recent_rows);
     d_output_error = keep * d_output_error + result.output_error;
     d_probe_error = keep * d_probe_error + result.probe_error;
-    const double margin =
-        1 + distrust_margin * (1 - d_trust) * (1 - result.rows / d_window);
+    const double harm = result.output_error - useless * result.desired_energy;
+    d_harm = keep_evidence * d_harm +
+             std::max(harm, -static_cast<double>(result.output_error));
 
-    if (d_replacing.score() > replace_score && margin * d_probe_error < d_output_error) {
+    if (d_replacing.score() > replace_score &&
+        margin(result.rows) * d_probe_error < d_output_error) {
         d_rows_to_follow = later_follow * d_span;
+        d_followed_power = d_harm = 0;
         drop_evidence();
     } else if (d_drifting.score() > drift_score) {
         d_drift = std::pow(d_drifting.score() / drift_score, 2);
@@ -95,22 +120,32 @@ void averaging::consider(const trial& result)
     }
 }
 
-float averaging::share(double rows, double noise_ratio, float step_noise)
+float averaging::share(double rows,
+                       double error_power,
+                       double input_power,
+                       float step_noise)
 {
+    const double noise_ratio = error_power / input_power;
     const double step_uncertainty = noise_ratio * d_span / rows;
     const double step_power = static_cast<double>(step_noise) * step_noise;
+    // Following into a pause would replace the estimate by a fit to noise.
+    d_followed_power = std::max(d_followed_power, input_power);
+    if (input_power < pause * d_followed_power)
+        d_rows_to_follow = 0;
     if (d_rows_to_follow > 0) {
         // An update is one iteration however many rows it brings.
         d_rows_to_follow -= std::min(rows, d_span / updates_per_span);
         d_usual_ratio = noise_ratio;
+        d_usual_error = error_power;
         d_uncertainty = first_uncertainty * noise_ratio;
-        d_trust = 1;
+        d_trust = d_error_rise = 1;
         d_noise_power = step_power;
         d_memory = 0;
         return 1;
     }
     if (d_uncertainty == 0) {
         d_usual_ratio = noise_ratio;
+        d_usual_error = error_power;
         d_uncertainty = noise_ratio / warm_memory;
         d_noise_power = step_power / warm_memory;
     }
@@ -118,8 +153,10 @@ float averaging::share(double rows, double noise_ratio, float step_noise)
     // Far below its usual quality the data is idling or jammed, and a chance result of
     // the trials must not loosen the average.
     d_trust = std::pow(std::min(d_usual_ratio / noise_ratio, 1.0), 2);
-    d_usual_ratio += d_trust * std::min(rows / (usual_memory * d_span), 0.5) *
-                     (noise_ratio - d_usual_ratio);
+    d_error_rise = error_power / d_usual_error;
+    const double rate = d_trust * std::min(rows / (usual_memory * d_span), 0.5);
+    d_usual_ratio += rate * (noise_ratio - d_usual_ratio);
+    d_usual_error += rate * (error_power - d_usual_error);
     // A spike in the input looks like perfect data; it must not freeze the average.
     const double least = std::min(d_usual_ratio, noise_ratio) / max_memory;
     d_uncertainty = std::max(d_uncertainty, least) * (1 + d_trust * d_drift);

@@ -29,9 +29,9 @@ public:
     /// The probe has been replaced, so the trials so far say nothing about it.
     void drop_evidence();
 
-    /// The share of a step that learnt from `rows` new rows. `noise_ratio` is the error
-    /// power over the input power, and `step_noise` the step's RMS noise per tap.
-    float share(double rows, double noise_ratio, float step_noise);
+    /// The share of a step that learnt from `rows` new rows. `step_noise` is its RMS
+    /// noise per tap.
+    float share(double rows, double error_power, double input_power, float step_noise);
 
     /// RMS noise per tap of the average.
     float noise() const { return static_cast<float>(std::sqrt(d_noise_power)); }
@@ -51,16 +51,22 @@ private:
     double d_span = 1;
     double d_window = 0;
     double d_rows_to_follow = 0;
+    double d_followed_power = 0; ///< the input's highest since following began
     double d_memory = 0;
     double d_uncertainty = 0;
-    double d_usual_ratio = 0;
+    double d_usual_ratio = 0; ///< of error power to input power
+    double d_usual_error = 0;
+    double d_error_rise = 1;
     double d_noise_power = 0;
     double d_drift = 0;
     double d_trust = 1;
     double d_output_error = 0;
     double d_probe_error = 0;
+    double d_harm = 0;
     evidence d_replacing;
     evidence d_drifting;
+
+    double margin(double rows) const;
 };
 
 } // namespace gr::sparsetap::kernel

@@ -17,13 +17,15 @@ struct trial {
     float spread;       ///< sum of |m|^2
     float output_error; ///< sum of squares
     float probe_error;
-    float lead_variance; ///< of output_error - probe_error, if neither is better
+    float desired_energy; ///< the error that no taps at all would leave
+    float lead_variance;  ///< of output_error - probe_error, if neither is better
 };
 
 /// `error` and `error_size` are the output's, and `probe_error` the probe's.
 trial run_trial(simd::const_planes error,
                 const float* error_size,
                 simd::const_planes probe_error,
+                simd::const_planes desired,
                 const float* usable,
                 float typical,
                 size_t count);

@@ -8,18 +8,21 @@
 namespace gr::sparsetap::kernel {
 namespace {
 
-/// The most updates that one sample takes part in.
-constexpr double max_reuse = 16;
+/// The most updates that one sample takes part in: on alert, and otherwise.
+constexpr double alert_reuse = 16;
+constexpr double max_reuse = 4;
+/// In spans: about as long as a sparse channel takes to find.
+constexpr double alert_length = 2;
 /// The interval is this fraction of the average's length, up to one window...
 constexpr double updates_per_memory = 4;
 /// ...and grows beyond, skipping samples, once the average is this many spans long.
 constexpr double sampling_memory = 64;
 constexpr double max_windows_between = 8;
 constexpr double growth = 1.15;
-/// A rise of the typical error by this factor, 4.6 dB, is five deviations of chance.
+/// A change of the typical error by this factor, 4.6 dB, is 3.8 deviations of chance for
+/// real errors and 6.6 for complex ones.
 constexpr float jump = 1.7F;
-/// A fall by this factor means that better data has begun, as when a jammer stops.
-constexpr float drop = 3;
+constexpr float usual_rate = 0.125F;
 
 } // namespace
 
@@ -52,13 +55,12 @@ void update_schedule::watch(float typical_error)
     d_since_watch = 0;
     if (typical_error == 0)
         return;
-    if (typical_error > jump * d_usual_error || drop * typical_error < d_usual_error) {
+    // A fall means that the taps are converging, or that a jammer has stopped.
+    if (typical_error > jump * d_usual_error || jump * typical_error < d_usual_error) {
         alert();
         d_usual_error = typical_error;
     }
-    // Down quickly, to be ready soon after converging; up slowly, to notice a ramp.
-    const float rate = typical_error < d_usual_error / jump ? 1 : 0.125F;
-    d_usual_error += rate * (typical_error - d_usual_error);
+    d_usual_error += usual_rate * (typical_error - d_usual_error);
 }
 
 void update_schedule::updated(double memory)
@@ -67,9 +69,10 @@ void update_schedule::updated(double memory)
     d_since_update = 0;
     if (d_alert_left > 0)
         return choose(0);
-    const double windows = std::clamp(memory / sampling_memory,
-                                      std::min(memory / updates_per_memory, 1.0),
-                                      max_windows_between);
+    const double windows =
+        std::clamp(memory / sampling_memory,
+                   std::clamp(memory / updates_per_memory, 1 / max_reuse, 1.0),
+                   max_windows_between);
     choose(std::min(windows * d_window, growth * d_wanted));
 }
 
@@ -81,13 +84,13 @@ void update_schedule::skipped()
 
 void update_schedule::alert()
 {
-    d_alert_left = d_span;
+    d_alert_left = alert_length * d_span;
     choose(0);
 }
 
 void update_schedule::choose(double wanted)
 {
-    d_wanted = std::max({ wanted, d_window / max_reuse, 1.0 });
+    d_wanted = std::max({ wanted, d_window / alert_reuse, 1.0 });
     d_chosen = static_cast<size_t>(d_wanted);
     if (d_chosen > 2 * simd::max_lanes)
         d_chosen -= d_chosen % simd::max_lanes;

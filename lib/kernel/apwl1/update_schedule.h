@@ -7,7 +7,8 @@
 namespace gr::sparsetap::kernel {
 
 /// When to update: often while the taps move, rarely once they are a long average, and
-/// often again as soon as the error jumps. An interval that the user gives overrides it.
+/// often again as soon as the error jumps or falls. An interval that the user gives
+/// overrides it.
 class update_schedule
 {
 public:
