@@ -52,7 +52,7 @@ public:
         }
         (d_random() % 2 ? d_input : d_error)[d_random() % period] = NAN;
         d_kernel.process(d_input.data(), d_error.data(), d_error.data(), period);
-        if (!std::isfinite(qa::distance(d_error, d_input)))
+        if (!std::isfinite(qa::distance(d_error, data.noise)))
             throw std::runtime_error("the soak produced an error that is not finite");
     }
 
