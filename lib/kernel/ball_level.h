@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <cstddef>
-
 namespace gr::sparsetap::kernel {
 
 /// The level at which shrinking each |v_k| by level * w_k lands on the weighted l1 ball;
@@ -14,23 +12,18 @@ namespace gr::sparsetap::kernel {
 template <class Real, class Sums>
 Real ball_level(const Sums& sums_above, Real radius, Real start)
 {
-    const auto newton = [radius](const auto& sums) {
+    const auto newton = [&](Real from) {
+        const auto sums = sums_above(from);
         // On the boundary, rounding can make the excess negative.
         const Real excess = sums.weighted_size - radius;
         return excess > 0 ? excess / sums.weight_energy : Real(0);
     };
-    auto sums = sums_above(start);
-    Real level = newton(sums);
+    Real level = newton(start);
     if (level == start)
         return level;
-    while (true) {
-        const size_t count = sums.count;
-        sums = sums_above(level);
-        const Real next = newton(sums);
-        if (sums.count == count || !(next > level))
-            return level;
+    for (Real next = newton(level); next > level; next = newton(level))
         level = next;
-    }
+    return level;
 }
 
 } // namespace gr::sparsetap::kernel

@@ -49,7 +49,6 @@ void project(std::vector<T>& v, const std::vector<double>& weights, double radiu
             if (sizes[k] > level * weights[k]) {
                 sums.weighted_size += weights[k] * sizes[k];
                 sums.weight_energy += weights[k] * weights[k];
-                sums.count++;
             }
         }
         return sums;

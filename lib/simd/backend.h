@@ -18,7 +18,6 @@ template <class Real>
 struct level_sums {
     Real weighted_size; ///< sum of w |v|
     Real weight_energy; ///< sum of w^2
-    size_t count;
 };
 
 /// A row with less energy counts as zero: its reciprocal would overflow.

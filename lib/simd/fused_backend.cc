@@ -30,7 +30,7 @@ HWY_INLINE void store(vec value, float* to) { hn::StoreU(value, tag, to); }
 HWY_INLINE vec all(float value) { return hn::Set(tag, value); }
 HWY_INLINE float total(vec value) { return hn::GetLane(hn::SumOfLanes(tag, value)); }
 
-/// Stops the compiler from repeating a load for each use; these loads split cache lines.
+/// Stops the compiler from repeating a load for each use: loads are the bottleneck.
 HWY_INLINE vec in_register(vec value)
 {
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4
@@ -129,7 +129,8 @@ HWY_INLINE void combine_block(const sparse_vector& a,
 
     const const_planes taps = a.values.view();
     const auto add_term = [&](size_t index, auto& set) HWY_ATTR {
-        const vec a_re = all(taps.re[index]);
+        const vec a_re = in_register(all(taps.re[index]));
+        const vec a_im = Complex ? in_register(all(taps.im[index])) : a_re;
         const size_t at = position + index * stride;
         for (size_t v = 0; v < Vectors; v++) {
             const vec x_re = in_register(load(x.re + at + v * lanes));
@@ -137,7 +138,6 @@ HWY_INLINE void combine_block(const sparse_vector& a,
             // Three multiplications per complex product instead of four. The extra
             // addition is free on cores that have adders beside their FMA units.
             if constexpr (Complex) {
-                const vec a_im = all(taps.im[index]);
                 const vec x_im = in_register(load(x.im + at + v * lanes));
                 set[v][1] = hn::MulAdd(a_im, x_im, set[v][1]);
                 set[v][2] = hn::MulAdd(
@@ -265,21 +265,18 @@ public:
         // Two sets of sums, to cover the latency of the FMA.
         vec weighted_size[2] = { hn::Zero(tag), hn::Zero(tag) };
         vec weight_energy[2] = { hn::Zero(tag), hn::Zero(tag) };
-        size_t count = 0;
         for (size_t k = 0; k < length; k += 2 * lanes) {
             for (size_t half = 0; half < 2; half++) {
-                const vec s = load(size + k + half * lanes);
-                const vec w = load(weight + k + half * lanes);
+                const vec s = in_register(load(size + k + half * lanes));
+                const vec w = in_register(load(weight + k + half * lanes));
                 const mask stays = s > all(level) * w;
                 const vec kept = hn::IfThenElseZero(stays, w);
                 weighted_size[half] = hn::MulAdd(kept, s, weighted_size[half]);
                 weight_energy[half] = hn::MulAdd(kept, kept, weight_energy[half]);
-                count += hn::CountTrue(tag, stays);
             }
         }
         return { total(weighted_size[0] + weighted_size[1]),
-                 total(weight_energy[0] + weight_energy[1]),
-                 count };
+                 total(weight_energy[0] + weight_energy[1]) };
     }
 
     void shrink(const_planes v,

@@ -80,16 +80,14 @@ public:
     {
         float weighted_size = 0;
         float weight_energy = 0;
-        int count = 0;
-#pragma omp simd reduction(+ : weighted_size, weight_energy, count)
+#pragma omp simd reduction(+ : weighted_size, weight_energy)
         for (size_t k = 0; k < length; k++) {
             const bool stays = size[k] > level * weight[k];
             const float kept = stays ? weight[k] : 0;
             weighted_size += kept * size[k];
             weight_energy += kept * kept;
-            count += stays;
         }
-        return { weighted_size, weight_energy, static_cast<size_t>(count) };
+        return { weighted_size, weight_energy };
     }
 
     void shrink(const_planes v,
