@@ -153,7 +153,7 @@ HWY_INLINE void combine_block(const sparse_vector& a,
     if (index < end)
         add_term(*index, sums[0]);
 
-#pragma GCC unroll 4
+#pragma GCC unroll 8
     for (size_t v = 0; v < Vectors; v++) {
         vec sum[3] = { hn::Zero(tag), hn::Zero(tag), hn::Zero(tag) };
         for (size_t part = 0; part < parts; part++)
@@ -171,9 +171,12 @@ template <bool Complex, bool Conjugate, class Emit>
 HWY_INLINE void combine(
     const sparse_vector& a, const_planes x, size_t stride, size_t count, const Emit& emit)
 {
-    // Only AVX-512 and NEON have the registers for four complex vectors.
+    // Only AVX-512 and NEON have the registers for the larger blocks.
     constexpr size_t block = Complex && HWY_ARCH_X86 && lanes < 16 ? 2 : 4;
     size_t j = 0;
+    if constexpr (lanes == 16)
+        for (; j + (2 * block - 1) * lanes < count; j += 2 * block * lanes)
+            combine_block<Complex, Conjugate, 2 * block>(a, x, stride, j, emit);
     for (; j + (block - 1) * lanes < count; j += block * lanes)
         combine_block<Complex, Conjugate, block>(a, x, stride, j, emit);
     for (; j < count; j += lanes)
