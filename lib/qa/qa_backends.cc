@@ -50,7 +50,20 @@ std::vector<wide> thinned(std::vector<wide> values, std::mt19937& random)
     return values;
 }
 
-/// Calls check(backend, is_complex, length, misalignment, random, name).
+struct test_case {
+    const simd::backend& backend;
+    bool is_complex;
+    size_t length;
+    size_t offset;
+    std::mt19937& random;
+    std::string name;
+
+    std::vector<wide> values(size_t count) const
+    {
+        return random_values(random, count, is_complex);
+    }
+};
+
 template <class Check>
 void for_each_case(const Check& check)
 {
@@ -59,13 +72,13 @@ void for_each_case(const Check& check)
             std::mt19937 random(5);
             for (const size_t length : lengths)
                 for (const size_t offset : misalignments)
-                    check(backend,
-                          is_complex,
-                          length,
-                          offset,
-                          random,
-                          name + " length " + std::to_string(length) + " offset " +
-                              std::to_string(offset));
+                    check(test_case{ backend,
+                                     is_complex,
+                                     length,
+                                     offset,
+                                     random,
+                                     name + " length " + std::to_string(length) +
+                                         " offset " + std::to_string(offset) });
         });
 }
 
@@ -73,15 +86,11 @@ void for_each_case(const Check& check)
 
 QA_TEST(backends, filter_matches_double_precision)
 {
-    for_each_case([](auto& backend,
-                     bool is_complex,
-                     size_t length,
-                     size_t offset,
-                     auto& random,
-                     auto name) {
+    for_each_case([](const test_case& with) {
+        const auto& [backend, is_complex, length, offset, random, name] = with;
         const size_t count = lengths[random() % std::size(lengths)];
-        const auto h = thinned(random_values(random, length, is_complex), random);
-        const auto x = random_values(random, length + count - 1, is_complex);
+        const auto h = thinned(with.values(length), random);
+        const auto x = with.values(length + count - 1);
         std::vector<wide> wanted(count);
         for (size_t j = 0; j < count; j++)
             for (size_t k = 0; k < length; k++)
@@ -103,16 +112,12 @@ QA_TEST(backends, filter_matches_double_precision)
 
 QA_TEST(backends, correlate_matches_double_precision)
 {
-    for_each_case([](auto& backend,
-                     bool is_complex,
-                     size_t length,
-                     size_t offset,
-                     auto& random,
-                     auto name) {
+    for_each_case([](const test_case& with) {
+        const auto& [backend, is_complex, length, offset, random, name] = with;
         const size_t rows = 1 + random() % 40;
         const size_t stride = random() % 2 ? 1 : length;
-        const auto c = thinned(random_values(random, rows, is_complex), random);
-        const auto x = random_values(random, (rows - 1) * stride + length, is_complex);
+        const auto c = thinned(with.values(rows), random);
+        const auto x = with.values((rows - 1) * stride + length);
         std::vector<wide> wanted(length);
         double energy = 0;
         for (size_t k = 0; k < length; k++) {
@@ -135,15 +140,11 @@ QA_TEST(backends, correlate_matches_double_precision)
 
 QA_TEST(backends, slab_coefficients_match_double_precision)
 {
-    for_each_case([](auto& backend,
-                     bool is_complex,
-                     size_t length,
-                     size_t offset,
-                     auto& random,
-                     auto name) {
+    for_each_case([](const test_case& with) {
+        const auto& [backend, is_complex, length, offset, random, name] = with;
         const float width = offset ? 0.8F : 0;
-        const auto d = thinned(random_values(random, length, is_complex), random);
-        const auto y = thinned(random_values(random, length, is_complex), random);
+        const auto d = thinned(with.values(length), random);
+        const auto y = thinned(with.values(length), random);
         const auto energy = thinned(std::vector<wide>(length, 2.5), random);
         const auto usable = thinned(std::vector<wide>(length, 1), random);
         std::vector<wide> wanted(length);
@@ -173,36 +174,33 @@ QA_TEST(backends, slab_coefficients_match_double_precision)
     });
 }
 
-QA_TEST(backends, advance_and_weigh_match_double_precision)
+QA_TEST(backends, advance_and_shrink_match_double_precision)
 {
-    for_each_case([](auto& backend,
-                     bool is_complex,
-                     size_t length,
-                     size_t offset,
-                     auto& random,
-                     auto name) {
-        auto wanted = random_values(random, length, is_complex);
-        const auto g = random_values(random, length, is_complex);
-        guarded h(wanted, offset, is_complex);
-        guarded sizes(std::vector<wide>(length), offset, false);
-        guarded weights(std::vector<wide>(length), offset / 2, false);
-        backend.advance(h.view(),
-                        0.25F,
-                        guarded(g, offset / 2, is_complex).view(),
-                        length,
-                        sizes.view().re);
-        backend.weigh(sizes.view().re, 0.5F, length, weights.view().re);
+    for_each_case([](const test_case& with) {
+        const size_t length = with.length;
+        auto wanted = with.values(length);
+        const auto g = with.values(length);
+        auto h = sparse(wanted, with.is_complex);
+        guarded weights(std::vector<wide>(length, 2), with.offset, false);
+        guarded sizes(std::vector<wide>(length), with.offset / 2, false);
+        auto direction = sparse(g, with.is_complex);
+        with.backend.advance(
+            h.values.view(), 0.25F, direction.values.view(), length, sizes.view().re);
+        with.backend.shrink_and_weigh(sizes.view().re, 0.3F, 0.5F, weights.view().re, h);
 
         std::vector<double> wanted_weights(length);
         for (size_t k = 0; k < length; k++) {
             wanted[k] += 0.25 * g[k];
+            wanted[k] *= std::max(1 - 0.6 / std::abs(wanted[k]), 0.0);
             wanted_weights[k] = 1 / (std::abs(wanted[k]) + 0.5);
         }
-        CHECK_AT_MOST(tolerance, distance(get(h.view(), length), wanted), name);
         CHECK_AT_MOST(
-            tolerance, distance(get(weights.view(), length), wanted_weights), name);
-        CPPUNIT_ASSERT_MESSAGE(
-            name, h.guards_intact() && sizes.guards_intact() && weights.guards_intact());
+            tolerance, distance(get(h.values.view(), length), wanted), with.name);
+        CHECK_AT_MOST(
+            tolerance, distance(get(weights.view(), length), wanted_weights), with.name);
+        CPPUNIT_ASSERT_MESSAGE(with.name, lists_its_nonzeros(h));
+        CPPUNIT_ASSERT_MESSAGE(with.name,
+                               sizes.guards_intact() && weights.guards_intact());
     });
 }
 

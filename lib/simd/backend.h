@@ -53,13 +53,9 @@ public:
                                         float width,
                                         sparse_vector& c) const = 0;
 
-    /// h += step g, and size = |h|.
+    /// h += step g, and size = |h|. `size` may be the real part of g.
     virtual void
     advance(planes h, float step, const_planes g, size_t length, float* size) const = 0;
-
-    /// weight = 1 / (size + floor).
-    virtual void
-    weigh(const float* size, float floor, size_t length, float* weight) const = 0;
 
     virtual level_sums<float> sums_above(const float* size,
                                          const float* weight,
@@ -73,6 +69,13 @@ public:
                         float level,
                         float* size,
                         sparse_vector& h) const = 0;
+
+    /// Shrinks h likewise, and in the same pass sets weight = 1 / (|h| + floor).
+    virtual void shrink_and_weigh(const float* size,
+                                  float level,
+                                  float floor,
+                                  float* weight,
+                                  sparse_vector& h) const = 0;
 };
 
 /// A back end on one instruction set.

@@ -253,13 +253,6 @@ public:
         }
     }
 
-    void
-    weigh(const float* size, float floor, size_t length, float* weight) const override
-    {
-        for (size_t k = 0; k < length; k += lanes)
-            store(all(1) / (load(size + k) + all(floor)), weight + k);
-    }
-
     level_sums<float> sums_above(const float* size,
                                  const float* weight,
                                  float level,
@@ -288,6 +281,49 @@ public:
                 float* size,
                 sparse_vector& h) const override
     {
+        shrink_with(v,
+                    size,
+                    weight,
+                    level,
+                    h,
+                    [size](size_t k, vec before, vec after, mask stays) HWY_ATTR {
+                        store(hn::IfThenElseZero(stays, after), size + k);
+                        return after / before;
+                    });
+    }
+
+    void shrink_and_weigh(const float* size,
+                          float level,
+                          float floor,
+                          float* weight,
+                          sparse_vector& h) const override
+    {
+        const vec zero_weight = all(1 / floor);
+        shrink_with(h.values.view(),
+                    size,
+                    weight,
+                    level,
+                    h,
+                    [=](size_t k, vec before, vec after, mask stays) HWY_ATTR {
+                        // One division serves both quotients.
+                        const vec raised = after + all(floor);
+                        const vec inverse = all(1) / (before * raised);
+                        store(hn::IfThenElse(stays, before * inverse, zero_weight),
+                              weight + k);
+                        return after * (raised * inverse);
+                    });
+    }
+
+private:
+    /// `ratio` gets the sizes before and after, and returns their quotient.
+    template <class Ratio>
+    static HWY_INLINE void shrink_with(const_planes v,
+                                       const float* size,
+                                       const float* weight,
+                                       float level,
+                                       sparse_vector& h,
+                                       const Ratio& ratio)
+    {
         const planes taps = h.values.view();
         const size_t length = h.length;
         int32_t* index = h.index.data();
@@ -296,8 +332,10 @@ public:
             const vec before = load(size + k);
             const vec after = before - all(level) * load(weight + k);
             const mask stays = after > hn::Zero(tag);
-            pack::from(v, k).times(after / before).where(stays).to(taps, k);
-            store(hn::IfThenElseZero(stays, after), size + k);
+            pack::from(v, k)
+                .times(ratio(k, before, after, stays))
+                .where(stays)
+                .to(taps, k);
             nonzeros += append_positions(stays, k, index + nonzeros);
         }
         h.nonzeros = nonzeros;

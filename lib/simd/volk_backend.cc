@@ -66,13 +66,6 @@ public:
         modulus(h, 1, length, size);
     }
 
-    void
-    weigh(const float* size, float floor, size_t length, float* weight) const override
-    {
-        for (size_t k = 0; k < length; k++)
-            weight[k] = 1 / (size[k] + floor);
-    }
-
     level_sums<float> sums_above(const float* size,
                                  const float* weight,
                                  float level,
@@ -96,12 +89,33 @@ public:
                 float* size,
                 sparse_vector& h) const override
     {
-        for (size_t k = 0; k < h.length; k++) {
-            const float left = std::max(size[k] - level * weight[k], 0.0F);
-            store(h.values.view(), k, left > 0 ? load(v, k) * (left / size[k]) : 0);
-            size[k] = left;
-        }
+        for (size_t k = 0; k < h.length; k++)
+            size[k] = shrink_tap(load(v, k), size[k], level * weight[k], h, k);
         list_nonzeros(h);
+    }
+
+    void shrink_and_weigh(const float* size,
+                          float level,
+                          float floor,
+                          float* weight,
+                          sparse_vector& h) const override
+    {
+        for (size_t k = 0; k < h.length; k++)
+            weight[k] =
+                1 /
+                (floor +
+                 shrink_tap(load(h.values.view(), k), size[k], level * weight[k], h, k));
+        list_nonzeros(h);
+    }
+
+private:
+    /// Stores the shrunk value as tap k, and returns its size.
+    static float shrink_tap(
+        std::complex<float> value, float size, float by, sparse_vector& h, size_t k)
+    {
+        const float left = std::max(size - by, 0.0F);
+        store(h.values.view(), k, left > 0 ? value * (left / size) : 0);
+        return left;
     }
 };
 

@@ -37,11 +37,10 @@ manual_filter::manual_filter(const filter_shape& shape,
       d_estimates(std::max<size_t>(max_window, shape.max_batch()), shape.complex),
       d_coefficients(config.window.value_or(default_window), shape.complex),
       d_direction(shape.num_taps, shape.complex),
-      d_sizes(shape.num_taps),
       d_weights(shape.num_taps)
 {
     d_window.keep_row_energies();
-    d_weights.fill(1);
+    restart_weights();
 }
 
 simd::const_planes manual_filter::estimate(size_t count, bool update_follows)
@@ -67,7 +66,9 @@ void manual_filter::update()
 {
     const simd::slab_sums slabs = measure_slabs();
     const float step = extrapolate(slabs.distance);
-    weigh_taps(slabs.error);
+    // The last projection has left the weights of its taps, unless their floor restarts.
+    if (change_detected(slabs.error))
+        restart_weights();
     project_onto_ball(step);
     d_update_number++;
 }
@@ -96,43 +97,60 @@ float manual_filter::extrapolate(float distance)
     return 0;
 }
 
-void manual_filter::weigh_taps(float window_error)
+bool manual_filter::change_detected(float window_error)
 {
-    if (!d_weighted)
-        return;
-    if (d_detect_changes && std::isnormal(window_error) &&
-        d_detector.changed(window_error / static_cast<float>(window()),
-                           std::min(d_interval, window())))
-        d_update_number = 0;
-    const float floor = d_weight_floor + 1 / static_cast<float>(d_update_number + 1);
-    d_backend.weigh(d_sizes.data(), floor, d_taps.length, d_weights.data());
+    return d_detect_changes && std::isnormal(window_error) &&
+           d_detector.changed(window_error / static_cast<float>(window()),
+                              std::min(d_interval, window()));
+}
+
+float manual_filter::weight_floor(uint64_t update_number) const
+{
+    return d_weight_floor + 1 / static_cast<float>(update_number + 1);
+}
+
+void manual_filter::restart_weights()
+{
+    d_update_number = 0;
+    weigh_taps();
+}
+
+void manual_filter::weigh_taps()
+{
+    simd::modulus(d_taps.values.view(), 1, d_taps.length, d_weights.data());
+    for (size_t k = 0; k < d_taps.length; k++)
+        d_weights[k] =
+            d_weighted ? 1 / (d_weights[k] + weight_floor(d_update_number)) : 1;
 }
 
 void manual_filter::project_onto_ball(float step)
 {
-    // In place: with 1,024 complex taps, one more array would overflow the L1 cache.
+    // All in place: with 1,024 complex taps, one more array would overflow the L1 cache.
     const simd::planes taps = d_taps.values.view();
-    d_backend.advance(taps, step, d_direction.view(), d_taps.length, d_sizes.data());
-    const auto sums_above = [this](float level) {
-        return d_backend.sums_above(
-            d_sizes.data(), d_weights.data(), level, d_taps.length);
+    float* sizes = d_direction.view().re;
+    d_backend.advance(taps, step, d_direction.view(), d_taps.length, sizes);
+    const auto sums_above = [&](float level) {
+        return d_backend.sums_above(sizes, d_weights.data(), level, d_taps.length);
     };
     d_level = ball_level(sums_above, d_radius, d_level);
-    d_backend.shrink(taps, d_weights.data(), d_level, d_sizes.data(), d_taps);
+    if (d_weighted)
+        d_backend.shrink_and_weigh(
+            sizes, d_level, weight_floor(d_update_number + 1), d_weights.data(), d_taps);
+    else
+        d_backend.shrink(taps, d_weights.data(), d_level, sizes, d_taps);
 }
 
 void manual_filter::write_taps(const float* taps)
 {
     projection_filter::write_taps(taps);
-    simd::modulus(d_taps.values.view(), 1, d_taps.length, d_sizes.data());
+    weigh_taps();
 }
 
 void manual_filter::reset()
 {
     projection_filter::reset();
-    d_sizes.fill(0);
     d_since_update = 0;
-    d_update_number = 0;
+    restart_weights();
     d_level = 0;
     d_detector = {};
 }

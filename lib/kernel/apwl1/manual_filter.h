@@ -40,7 +40,6 @@ private:
     simd::const_planes d_window_estimates;
     simd::sparse_vector d_coefficients;
     simd::plane_buffer d_direction;
-    simd::float_buffer d_sizes;
     simd::float_buffer d_weights;
 
     size_t window() const { return d_coefficients.length; }
@@ -50,7 +49,10 @@ private:
     void update();
     simd::slab_sums measure_slabs();
     float extrapolate(float distance);
-    void weigh_taps(float window_error);
+    bool change_detected(float window_error);
+    float weight_floor(uint64_t update_number) const;
+    void restart_weights();
+    void weigh_taps();
     void project_onto_ball(float step);
 };
 
