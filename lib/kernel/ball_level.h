@@ -8,7 +8,7 @@ namespace gr::sparsetap::kernel {
 ///
 /// This is Newton's method on a convex, piecewise linear function. From any `start` the
 /// first step ends at or below the answer, and the later ones climb to it exactly, so no
-/// sort is needed. From the previous update's level it takes three to five passes.
+/// sort is needed. From the previous update's level it takes three or four passes.
 template <class Real, class Sums>
 Real ball_level(const Sums& sums_above, Real radius, Real start)
 {

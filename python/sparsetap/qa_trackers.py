@@ -40,6 +40,16 @@ class Trackers(unittest.TestCase):
         for cycles in (1e-5, -2e-4, 1e-3, -1e-3, 1.5e-3):
             self.check(cycles=cycles)
 
+    def test_the_documented_pull_in_range(self):
+        for num_taps, cycles in {16: 5e-3, 64: 4e-3, 256: 2e-3, 1024: 1e-3, 4096: 3e-4}.items():
+            for seed, snr_db in enumerate((5, 5, 30, 30)):
+                offset = cycles * (-1) ** seed
+                scene = offset_scene(cycles=offset, seed=seed, num_taps=num_taps, snr_db=snr_db,
+                                     paths=min(8, num_taps // 4), length=max(16 * num_taps, 16384))
+                kernel = scene.kernel(track_carrier=True)
+                kernel.process(scene.x, scene.desired)
+                self.assertAlmostEqual(kernel.carrier_offset() / offset, 1, delta=0.02)
+
     def test_both(self):
         self.check(dc=2 + 1j, cycles=-1e-3)
 
