@@ -157,11 +157,13 @@ class Tracking(Case):
 
     def test_short_filters_reopen_too(self):
         for real in (True, False):
-            def build(seed, rng):
-                scene = make_scene(seed, 16, 3, length=50400, real=real)
-                scene.echo[50000:] = filtered(scene.x, random_taps(rng, 16, 3, real))[50000:]
-                return scene
-            self.check(build, {(50200, None): -35})
+            for num_taps, after in ((16, 80), (32, 96), (64, 128)):
+                def build(seed, rng):
+                    scene = make_scene(seed, num_taps, 3, length=50300, real=real)
+                    changed = filtered(scene.x, random_taps(rng, num_taps, 3, real))
+                    scene.echo[50000:] = changed[50000:]
+                    return scene
+                self.check(build, {(50000 + after, 50000 + 2 * after): -37})
 
     def test_a_change_below_the_noise_is_followed_too(self):
         def build(seed, _):

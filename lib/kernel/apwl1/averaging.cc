@@ -33,6 +33,11 @@ constexpr double least_jammed_margin = 2;
 /// power.
 constexpr double useless = 1.2;
 constexpr double recent_rows = 32;
+/// A probe that is this many times better on the very latest rows needs only a low score.
+/// Otherwise gathering evidence would take a short filter longer than converging does.
+constexpr double overwhelming = 50;
+constexpr double latest_rows = 4;
+constexpr double overwhelming_score = 1.5;
 
 } // namespace
 
@@ -40,6 +45,13 @@ void averaging::evidence::add(double new_gain, double new_variance, double keep)
 {
     gain = keep * gain + new_gain;
     variance = keep * keep * variance + new_variance;
+}
+
+void averaging::recent_errors::add(const trial& result, double memory_rows)
+{
+    const double keep = std::exp(-result.rows / memory_rows);
+    output = keep * output + result.output_error;
+    probe = keep * probe + result.probe_error;
 }
 
 averaging::averaging(size_t span, size_t window)
@@ -67,7 +79,8 @@ void averaging::start_warm()
     d_rows_to_follow = 0;
     d_memory = warm_memory;
     d_uncertainty = d_usual_ratio = d_noise_power = d_drift = 0;
-    d_output_error = d_probe_error = d_followed_power = d_harm = 0;
+    d_recent = d_latest = {};
+    d_followed_power = d_harm = 0;
     d_trust = d_error_rise = 1;
     drop_evidence();
 }
@@ -88,6 +101,13 @@ double averaging::margin(double rows) const
                     idle_margin - (idle_margin - 1) * d_trust);
 }
 
+bool averaging::probe_wins(double rows) const
+{
+    const double score = d_replacing.score();
+    return (score > replace_score && d_recent.probe_leads_by(margin(rows))) ||
+           (score > overwhelming_score && d_latest.probe_leads_by(overwhelming));
+}
+
 void averaging::consider(const trial& result)
 {
     if (d_rows_to_follow > 0)
@@ -102,15 +122,13 @@ void averaging::consider(const trial& result)
                    result.variance,
                    std::exp(-result.rows / (drift_memory * d_span)));
 
-    const double keep = std::exp(-result.rows / recent_rows);
-    d_output_error = keep * d_output_error + result.output_error;
-    d_probe_error = keep * d_probe_error + result.probe_error;
+    d_recent.add(result, recent_rows);
+    d_latest.add(result, latest_rows);
     const double harm = result.output_error - useless * result.desired_energy;
     d_harm = keep_evidence * d_harm +
              std::max(harm, -static_cast<double>(result.output_error));
 
-    if (d_replacing.score() > replace_score &&
-        margin(result.rows) * d_probe_error < d_output_error) {
+    if (probe_wins(result.rows)) {
         d_rows_to_follow = later_follow * d_span;
         d_followed_power = d_harm = 0;
         drop_evidence();

@@ -48,6 +48,15 @@ private:
         double score() const { return variance > 0 ? gain / std::sqrt(variance) : 0; }
     };
 
+    /// Squared errors over about the last so many rows.
+    struct recent_errors {
+        double output = 0;
+        double probe = 0;
+
+        void add(const trial& result, double memory_rows);
+        bool probe_leads_by(double factor) const { return factor * probe < output; }
+    };
+
     double d_span = 1;
     double d_window = 0;
     double d_rows_to_follow = 0;
@@ -60,13 +69,14 @@ private:
     double d_noise_power = 0;
     double d_drift = 0;
     double d_trust = 1;
-    double d_output_error = 0;
-    double d_probe_error = 0;
+    recent_errors d_recent;
+    recent_errors d_latest;
     double d_harm = 0;
     evidence d_replacing;
     evidence d_drifting;
 
     double margin(double rows) const;
+    bool probe_wins(double rows) const;
 };
 
 } // namespace gr::sparsetap::kernel

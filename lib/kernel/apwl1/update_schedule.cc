@@ -32,7 +32,7 @@ update_schedule::update_schedule(size_t span,
     : d_span(static_cast<double>(span)),
       d_window(static_cast<double>(window)),
       d_fixed(fixed_interval),
-      d_watch_interval(std::max(watched_rows, simd::padded(window / 2)))
+      d_watch_interval(std::max(watched_rows / 2, simd::padded(window / 2)))
 {
     alert();
 }
