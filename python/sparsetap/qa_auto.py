@@ -205,6 +205,12 @@ class Disturbances(Case):
             self.check(lambda seed, _: make_scene(seed, length=101000, envelope=envelope),
                        {(100000, 100256): -50})
 
+    def test_no_end_of_a_gap_lets_noise_into_the_taps(self):
+        envelope = np.where(np.arange(30000) % 1000 < 500, 1, 1e-4)
+        for seed in range(40):
+            scene = make_scene(seed, 64, 3, length=30000, real=seed % 2, envelope=envelope)
+            self.assertLess(scene.excess(scene.run(), 3000), -50, seed)
+
     def test_a_transmitter_that_starts_late(self):
         for level in (0, 1e-4):
             self.check(lambda seed, _: make_scene(seed, envelope=during(6000, 16384) + level),

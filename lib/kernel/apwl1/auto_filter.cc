@@ -18,6 +18,8 @@ constexpr adaptive_ball::tuning probe_ball{ 2, 0.5F };
 constexpr adaptive_ball::tuning output_ball{ 2.6F, 1.5F };
 /// A probe with this many times the output's error is put back on the output taps.
 constexpr float lost_probe = 3;
+/// An input whose RMS rises this much between two updates has started a burst.
+constexpr float burst_rise = 3;
 /// The fewest rows that give a usable typical error.
 constexpr size_t min_scale_rows = 32;
 constexpr size_t max_overflowed_spans = 4;
@@ -132,6 +134,11 @@ bool auto_filter::update(size_t fresh)
     const float usable_rows = simd::sum(d_window.usable(last(fresh)), fresh);
     if (input_rms == 0 || usable_rows == 0)
         return false;
+    // What the probe made of a quiet input is noise, even at lags that the first samples
+    // of a burst have not reached yet, where no trial would show it.
+    if (input_rms > burst_rise * std::exchange(d_input_rms, input_rms) &&
+        d_averaging.memory() > 0)
+        restore_probe();
     const float typical = drop_harmful_probe(try_probe(fresh));
     if (typical == 0)
         return false;
@@ -198,10 +205,15 @@ float auto_filter::try_probe(size_t fresh)
         d_averaging.consider(result);
         return probe_typical;
     }
+    restore_probe();
+    return measure_probe();
+}
+
+void auto_filter::restore_probe()
+{
     d_probe = d_taps;
     d_probe_ball.reset();
     d_averaging.drop_evidence();
-    return measure_probe();
 }
 
 /// Taps fitted to noise while the input idled can be far worse than none, and would take
@@ -258,9 +270,8 @@ float auto_filter::take_step(float scale)
 void auto_filter::write_taps(const float* taps)
 {
     projection_filter::write_taps(taps);
-    d_probe = d_taps;
+    restore_probe();
     simd::copy(d_taps.values.view(), d_taps.length, d_average.view());
-    d_probe_ball.reset();
     d_averaging.start_warm();
     d_schedule = update_schedule(span(), d_work.rows, d_fixed_interval);
     d_warm_start = true;
@@ -284,6 +295,7 @@ void auto_filter::start_over()
     d_averaging.start_cold();
     d_schedule = update_schedule(span(), d_work.rows, d_fixed_interval);
     d_fresh_error_power = 0;
+    d_input_rms = 0;
     d_overflowed_rows = 0;
     d_warm_start = false;
 }

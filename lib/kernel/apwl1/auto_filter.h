@@ -64,6 +64,7 @@ private:
     averaging d_averaging;
     update_schedule d_schedule;
     double d_fresh_error_power = 0;
+    float d_input_rms = 0;
     size_t d_overflowed_rows = 0;
     bool d_warm_start = false;
 
@@ -76,6 +77,7 @@ private:
     float measure_output(size_t rows);
     float measure_probe();
     float try_probe(size_t fresh);
+    void restore_probe();
     float drop_harmful_probe(float typical);
     double measure_slabs(float typical);
     float take_step(float scale);

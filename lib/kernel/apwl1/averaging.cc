@@ -28,7 +28,7 @@ constexpr double drift_memory = 16;
 constexpr double idle_margin = 1.5;
 constexpr double jammed_margin = 30;
 /// The latter shrinks to this as the trials reach further from what the probe has seen.
-constexpr double least_jammed_margin = 2;
+constexpr double least_jammed_margin = 5;
 /// Output taps are useless once their error is this many times the desired stream's
 /// power.
 constexpr double useless = 1.2;
@@ -38,6 +38,8 @@ constexpr double recent_rows = 32;
 constexpr double overwhelming = 50;
 constexpr double latest_rows = 4;
 constexpr double overwhelming_score = 1.5;
+/// Its error must also be back within this factor of the usual, which no jammer allows.
+constexpr double nearly_usual = 10;
 
 } // namespace
 
@@ -52,6 +54,8 @@ void averaging::recent_errors::add(const trial& result, double memory_rows)
     const double keep = std::exp(-result.rows / memory_rows);
     output = keep * output + result.output_error;
     probe = keep * probe + result.probe_error;
+    const double power = result.probe_error / result.rows * std::pow(result.typical, 2);
+    probe_power = keep * probe_power + (1 - keep) * power;
 }
 
 averaging::averaging(size_t span, size_t window)
@@ -105,7 +109,8 @@ bool averaging::probe_wins(double rows) const
 {
     const double score = d_replacing.score();
     return (score > replace_score && d_recent.probe_leads_by(margin(rows))) ||
-           (score > overwhelming_score && d_latest.probe_leads_by(overwhelming));
+           (score > overwhelming_score && d_latest.probe_leads_by(overwhelming) &&
+            d_latest.probe_power < nearly_usual * d_usual_error);
 }
 
 void averaging::consider(const trial& result)

@@ -52,6 +52,7 @@ private:
     struct recent_errors {
         double output = 0;
         double probe = 0;
+        double probe_power = 0; ///< a mean, and not in units of the typical error
 
         void add(const trial& result, double memory_rows);
         bool probe_leads_by(double factor) const { return factor * probe < output; }

@@ -54,13 +54,10 @@ trial run_trial(simd::const_planes error,
         probe += probe_power;
         lead_variance += (output_power - probe_power) * (output_power - probe_power);
     }
-    return { simd::sum(usable, count),
-             gain,
-             variance,
-             spread,
-             output,
-             probe,
-             received,
+    return { typical,      simd::sum(usable, count),
+             gain,         variance,
+             spread,       output,
+             probe,        received,
              lead_variance };
 }
 

@@ -11,6 +11,7 @@ namespace gr::sparsetap::kernel {
 /// gain / spread of the probe would have given the least error. Sums are in units of the
 /// output's typical error, with impulses clipped.
 struct trial {
+    float typical;      ///< the unit of the errors
     float rows;         ///< usable ones
     float gain;         ///< sum of Re(conj(e) m)
     float variance;     ///< of `gain`, if the probe knows nothing more
