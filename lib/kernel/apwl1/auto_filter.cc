@@ -134,12 +134,7 @@ bool auto_filter::update(size_t fresh)
     const float usable_rows = simd::sum(d_window.usable(last(fresh)), fresh);
     if (input_rms == 0 || usable_rows == 0)
         return false;
-    // What the probe made of a quiet input is noise, even at lags that the first samples
-    // of a burst have not reached yet, where no trial would show it.
-    if (input_rms > burst_rise * std::exchange(d_input_rms, input_rms) &&
-        d_averaging.memory() > 0)
-        restore_probe();
-    const float typical = drop_harmful_probe(try_probe(fresh));
+    const float typical = prepare_probe(fresh, input_rms);
     if (typical == 0)
         return false;
 
@@ -147,21 +142,21 @@ bool auto_filter::update(size_t fresh)
     const float noise = take_step(typical / input_rms);
     if (noise == 0)
         return false;
-    if (std::exchange(d_warm_start, false))
-        d_output_ball.assume(d_taps, noise);
-    d_probe_ball.project(d_moved.view(), noise, probe_ball, d_output_ball, d_probe);
-
-    const float share =
-        d_averaging.share(usable_rows, error_power, std::pow(input_rms, 2), noise);
-    simd::mix(1 - share,
-              d_average.view(),
-              share,
-              d_moved.view(),
-              d_taps.length,
-              d_average.view());
-    d_output_ball.project(
-        d_average.view(), d_averaging.noise(), output_ball, d_output_ball, d_taps);
+    project_probe(noise);
+    project_average(
+        d_averaging.share(usable_rows, error_power, std::pow(input_rms, 2), noise));
     return true;
+}
+
+/// Replaces a probe that has gone astray. Returns the typical error of the one to use.
+float auto_filter::prepare_probe(size_t fresh, float input_rms)
+{
+    // What the probe made of a quiet input is noise, even at lags that the first samples
+    // of a burst have not reached yet, where no trial would show it.
+    if (input_rms > burst_rise * std::exchange(d_input_rms, input_rms) &&
+        d_averaging.memory() > 0)
+        restore_probe();
+    return drop_harmful_probe(try_probe(fresh));
 }
 
 float auto_filter::measure_output(size_t rows)
@@ -265,6 +260,22 @@ float auto_filter::take_step(float scale)
               d_taps.length,
               d_moved.view());
     return noise;
+}
+
+void auto_filter::project_probe(float noise)
+{
+    if (std::exchange(d_warm_start, false))
+        d_output_ball.assume(d_taps, noise);
+    d_probe_ball.project(d_moved.view(), noise, probe_ball, d_output_ball, d_probe);
+}
+
+/// Mixes this share of the step into the average, and makes the output taps from that.
+void auto_filter::project_average(float share)
+{
+    const simd::planes average = d_average.view();
+    simd::mix(1 - share, average, share, d_moved.view(), d_taps.length, average);
+    d_output_ball.project(
+        average, d_averaging.noise(), output_ball, d_output_ball, d_taps);
 }
 
 void auto_filter::write_taps(const float* taps)

@@ -74,6 +74,7 @@ private:
 
     void start_over();
     bool update(size_t fresh);
+    float prepare_probe(size_t fresh, float input_rms);
     float measure_output(size_t rows);
     float measure_probe();
     float try_probe(size_t fresh);
@@ -81,6 +82,8 @@ private:
     float drop_harmful_probe(float typical);
     double measure_slabs(float typical);
     float take_step(float scale);
+    void project_probe(float noise);
+    void project_average(float share);
 };
 
 } // namespace gr::sparsetap::kernel
