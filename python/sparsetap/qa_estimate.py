@@ -100,6 +100,17 @@ class Results(Case):
             self.assertEqual((result["related"], result["paths"]), (False, []))
             self.assertIn("unrelated", self.call("x.cf32", "d.cf32")[1])
 
+    def test_a_tone_is_cancelled_with_a_warning_about_its_paths(self):
+        tone = np.exp(0.3j * SCENE.time)
+        self.save(tone, 1j * tone + SCENE.noise)
+        result = self.estimate()
+        self.assertGreater(result["cancellation_db"], 28)
+        self.assertIn("no delay stands out", result["warnings"][0])
+
+    def test_more_taps_than_samples(self):
+        self.save(SCENE.x[:3000], SCENE.desired[:3000])
+        self.assertAlmostEqual(self.estimate("--taps", "8192")["paths"][0]["delay"], 31, 1)
+
     def test_flags_reach_the_estimator(self):
         result = self.estimate("--taps", "100", "--delay", "5", "--tuning", "manual",
                                "--radius", "3", "--slab-width", "0.04", "--no-track-carrier")

@@ -50,11 +50,17 @@ def align(pair: Pair, num_taps: int | None, delay: int | None, max_lag: int,
         if track_carrier:
             offset = _carrier_offset(*pair.read(start, stretch, origin + found["lag"]))
         candidates = [
-            Alignment(taps, native.find_lag(x, d, taps, reach)["delay"] if delay is None else delay,
-                      True, offset if abs(offset) * taps > SMALL_CARRIER_OFFSET else 0)
+            Alignment(taps, _delay_for(x, d, taps, reach) if delay is None else delay, True,
+                      offset if abs(offset) * taps > SMALL_CARRIER_OFFSET else 0)
             for taps in lengths]
         return _shortest_adequate(pair, candidates, range(start, start + stretch))
     return Alignment(lengths[0], origin)
+
+
+def _delay_for(x: Samples, d: Samples, num_taps: int, max_lag: int) -> int:
+    found = native.find_lag(x, d, num_taps, max_lag)
+    # Each tap before the first path costs a sample at the end, which a short file misses.
+    return int(max(found["delay"], found["lag"] - len(x) // 4))
 
 
 def _lengths_for(samples: int) -> list[int]:

@@ -37,7 +37,8 @@ def as_text(estimate: Estimate, sample_rate: float | None) -> str:
     if estimate.dc_offset:
         dc_offset = estimate.dc_offset if estimate.dc_offset.imag else estimate.dc_offset.real
         lines.append(f"DC offset       {dc_offset:.4g}")
-    if estimate.carrier_offset:
+    # Less than a hundredth of a cycle over the whole recording is no offset.
+    if abs(estimate.carrier_offset) * estimate.samples > 0.01:
         hertz = f" ({estimate.carrier_offset * sample_rate:.4g} Hz)" if sample_rate else ""
         lines.append(f"Carrier offset  {estimate.carrier_offset:.4g} cycles per sample{hertz}")
     lines.append("")

@@ -84,6 +84,9 @@ def run(options: argparse.Namespace) -> int:
                         "were left out; is the format right?")
     if not estimate.related:
         warnings.append(f"{pair.input.path} and {pair.desired.path} look unrelated")
+    elif not alignment.lag_found:
+        warnings.append("no delay stands out, as with a tone or a very short recording, so "
+                        "other paths may fit as well as these")
     for warning in warnings:
         print(f"sparsetap: warning: {warning}", file=sys.stderr)
     if options.json:
