@@ -21,6 +21,19 @@ enum class bounds { closed, open, open_below };
 void check_count(const char* name, int64_t value, int64_t low, int64_t high);
 void check_number(const char* name, double value, double low, double high, bounds kind);
 
+/// Refuses the first value that is NaN or larger than `limit`, naming its place.
+template <class T>
+void check_sizes(const char* name, const std::vector<T>& values, double limit)
+{
+    for (size_t k = 0; k < values.size(); k++) {
+        const double size = std::abs(values[k]);
+        if (size <= limit)
+            continue;
+        const auto element = "|" + std::string(name) + "[" + std::to_string(k) + "]|";
+        check_number(element.c_str(), size, 0, limit, bounds::closed);
+    }
+}
+
 std::string to_text(double value);
 
 /// Refuses an argument that would have no effect, giving the reason.

@@ -16,21 +16,6 @@ namespace {
 /// Keeps every sum of squares within the range of a double.
 constexpr double max_value = 1e70;
 
-template <class T>
-void check_values(const char* name, const std::vector<T>& values)
-{
-    for (size_t k = 0; k < values.size(); k++) {
-        const double size = std::abs(values[k]);
-        if (!(size <= max_value))
-            check_number(
-                ("|" + std::string(name) + "[" + std::to_string(k) + "]|").c_str(),
-                size,
-                0,
-                max_value,
-                bounds::closed);
-    }
-}
-
 void check_radius(double radius)
 {
     check_number(
@@ -183,7 +168,7 @@ std::vector<T> project_l1_ball(const std::vector<T>& v,
         throw std::invalid_argument("weights has " + std::to_string(weights.size()) +
                                     " values but must have as many as v, " +
                                     std::to_string(v.size()));
-    check_values("v", v);
+    check_sizes("v", v, max_value);
     for (const double weight : weights)
         check_number("each of weights", weight, 1 / max_value, max_value, bounds::closed);
     check_radius(radius);
@@ -199,8 +184,8 @@ lasso(const std::vector<T>& X, size_t columns, const std::vector<T>& y, double r
     if (X.size() != y.size() * columns)
         throw std::invalid_argument("X must have one row per value of y, " +
                                     std::to_string(y.size()));
-    check_values("X", X);
-    check_values("y", y);
+    check_sizes("X", X, max_value);
+    check_sizes("y", y, max_value);
     check_radius(radius);
 
     const double x_length = length(X);

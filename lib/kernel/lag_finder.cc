@@ -77,12 +77,9 @@ private:
 
     static void load(const T* samples, size_t count, bool differential, simd::planes to)
     {
-        constexpr size_t floats = floats_in<T>;
         simd::split(as_floats(samples), count, to);
-        if (!simd::all_within(as_floats(samples), count * floats, max_magnitude))
-            for (size_t i = 0; i < count; i++)
-                if (!simd::all_within(as_floats(samples + i), floats, max_magnitude))
-                    simd::store(to, i, 0);
+        simd::for_each_beyond(
+            samples, count, max_magnitude, [to](size_t i) { simd::store(to, i, 0); });
         if (differential)
             differentiate(to, count);
     }

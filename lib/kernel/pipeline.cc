@@ -14,17 +14,6 @@ namespace {
 /// No estimate of a good sample comes near this, and its square still fits a float.
 constexpr float max_estimate = 100 * max_magnitude;
 
-template <class T>
-void zero_wild_estimates(T* estimate, size_t count)
-{
-    constexpr size_t floats = floats_in<T>;
-    if (simd::all_within(as_floats(estimate), count * floats, max_estimate))
-        return;
-    for (size_t i = 0; i < count; i++)
-        if (!simd::all_within(as_floats(estimate + i), floats, max_estimate))
-            estimate[i] = 0;
-}
-
 } // namespace
 
 template <class T>
@@ -91,7 +80,8 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
         as_floats(d_trackers.remove(reinterpret_cast<const T*>(received), count));
     const float desired_energy = simd::energy(items.desired, floats);
     d_filter->process(items, as_floats(estimate));
-    zero_wild_estimates(estimate, count);
+    simd::for_each_beyond(
+        estimate, count, max_estimate, [=](size_t i) { estimate[i] = 0; });
     d_trackers.learn_and_restore(estimate, items.usable, count);
 
     simd::mix(1, { received }, -1, { as_floats(estimate) }, floats, { as_floats(error) });
@@ -109,10 +99,7 @@ void pipeline<T>::check_taps(const std::vector<T>& taps) const
         throw std::invalid_argument("taps has " + std::to_string(taps.size()) +
                                     " values but must have num_taps, " +
                                     std::to_string(shape().num_taps));
-    for (size_t k = 0; k < taps.size(); k++) {
-        const auto name = "|taps[" + std::to_string(k) + "]|";
-        check_number(name.c_str(), std::abs(taps[k]), 0, max_magnitude, bounds::closed);
-    }
+    check_sizes("taps", taps, max_magnitude);
 }
 
 template <class T>

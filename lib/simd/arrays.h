@@ -38,6 +38,19 @@ void list_nonzeros(sparse_vector& vector);
 /// False if any value is NaN or has a magnitude above the limit.
 bool all_within(const float* values, size_t count, float limit);
 
+/// Calls action(i) for each real or complex value that has such a part.
+template <class T, class Action>
+void for_each_beyond(const T* values, size_t count, float limit, const Action& action)
+{
+    constexpr size_t parts = std::is_same_v<T, float> ? 1 : 2;
+    const auto* floats = reinterpret_cast<const float*>(values);
+    if (all_within(floats, count * parts, limit))
+        return;
+    for (size_t i = 0; i < count; i++)
+        if (!all_within(floats + i * parts, parts, limit))
+            action(i);
+}
+
 float sum(const float* values, size_t count);
 float energy(const float* values, size_t count);
 float energy(const_planes values, size_t count);
