@@ -57,6 +57,8 @@ struct align<T>::state {
     {
     }
 
+    uint64_t seen() const { return lanes[0].past.end(); }
+
     /// A short look at the aligned streams is enough while the paths stay in place.
     std::optional<kernel::lag_estimate> find(size_t count)
     {
@@ -77,7 +79,6 @@ struct align<T>::state {
     size_t check_length;
     kernel::lag_finder<T> checker;
     std::array<lane<T>, 2> lanes;
-    uint64_t seen = 0;
     uint64_t next_search = first_search;
     /// Zeros still to send while a longer delay of the desired stream fills.
     size_t pause = 0;
@@ -123,10 +124,10 @@ int align<T>::work(int noutput_items,
 {
     state& s = *d_state;
     for (size_t done = 0; done < static_cast<size_t>(noutput_items);) {
-        if (s.seen == s.next_search)
+        if (s.seen() == s.next_search)
             search(done);
-        const size_t run =
-            std::min<uint64_t>({ noutput_items - done, max_run, s.next_search - s.seen });
+        const size_t run = std::min<uint64_t>(
+            { noutput_items - done, max_run, s.next_search - s.seen() });
         const size_t paused = std::min(run, s.pause);
         for (unsigned port = 0; port < 2; port++) {
             T* out = static_cast<T*>(output_items[port]) + done;
@@ -135,7 +136,6 @@ int align<T>::work(int noutput_items,
             forward_tags(port, done, run);
         }
         s.pause -= paused;
-        s.seen += run;
         done += run;
     }
     return noutput_items;
@@ -157,7 +157,7 @@ void align<T>::search(size_t at)
 {
     state& s = *d_state;
     auto& [input, desired] = s.lanes;
-    const size_t count = std::min<uint64_t>(s.seen, s.length);
+    const size_t count = std::min<uint64_t>(s.seen(), s.length);
     s.next_search += count;
     const auto found = s.find(count);
     if (!found)
