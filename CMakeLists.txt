@@ -14,7 +14,7 @@ include(CompilerSettings)
 enable_testing()
 
 if(NOT KERNELS_ONLY)
-    find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft blocks filter analog)
+    find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft blocks)
 endif()
 add_subdirectory(lib)
 if(KERNELS_ONLY)

@@ -10,7 +10,7 @@ sysroot=$directory/sysroot
 libraries=$sysroot/usr/lib/aarch64-linux-gnu
 need g++-aarch64-linux-gnu qemu-user
 
-# Unpacked, not installed: Debian's VOLK cannot be installed for two architectures.
+# Unpacked, not installed: the system's own packages and architectures stay as they are.
 if [[ ! -d $sysroot ]]; then
     mkdir -p "$directory/apt/lists/partial"
     apt=(apt-get -o APT::Architecture=arm64 -o APT::Architectures=arm64
