@@ -6,30 +6,30 @@ add_library(sparsetap-objects OBJECT
     simd/fft.cc
     simd/interleaved.cc
     simd/volk_backend.cc
-    kernel/apwl1/adaptive_ball.cc
     kernel/apwl1/apwl1.cc
-    kernel/apwl1/auto_filter.cc
-    kernel/apwl1/averaging.cc
     kernel/apwl1/manual_filter.cc
     kernel/apwl1/projection_filter.cc
     kernel/apwl1/slab_window.cc
-    kernel/apwl1/trial.cc
-    kernel/apwl1/update_schedule.cc
-    kernel/apwl1/whitener.cc
-    kernel/apwl1/window_products.cc
-    kernel/arguments.cc
-    kernel/batch.cc
-    kernel/build_info.cc
     kernel/controls.cc
-    kernel/lag_finder.cc
-    kernel/lag_profile.cc
-    kernel/offset_trackers.cc
-    kernel/paths.cc
+    kernel/offsets/offset_trackers.cc
     kernel/pipeline.cc
+    kernel/rivals/batch.cc
     kernel/rivals/rlasso.cc
     kernel/rivals/sparse_lms.cc
-    kernel/sample_screen.cc
-    kernel/sliding_energy.cc)
+    kernel/sounding/lag_finder.cc
+    kernel/sounding/lag_profile.cc
+    kernel/sounding/paths.cc
+    kernel/support/arguments.cc
+    kernel/support/build_info.cc
+    kernel/support/sample_screen.cc
+    kernel/support/sliding_energy.cc
+    kernel/tuning/adaptive_ball.cc
+    kernel/tuning/auto_filter.cc
+    kernel/tuning/averaging.cc
+    kernel/tuning/trial.cc
+    kernel/tuning/update_schedule.cc
+    kernel/tuning/whitener.cc
+    kernel/tuning/window_products.cc)
 target_include_directories(sparsetap-objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_compile_options(sparsetap-objects PRIVATE ${SPARSETAP_NUMERIC_FLAGS})
 target_compile_definitions(sparsetap-objects

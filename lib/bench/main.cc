@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bench.h"
-#include "kernel/arguments.h"
+#include "kernel/support/arguments.h"
 
 #include <boost/program_options.hpp>
 

@@ -2,8 +2,8 @@
 #include <gnuradio/sparsetap/align.h>
 #include <gnuradio/sparsetap/kernel/lag_finder.h>
 
-#include "kernel/history.h"
-#include "kernel/scalars.h"
+#include "kernel/support/history.h"
+#include "kernel/support/scalars.h"
 #include "make_dict.h"
 
 #include <gnuradio/io_signature.h>

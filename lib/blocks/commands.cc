@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "commands.h"
 
-#include "kernel/scalars.h"
+#include "kernel/support/scalars.h"
 
 #include <array>
 #include <cmath>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "scalars.h"
+#include "kernel/support/scalars.h"
 
 #include <gnuradio/sparsetap/config.h>
 #include <gnuradio/sparsetap/kernel/controls.h>

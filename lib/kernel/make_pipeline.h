@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "arguments.h"
+#include "kernel/support/arguments.h"
 #include "pipeline.h"
 
 namespace gr::sparsetap::kernel {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pipeline.h"
 
-#include "arguments.h"
-#include "paths.h"
+#include "kernel/sounding/paths.h"
+#include "kernel/support/arguments.h"
 #include "simd/arrays.h"
 #include "simd/denormals.h"
 

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "adaptive_filter.h"
-#include "offset_trackers.h"
-#include "power_meter.h"
-#include "sample_screen.h"
-#include "stream_delay.h"
+#include "kernel/offsets/offset_trackers.h"
+#include "kernel/support/power_meter.h"
+#include "kernel/support/sample_screen.h"
+#include "kernel/support/stream_delay.h"
 
 #include <memory>
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
-#include "kernel/ball_level.h"
+#include "kernel/apwl1/ball_level.h"
 #include "reference.h"
 #include "test_planes.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
-#include "kernel/sliding_energy.h"
+#include "kernel/support/sliding_energy.h"
 #include "reference.h"
 
 #include <gnuradio/sparsetap/build_info.h>

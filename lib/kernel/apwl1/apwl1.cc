@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/apwl1.h>
 
-#include "auto_filter.h"
 #include "kernel/make_pipeline.h"
+#include "kernel/tuning/auto_filter.h"
 #include "manual_filter.h"
 
 namespace gr::sparsetap::kernel {

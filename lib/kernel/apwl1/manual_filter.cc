@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "manual_filter.h"
 
-#include "kernel/arguments.h"
-#include "kernel/ball_level.h"
+#include "ball_level.h"
+#include "kernel/support/arguments.h"
 
 namespace gr::sparsetap::kernel {
 namespace {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "projection_filter.h"
 
-#include "kernel/arguments.h"
+#include "kernel/support/arguments.h"
 
 namespace gr::sparsetap::kernel {
 

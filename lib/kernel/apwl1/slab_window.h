@@ -2,8 +2,8 @@
 #pragma once
 
 #include "kernel/adaptive_filter.h"
-#include "kernel/history.h"
-#include "kernel/sliding_energy.h"
+#include "kernel/support/history.h"
+#include "kernel/support/sliding_energy.h"
 #include "simd/backend.h"
 
 namespace gr::sparsetap::kernel {

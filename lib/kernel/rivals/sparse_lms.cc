@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/sparse_lms.h>
 
-#include "kernel/history.h"
 #include "kernel/make_pipeline.h"
-#include "kernel/sliding_energy.h"
+#include "kernel/support/history.h"
+#include "kernel/support/sliding_energy.h"
 #include "simd/backend.h"
 #include "simd/interleaved.h"
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "adaptive_filter.h"
+#include "kernel/adaptive_filter.h"
 
 #include <vector>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lag_profile.h"
 
-#include "scalars.h"
+#include "kernel/support/scalars.h"
 #include "simd/arrays.h"
 
 namespace gr::sparsetap::kernel {

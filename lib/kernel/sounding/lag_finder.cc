@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/lag_finder.h>
 
-#include "arguments.h"
+#include "kernel/support/arguments.h"
+#include "kernel/support/scalars.h"
 #include "lag_profile.h"
-#include "scalars.h"
 #include "simd/arrays.h"
 #include "simd/denormals.h"
 

@@ -3,7 +3,7 @@
 
 #include "adaptive_ball.h"
 #include "averaging.h"
-#include "projection_filter.h"
+#include "kernel/apwl1/projection_filter.h"
 #include "update_schedule.h"
 #include "window_errors.h"
 #include "window_products.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "auto_filter.h"
 
-#include "kernel/arguments.h"
+#include "kernel/support/arguments.h"
 #include "simd/vectorised.h"
 
 #include <utility>

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/batch.h>
 
-#include "arguments.h"
-#include "ball_level.h"
-#include "scalars.h"
+#include "kernel/apwl1/ball_level.h"
+#include "kernel/support/arguments.h"
+#include "kernel/support/scalars.h"
 #include "simd/backend.h"
 #include "simd/vectorised.h"
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "offset_trackers.h"
 
-#include "scalars.h"
+#include "kernel/support/scalars.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "slab_window.h"
+#include "kernel/apwl1/slab_window.h"
 
 namespace gr::sparsetap::kernel {
 
