@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/sparsetap/kernel/controls.h>
+#include <gnuradio/sparsetap/kernel/settings.h>
 
 #include <pmt/pmt.h>
 

@@ -4,7 +4,7 @@
 #include "kernel/support/scalars.h"
 
 #include <gnuradio/sparsetap/config.h>
-#include <gnuradio/sparsetap/kernel/controls.h>
+#include <gnuradio/sparsetap/kernel/settings.h>
 
 #include <algorithm>
 

@@ -7,6 +7,8 @@
 #include "kernel/support/sample_screen.h"
 #include "kernel/support/stream_delay.h"
 
+#include <gnuradio/sparsetap/readouts.h>
+
 #include <memory>
 
 namespace gr::sparsetap::kernel {

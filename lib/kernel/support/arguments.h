@@ -2,8 +2,9 @@
 #pragma once
 
 #include <gnuradio/sparsetap/config.h>
-#include <gnuradio/sparsetap/kernel/controls.h>
+#include <gnuradio/sparsetap/kernel/settings.h>
 
+#include <complex>
 #include <optional>
 #include <string>
 

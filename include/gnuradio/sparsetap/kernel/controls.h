@@ -3,34 +3,17 @@
 
 #include <gnuradio/sparsetap/api.h>
 #include <gnuradio/sparsetap/config.h>
+#include <gnuradio/sparsetap/kernel/settings.h>
 #include <gnuradio/sparsetap/readouts.h>
 
 #include <memory>
 #include <mutex>
-#include <optional>
 #include <vector>
 
 namespace gr::sparsetap::kernel {
 
 template <class T>
 class pipeline;
-
-/// Settings of an estimator that may change while it runs.
-struct settings {
-    std::optional<double> step;
-    std::optional<int64_t> window;
-    std::optional<int64_t> update_interval;
-    std::optional<double> radius;
-    std::optional<double> slab_width;
-};
-
-/// Several changes to be made together: the reset first, then the rest.
-template <class T>
-struct command : settings {
-    bool reset = false;
-    std::optional<bool> adapt;
-    std::optional<std::vector<T>> taps;
-};
 
 /// The read-outs and setters that every kernel and every block has.
 ///
