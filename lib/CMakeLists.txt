@@ -8,9 +8,11 @@ add_library(sparsetap-objects OBJECT
     simd/volk_backend.cc
     kernel/apwl1/apwl1.cc
     kernel/apwl1/manual_filter.cc
-    kernel/apwl1/projection_filter.cc
+    kernel/apwl1/projection_settings.cc
     kernel/apwl1/slab_window.cc
     kernel/controls.cc
+    kernel/offsets/carrier_search.cc
+    kernel/offsets/gain_tracker.cc
     kernel/offsets/offset_trackers.cc
     kernel/pipeline.cc
     kernel/rivals/batch.cc
@@ -24,12 +26,19 @@ add_library(sparsetap-objects OBJECT
     kernel/support/sample_screen.cc
     kernel/support/sliding_energy.cc
     kernel/tuning/adaptive_ball.cc
-    kernel/tuning/auto_filter.cc
-    kernel/tuning/averaging.cc
-    kernel/tuning/trial.cc
+    kernel/tuning/contest.cc
+    kernel/tuning/descent.cc
+    kernel/tuning/harm_limit.cc
+    kernel/tuning/learner.cc
+    kernel/tuning/metric.cc
+    kernel/tuning/motion_model.cc
+    kernel/tuning/noise_whitener.cc
+    kernel/tuning/self_tuned_filter.cc
+    kernel/tuning/slab_weights.cc
+    kernel/tuning/stream_products.cc
     kernel/tuning/update_schedule.cc
-    kernel/tuning/whitener.cc
-    kernel/tuning/window_products.cc)
+    kernel/tuning/vector_products.cc
+    kernel/tuning/weighted_window.cc)
 target_include_directories(sparsetap-objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_compile_options(sparsetap-objects PRIVATE ${SPARSETAP_NUMERIC_FLAGS})
 target_compile_definitions(sparsetap-objects

@@ -54,6 +54,13 @@ public:
     /// RMS size of a tap that is only noise, or 0 if the filter does not know.
     virtual double tap_noise() const { return 0; }
 
+    /// Radians by which the filter has turned all of its taps together since the last
+    /// call. The carrier loop no longer sees them in the error.
+    virtual double take_turn() { return 0; }
+
+    /// The channel, as the filter sees it, has just changed.
+    virtual void expect_change() {}
+
     virtual void reset() = 0;
     virtual void forget_window() {}
 

@@ -24,7 +24,11 @@ pipeline<T>::pipeline(const estimator_config& config,
       d_input_delay(std::max<int64_t>(config.delay, 0), shape().max_batch()),
       d_desired_delay(std::max<int64_t>(-config.delay, 0), shape().max_batch()),
       d_screen(shape()),
-      d_trackers(config.track_dc, config.track_carrier),
+      d_trackers(config.track_dc,
+                 config.track_carrier,
+                 config.track_carrier && shape().is_stream()
+                     ? std::make_unique<carrier_search>(shape().num_taps)
+                     : nullptr),
       d_meter(shape().num_taps),
       d_estimate(shape().max_batch())
 {
@@ -76,13 +80,16 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
     const float* received = items.desired;
     T* estimate = d_estimate.data();
 
-    items.desired =
-        as_floats(d_trackers.remove(reinterpret_cast<const T*>(received), count));
+    items.desired = as_floats(
+        d_trackers.remove(items.input, reinterpret_cast<const T*>(received), count));
     const float desired_energy = simd::energy(items.desired, floats);
     d_filter->process(items, as_floats(estimate));
     simd::for_each_beyond(
         estimate, count, max_estimate, [=](size_t i) { estimate[i] = 0; });
+    d_trackers.note_turn(d_filter->take_turn());
     d_trackers.learn_and_restore(estimate, items.usable, count);
+    if (d_trackers.take_retune())
+        d_filter->expect_change();
 
     simd::mix(1, { received }, -1, { as_floats(estimate) }, floats, { as_floats(error) });
     if (d_screen.any_desired_lost())

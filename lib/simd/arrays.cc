@@ -164,14 +164,46 @@ void list_nonzeros(sparse_vector& vector)
     vector.nonzeros = found;
 }
 
+void keep_entries_of(const sparse_vector& pattern, sparse_vector& vector)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < pattern.nonzeros; i++) {
+        const size_t next = pattern.index[i];
+        if (next > kept)
+            zero(vector.values.view() + kept, next - kept);
+        kept = next + 1;
+    }
+    zero(vector.values.view() + kept, vector.length - kept);
+    std::copy_n(pattern.index.data(), pattern.nonzeros, vector.index.data());
+    vector.nonzeros = pattern.nonzeros;
+}
+
 SPARSETAP_VECTORISED
-bool all_within(const float* values, size_t count, float limit)
+float largest(const_planes values, size_t count)
 {
     // Without their signs, floats order like their bits, and NaN comes last.
-    int32_t largest = 0;
-    for (size_t i = 0; i < count; i++)
-        largest = std::max(largest, bits_of(values[i]) & INT32_MAX);
-    return largest <= bits_of(limit);
+    int32_t bits = 0;
+    for (const float* part : { values.re, values.im })
+        if (part)
+            for (size_t i = 0; i < count; i++)
+                bits = std::max(bits, bits_of(part[i]) & INT32_MAX);
+    float size = 0;
+    std::memcpy(&size, &bits, sizeof size);
+    return size;
+}
+
+void limit(planes values, size_t count, float limit)
+{
+    if (largest(values, count) <= limit)
+        return;
+    for (float* part : { values.re, values.im })
+        for (size_t i = 0; part && i < count; i++)
+            part[i] = part[i] < limit ? std::max(part[i], -limit) : limit;
+}
+
+bool all_within(const float* values, size_t count, float limit)
+{
+    return largest({ values }, count) <= limit;
 }
 
 SPARSETAP_VECTORISED
@@ -210,6 +242,37 @@ void mix(float a, const_planes x, float b, const_planes y, size_t count, planes 
     mix(a, x.re, b, y.re, count, out.re);
     if (out.im)
         mix(a, x.im, b, y.im, count, out.im);
+}
+
+SPARSETAP_VECTORISED
+void scale(float a, const_planes x, size_t count, planes out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out.re[i] = a * x.re[i];
+    if (!out.im)
+        return;
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out.im[i] = a * x.im[i];
+}
+
+SPARSETAP_VECTORISED
+void rotate(std::complex<float> a, const_planes x, size_t count, planes out)
+{
+    const float a_re = a.real();
+    const float a_im = a.imag();
+    if (!out.im) {
+        scale(a_re, x, count, out);
+        return;
+    }
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        const float re = a_re * x.re[i] - a_im * x.im[i];
+        const float im = a_re * x.im[i] + a_im * x.re[i];
+        out.re[i] = re;
+        out.im[i] = im;
+    }
 }
 
 void multiply(const_planes x, float scale, const float* factors, size_t count, planes out)

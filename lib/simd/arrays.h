@@ -35,6 +35,15 @@ void merge_reversed(const_planes from, float scale, size_t count, float* interle
 /// Rebuilds the list of non-zero entries.
 void list_nonzeros(sparse_vector& vector);
 
+/// Zeroes the entries of `vector` that `pattern` does not list, and takes over its list.
+void keep_entries_of(const sparse_vector& pattern, sparse_vector& vector);
+
+/// The greatest magnitude of a real or imaginary part, or NaN if one is.
+float largest(const_planes values, size_t count);
+
+/// Brings each part within the limit. NaN becomes the limit.
+void limit(planes values, size_t count, float limit);
+
 /// False if any value is NaN or has a magnitude above the limit.
 bool all_within(const float* values, size_t count, float limit);
 
@@ -60,6 +69,11 @@ std::complex<float> inner(const_planes a, const_planes b, size_t count);
 
 /// out = a x + b y.
 void mix(float a, const_planes x, float b, const_planes y, size_t count, planes out);
+
+/// out = a x.
+void scale(float a, const_planes x, size_t count, planes out);
+/// The same for a complex factor; real values take its real part.
+void rotate(std::complex<float> a, const_planes x, size_t count, planes out);
 
 /// out = scale factors x.
 void multiply(

@@ -49,17 +49,6 @@ private:
     char* d_wisdom;
 };
 
-size_t fast_size(size_t min_size)
-{
-    size_t size = 32;
-    while (size < min_size)
-        size *= 2;
-    for (const size_t eighths : { 5, 6 })
-        if (size / 8 * eighths >= min_size)
-            return size / 8 * eighths;
-    return size;
-}
-
 fftwf_complex* as_fftw(void* values) { return static_cast<fftwf_complex*>(values); }
 
 /// b *= a, with the imaginary part of a multiplied by `sign`.
@@ -81,10 +70,23 @@ void multiply_spectra(const spectrum& a, float sign, spectrum& b)
 
 } // namespace
 
+void multiply_conjugate(const spectrum& a, spectrum& b) { multiply_spectra(a, -1, b); }
+
 void fft::plan_deleter::operator()(fftwf_plan_s* plan) const
 {
     const std::lock_guard lock(planner_mutex());
     fftwf_destroy_plan(plan);
+}
+
+size_t fft::fast_size(size_t min_size)
+{
+    size_t size = 32;
+    while (size < min_size)
+        size *= 2;
+    for (const size_t eighths : { 5, 6 })
+        if (size / 8 * eighths >= min_size)
+            return size / 8 * eighths;
+    return size;
 }
 
 fft::fft(size_t min_size, bool complex)

@@ -12,6 +12,9 @@ namespace gr::sparsetap::simd {
 
 using spectrum = volk::vector<std::complex<float>>;
 
+/// b *= conj(a)
+void multiply_conjugate(const spectrum& a, spectrum& b);
+
 /// Unnormalised transforms of one size, real or complex, that never allocate.
 ///
 /// This calls FFTW itself because gr::fft picks its plans by timing them, which takes up
@@ -21,6 +24,8 @@ class fft
 public:
     /// The size is the smallest fast one that is at least `min_size`.
     fft(size_t min_size, bool complex);
+
+    static size_t fast_size(size_t min_size);
 
     size_t size() const { return d_size; }
     spectrum make_spectrum() const

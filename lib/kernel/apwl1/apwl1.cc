@@ -2,7 +2,7 @@
 #include <gnuradio/sparsetap/kernel/apwl1.h>
 
 #include "kernel/make_pipeline.h"
-#include "kernel/tuning/auto_filter.h"
+#include "kernel/tuning/self_tuned_filter.h"
 #include "manual_filter.h"
 
 namespace gr::sparsetap::kernel {
@@ -18,11 +18,12 @@ std::unique_ptr<adaptive_filter> make_filter(const apwl1_config& config,
                           config.slab_width };
 
     if (config.tuning == "auto") {
-        auto_filter::check_settings(given, shape);
+        self_tuned_filter::check_settings(given, shape);
         refuse_if_given("weighted", config.weighted, manual_only);
         refuse_if_given("weight_floor", config.weight_floor, manual_only);
         refuse_if_given("change_detection", config.change_detection, manual_only);
-        return std::make_unique<auto_filter>(shape, backend, given);
+        return std::make_unique<self_tuned_filter>(
+            shape, backend, given, config.track_carrier);
     }
     if (config.tuning != "manual")
         refuse("tuning", '"' + config.tuning + '"', R"(must be "auto" or "manual")");

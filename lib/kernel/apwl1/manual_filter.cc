@@ -3,6 +3,7 @@
 
 #include "ball_level.h"
 #include "kernel/support/arguments.h"
+#include "projection_settings.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -25,7 +26,10 @@ void manual_filter::check_settings(const settings& wanted, const filter_shape& s
 manual_filter::manual_filter(const filter_shape& shape,
                              const simd::backend& backend,
                              const apwl1_config& config)
-    : projection_filter(shape, backend, config.window.value_or(default_window)),
+    : adaptive_filter(shape),
+      d_backend(backend),
+      d_window(shape, backend, config.window.value_or(default_window)),
+      d_taps(shape.num_taps, shape.complex),
       d_interval(config.update_interval.value_or(1)),
       d_step(static_cast<float>(config.step.value_or(default_step))),
       d_radius(static_cast<float>(config.radius.value())),
@@ -43,6 +47,24 @@ manual_filter::manual_filter(const filter_shape& shape,
     restart_weights();
 }
 
+void manual_filter::process(const batch& items, float* estimates)
+{
+    d_window.push(items);
+    for (size_t done = 0; done < items.count;) {
+        const size_t due = items.adapting ? items_until_update() : SIZE_MAX;
+        const size_t count = std::min(items.count - done, due);
+        d_end += static_cast<int64_t>(count);
+        simd::merge(estimate(count, count == due),
+                    1,
+                    count,
+                    estimates + done * shape().floats_per_value());
+        if (items.adapting)
+            advance(count);
+        done += count;
+    }
+}
+
+/// Estimates the `count` items before d_end, all with the present taps.
 simd::const_planes manual_filter::estimate(size_t count, bool update_follows)
 {
     // The update needs the whole window under the same taps, so one pass serves both.
@@ -140,15 +162,22 @@ void manual_filter::project_onto_ball(float step)
         d_backend.shrink(taps, d_weights.data(), d_level, sizes, d_taps);
 }
 
+void manual_filter::read_taps(float* taps) const
+{
+    d_window.export_taps(d_taps.values.view(), taps);
+}
+
 void manual_filter::write_taps(const float* taps)
 {
-    projection_filter::write_taps(taps);
+    d_window.import_taps(taps, d_taps.values.view());
+    simd::list_nonzeros(d_taps);
     weigh_taps();
 }
 
 void manual_filter::reset()
 {
-    projection_filter::reset();
+    d_window.clear();
+    d_taps.clear();
     d_since_update = 0;
     restart_weights();
     d_level = 0;

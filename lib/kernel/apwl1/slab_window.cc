@@ -36,17 +36,8 @@ void slab_window::push(const batch& items)
 
 void slab_window::keep_row_energies()
 {
-    if (d_sliding_energy || !d_shape.is_stream())
-        return;
-    // Catch up on the stored past. The first results are of rows that are not kept.
-    d_sliding_energy.emplace(d_shape.num_taps);
-    const int64_t first = end() - static_cast<int64_t>(d_desired.depth());
-    std::vector<float> unused(d_row_lag);
-    d_sliding_energy->push(row(first), unused.size(), unused.data());
-    d_sliding_energy->push(
-        d_input.at(first), d_desired.depth(), d_row_energy.at(first).re);
-    if (end() == 0)
-        d_sliding_energy->reset();
+    if (d_shape.is_stream())
+        d_sliding_energy.emplace(d_shape.num_taps);
 }
 
 void slab_window::predict(const simd::sparse_vector& h,
@@ -69,6 +60,18 @@ float slab_window::correlate(const simd::sparse_vector& c,
                              simd::planes g) const
 {
     return d_backend.correlate(c, row(first), d_row_stride, d_shape.num_taps, g);
+}
+
+void slab_window::export_taps(simd::const_planes taps, float* interleaved) const
+{
+    const auto merge = d_shape.is_stream() ? simd::merge_reversed : simd::merge;
+    merge(taps, 1, d_shape.num_taps, interleaved);
+}
+
+void slab_window::import_taps(const float* interleaved, simd::planes taps) const
+{
+    const auto split = d_shape.is_stream() ? simd::split_reversed : simd::split;
+    split(interleaved, d_shape.num_taps, taps);
 }
 
 void slab_window::deepen(size_t depth)

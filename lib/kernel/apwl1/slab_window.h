@@ -26,7 +26,7 @@ public:
     simd::const_planes desired(int64_t item) const { return d_desired.at(item); }
     const float* usable(int64_t item) const { return d_usable.at(item).re; }
 
-    /// ||x_j||^2, which is only kept on request.
+    /// ||x_j||^2, which a stream only keeps if asked to before its first item.
     const float* row_energy(int64_t item) const { return d_row_energy.at(item).re; }
     void keep_row_energies();
 
@@ -38,6 +38,10 @@ public:
 
     /// g = sum of c[j] conj(x_(first + j)). Returns ||g||^2.
     float correlate(const simd::sparse_vector& c, int64_t first, simd::planes g) const;
+
+    /// Between the order of the rows and that of the user, newest sample first.
+    void export_taps(simd::const_planes taps, float* interleaved) const;
+    void import_taps(const float* interleaved, simd::planes taps) const;
 
     void deepen(size_t depth);
     void forget() { d_usable.clear(); }

@@ -19,6 +19,13 @@ public:
 
     bool engaged() const { return d_engaged; }
 
+    /// Starts afresh, with the shortest memory.
+    void engage()
+    {
+        *this = {};
+        d_engaged = true;
+    }
+
     /// The block length at which this loop wants to be served.
     size_t block() const
     {

@@ -9,6 +9,10 @@ namespace {
 
 using complex = std::complex<float>;
 
+/// An estimate with this many times the error's power shows that the carrier is held.
+constexpr double locked = 10;
+constexpr double max_energy = 1e38;
+
 template <class T>
 T narrow(std::complex<double> value)
 {
@@ -21,7 +25,8 @@ T narrow(std::complex<double> value)
 struct block_sums {
     std::complex<double> error; ///< in the frame of the desired stream
     double quadrature;          ///< of the error against the estimate
-    double energy;              ///< of the estimate and the error
+    double estimate_energy;
+    double error_energy;
     double count;
 };
 
@@ -32,34 +37,42 @@ SPARSETAP_VECTORISED block_sums sum_block(
     float re = 0;
     float im = 0;
     float quadrature = 0;
-    float energy = 0;
+    float estimate_energy = 0;
+    float error_energy = 0;
     float count = 0;
-#pragma omp simd reduction(+ : re, im, quadrature, energy, count)
+#pragma omp simd reduction(+ : re, im, quadrature, estimate_energy, error_energy, count)
     for (size_t i = 0; i < n; i++) {
         const T error = (desired[i] - estimate[i]) * usable[i];
         re += std::real(error * turn[i]);
         im += std::imag(error * turn[i]);
         quadrature += std::imag(error * conjugate(estimate[i]));
-        energy += usable[i] * std::norm(estimate[i]) + std::norm(error);
+        estimate_energy += usable[i] * std::norm(estimate[i]);
+        error_energy += std::norm(error);
         count += usable[i];
     }
-    return { { re, im }, quadrature, energy, count };
+    return { { re, im }, quadrature, estimate_energy, error_energy, count };
 }
 
 } // namespace
 
 template <class T>
-offset_trackers<T>::offset_trackers(bool track_dc, bool track_carrier)
-    : d_track_dc(track_dc), d_track_carrier(track_carrier)
+offset_trackers<T>::offset_trackers(bool track_dc,
+                                    bool track_carrier,
+                                    std::unique_ptr<carrier_search> search)
+    : d_track_dc(track_dc), d_track_carrier(track_carrier), d_search(std::move(search))
 {
+    if (d_search)
+        d_search->clear();
     d_turn.fill(1);
 }
 
 template <class T>
-const T* offset_trackers<T>::remove(const T* desired, size_t count)
+const T* offset_trackers<T>::remove(const float* input, const T* desired, size_t count)
 {
     if (!enabled())
         return desired;
+    if (d_search)
+        d_search->add(input, as_floats(desired), count);
     const T dc = narrow<T>(d_dc);
     const T* turn = &d_turn[d_filled];
     T* corrected = &d_desired[d_filled];
@@ -93,8 +106,11 @@ void offset_trackers<T>::finish_block()
     if (d_track_dc && sums.count > 0)
         correct_dc(sums.error / sums.count);
     // With the error's energy in the divisor the loop coasts through idling and jamming.
-    if (d_track_carrier && sums.energy > 0 && std::isfinite(sums.energy))
-        correct_carrier(sums.quadrature / sums.energy);
+    const double energy = sums.estimate_energy + sums.error_energy;
+    if (d_track_carrier && energy > 0 && std::isfinite(energy))
+        correct_carrier(sums.quadrature / energy);
+    if (d_search)
+        search_if_lost(sums.estimate_energy, sums.error_energy);
 
     d_filled = 0;
     d_block = std::min(d_track_dc ? d_dc_gear.block() : SIZE_MAX,
@@ -116,6 +132,7 @@ void offset_trackers<T>::correct_dc(std::complex<double> mean_error)
 template <class T>
 void offset_trackers<T>::correct_carrier(double phase_error)
 {
+    const double turn = std::exchange(d_filter_turn, 0);
     const double error = d_carrier_gear.observe(phase_error, d_block).error.real();
     if (!d_carrier_gear.engaged())
         return;
@@ -123,7 +140,23 @@ void offset_trackers<T>::correct_carrier(double phase_error)
     const double memory = d_carrier_gear.memory();
     const double share = static_cast<double>(d_block) / memory;
     d_phase += 4 * share * error;
-    d_frequency += 6 * share * error / memory;
+    d_frequency += 1.5 * (4 * share * error + turn) / memory;
+}
+
+template <class T>
+void offset_trackers<T>::search_if_lost(double estimate, double error)
+{
+    const double keep = 1 - static_cast<double>(d_block) / loop_gear::max_block;
+    d_recent_estimate = keep * d_recent_estimate + std::min(estimate, max_energy);
+    d_recent_error = keep * d_recent_error + std::min(error, max_energy);
+    // A block without usable samples is a break in the record.
+    if (!(error > 0) || d_recent_estimate > locked * d_recent_error) {
+        d_search->clear();
+    } else if (const auto offset = d_search->improve(carrier_offset())) {
+        d_frequency = 2 * M_PI * *offset;
+        d_carrier_gear.engage();
+        d_retuned = true;
+    }
 }
 
 template <class T>

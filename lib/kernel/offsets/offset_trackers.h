@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "carrier_search.h"
 #include "loop_gear.h"
 
 #include <array>
 #include <cstdint>
+#include <utility>
 
 namespace gr::sparsetap::kernel {
 
@@ -17,21 +19,33 @@ template <class T>
 class offset_trackers
 {
 public:
-    offset_trackers(bool track_dc, bool track_carrier);
+    /// `search` is for a carrier that is beyond the reach of the loop.
+    offset_trackers(bool track_dc,
+                    bool track_carrier,
+                    std::unique_ptr<carrier_search> search);
 
     /// The most samples that the next call may have.
     size_t room() const { return enabled() ? d_block - d_filled : SIZE_MAX; }
 
     /// The desired samples without the offsets: what the filter is to model.
-    const T* remove(const T* desired, size_t count);
+    const T* remove(const float* input, const T* desired, size_t count);
     /// Takes the filter's estimate of those samples and puts the offsets back on it.
     void learn_and_restore(T* estimate, const float* usable, size_t count);
+
+    /// The filter has followed this many radians of the carrier by itself.
+    void note_turn(double angle) { d_filter_turn += angle; }
 
     /// Turns taps by the present carrier phase, and back.
     void to_channel_frame(T* taps, size_t count) const;
     void to_filter_frame(T* taps, size_t count) const;
 
-    void reset() { *this = offset_trackers(d_track_dc, d_track_carrier); }
+    /// True once after the search has moved the carrier: what was learnt is then void.
+    bool take_retune() { return std::exchange(d_retuned, false); }
+
+    void reset()
+    {
+        *this = offset_trackers(d_track_dc, d_track_carrier, std::move(d_search));
+    }
     bool is_rotating() const { return d_carrier_gear.engaged(); }
     std::complex<float> dc_offset() const { return std::complex<float>(d_dc); }
     double carrier_offset() const { return d_frequency / (2 * M_PI); }
@@ -47,6 +61,12 @@ private:
     std::complex<double> d_dc;
     double d_phase = 0;     ///< radians, at the start of the block
     double d_frequency = 0; ///< radians per sample
+    double d_filter_turn = 0;
+
+    std::unique_ptr<carrier_search> d_search;
+    bool d_retuned = false;
+    double d_recent_estimate = 0; ///< energies
+    double d_recent_error = 0;
 
     size_t d_block = loop_gear::min_block;
     size_t d_filled = 0;
@@ -59,6 +79,7 @@ private:
     void finish_block();
     void correct_dc(std::complex<double> mean_error);
     void correct_carrier(double phase_error);
+    void search_if_lost(double estimate, double error);
     void prepare_turns();
     void turn(T* taps, size_t count, double direction) const;
 };

@@ -51,6 +51,14 @@ public:
 
     void clear() { d_values.clear(); }
 
+    /// Goes on from item `end`, with zeros before it.
+    void restart(int64_t end)
+    {
+        clear();
+        d_end = end;
+        d_origin = oldest();
+    }
+
 private:
     size_t d_depth;
     size_t d_max_append;

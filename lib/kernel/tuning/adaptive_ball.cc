@@ -1,108 +1,198 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "adaptive_ball.h"
 
-#include "simd/arrays.h"
+#include "chance.h"
 #include "simd/vectorised.h"
+
+#include <utility>
 
 namespace gr::sparsetap::kernel {
 namespace {
 
-// Sizes are in units of the noise.
-/// A tap of this size is shrunk half as much as a zero one.
-constexpr float knee = 2;
-constexpr float significance = 2;
-constexpr float real_tail = 1.15F;
-/// Taps on each side that count as neighbours.
-constexpr size_t reach = 4;
-/// Sizes are held below this so that no infinity reaches the shrinkage.
-constexpr float max_size = 1e18F;
+/// A tap whose prior variance is below this share of the noise is off.
+constexpr float least_prior = 0.1F;
+/// Groups of taps are this long, then 4 times as long, and so on.
+constexpr size_t least_group = 8;
+constexpr size_t group_growth = 4;
+/// The most by which too few rows are taken to hide the taps.
+constexpr double most_hidden = 4;
+/// Keeps squares within range.
+constexpr float max_size = 1e15F;
 
+/// Shrinks each own estimate z by level noise / |z|, and finds the prior that does the
+/// same. Returns the gain from the taps that were off.
 SPARSETAP_VECTORISED
-void mark_significant(
-    float* size, const float* guide, float threshold, size_t count, float* marks)
+float shrink_each(const float* own,
+                  const float* noise,
+                  const float* old,
+                  size_t count,
+                  float level,
+                  float blur,
+                  float* prior,
+                  float* vote,
+                  float* weight)
 {
-#pragma omp simd
+    float gain = 0;
+#pragma omp simd reduction(+ : gain)
     for (size_t k = 0; k < count; k++) {
-        size[k] = size[k] < max_size ? size[k] : max_size;
-        marks[k] = (size[k] > threshold) | (guide[k] > threshold) ? 1 : 0;
-    }
-}
+        const float excess = own[k] * (1 / level) - noise[k];
+        gain += excess > 0 && old[k] == 0 ? excess * level / noise[k] : 0;
+        // Neighbours that can stand in for each other must not all leave at once.
+        const float least = old[k] * blur > level ? old[k] / 2 : 0;
+        prior[k] = excess > least ? excess : least;
 
-/// `marks` starts `reach` entries before tap 0.
-SPARSETAP_VECTORISED
-void set_weights(const float* previous,
-                 float rescale,
-                 const float* guide,
-                 const float* marks,
-                 float relief,
-                 size_t count,
-                 float* weights)
-{
-#pragma omp simd
-    for (size_t k = 0; k < count; k++) {
-        float neighbours = 0;
-#pragma GCC unroll 4
-        for (size_t i = 1; i <= reach; i++)
-            neighbours += marks[k + reach - i] + marks[k + reach + i];
-        // One neighbour is no crowd: it would only loosen the taps around a lone path.
-        const float crowd = neighbours > 1 ? neighbours - 1 : 0;
-        const float room = 1 - relief / (2 * reach) * crowd;
-        const float own = previous[k] * rescale;
-        const float size = own > guide[k] ? own : guide[k];
-        weights[k] = (room > 0 ? room : 0) * knee / (size + knee);
+        // One step of Fisher scoring towards the variance that a group has in common.
+        const float resolved = old[k] / (old[k] + noise[k]);
+        vote[k] = old[k] + (own[k] - old[k] - noise[k]) *
+                               (resolved > 1 / blur ? resolved : 1 / blur);
+        const float precision = 1 / ((excess > old[k] ? excess : old[k]) + noise[k]);
+        weight[k] = precision * precision;
     }
+    return gain;
 }
 
 } // namespace
 
-adaptive_ball::adaptive_ball(size_t num_taps, bool complex, const simd::backend& backend)
-    : d_backend(backend),
-      d_num_taps(num_taps),
-      d_tail(complex ? 1 : real_tail),
-      d_result_size(num_taps),
-      d_size(num_taps),
-      d_weights(num_taps),
-      d_significant(num_taps + 2 * reach)
+adaptive_ball::adaptive_ball(size_t num_taps, bool complex)
+    : d_num_taps(num_taps),
+      d_complex(complex),
+      d_own(num_taps),
+      d_noise(num_taps),
+      d_old(num_taps),
+      d_new(num_taps),
+      d_weight(num_taps),
+      d_vote(num_taps)
 {
 }
 
-void adaptive_ball::project(simd::const_planes v,
-                            float noise,
-                            const tuning& constants,
-                            const adaptive_ball& guide,
-                            simd::sparse_vector& h)
+void adaptive_ball::list(
+    const float* priors, size_t num_taps, double unit, float blur, tap_list& taps)
 {
-    simd::modulus(v, 1 / noise, d_num_taps, d_size.data());
-    const float* guide_size = guide.d_result_size.data();
-    mark_significant(d_size.data(),
-                     guide_size,
-                     significance * d_tail,
-                     d_num_taps,
-                     &d_significant[reach]);
-    set_weights(d_result_size.data(),
-                std::min(d_noise / noise, max_size),
-                guide_size,
-                d_significant.data(),
-                constants.relief,
-                d_num_taps,
-                d_weights.data());
-    d_backend.shrink(v, d_weights.data(), constants.level * d_tail, d_size.data(), h);
-    std::swap(d_size, d_result_size);
-    d_noise = noise;
+    const double stiffest = blur / least_prior;
+    taps.count = 0;
+    for (size_t k = 0; k < num_taps; k++) {
+        const bool on = priors[k] > 0;
+        if (!on && priors[k + 1] == 0 && (k == 0 || priors[k - 1] == 0))
+            continue;
+        const double ratio = unit / priors[k];
+        taps.index[taps.count] = static_cast<int32_t>(k);
+        taps.free[taps.count] = on ? 1 : 0;
+        taps.stiffness[taps.count++] =
+            static_cast<float>(std::clamp(ratio * ratio, 1e-30, stiffest));
+    }
 }
 
-void adaptive_ball::assume(const simd::sparse_vector& h, float noise)
+float adaptive_ball::project(const float* sizes,
+                             const tap_list& taps,
+                             const metric& metric,
+                             double rows,
+                             double unit,
+                             float* priors)
 {
-    simd::modulus(h.values.view(), 1 / noise, d_num_taps, d_result_size.data());
+    estimate_each(sizes, taps, metric, rows);
+    const float gain = shrink_each(d_own.data(),
+                                   d_noise.data(),
+                                   d_old.data(),
+                                   d_num_taps,
+                                   level_for(taps),
+                                   metric.blur(),
+                                   d_new.data(),
+                                   d_vote.data(),
+                                   d_weight.data());
+    for (size_t size = least_group;; size *= group_growth) {
+        pool_groups(size, metric.blur());
+        if (size >= d_num_taps)
+            break;
+    }
+    const float least = least_prior / metric.blur();
+    const auto scale = static_cast<float>(unit);
     for (size_t k = 0; k < d_num_taps; k++)
-        d_result_size[k] = std::min(d_result_size[k], max_size);
-    d_noise = noise;
+        priors[k] = d_new[k] > least ? std::sqrt(d_new[k]) * scale : 0;
+    return gain;
 }
 
-void adaptive_ball::reset()
+void adaptive_ball::estimate_each(const float* sizes,
+                                  const tap_list& taps,
+                                  const metric& metric,
+                                  double rows)
 {
-    d_result_size.fill(0);
-    d_noise = 0;
+    // The metric assumes plenty of rows. With few, the taps that are on also absorb part
+    // of what each other tap would explain.
+    double fitted = 0;
+    for (size_t i = 0; i < taps.count; i++)
+        fitted += taps.free[i] / (1 + taps.stiffness[i] * metric.variance(i));
+    const auto hidden =
+        static_cast<float>(1 + fitted / std::max(rows - fitted, rows / most_hidden));
+
+    // The slabs take the noise as at least half of what was predicted.
+    d_overfit = std::min(hidden * hidden - 1, 1.0F);
+    const auto square = [](float size) {
+        return std::pow(std::min(size, max_size), 2.0F);
+    };
+    for (size_t k = 0; k < d_num_taps; k++)
+        d_own[k] = square(hidden * sizes[k]);
+    d_noise.fill(1);
+    d_old.fill(0);
+    for (size_t i = 0; i < taps.count; i++) {
+        const size_t k = taps.index[i];
+        const float shrinkage = metric.variance(i) * taps.stiffness[i];
+        const bool on = taps.free[i] > 0;
+        d_own[k] = square(sizes[k] * ((on ? 1 : hidden) + hidden * shrinkage));
+        d_noise[k] = metric.variance(i);
+        d_old[k] = on ? 1 / taps.stiffness[i] : 0;
+    }
+}
+
+/// Noise passes as often as a tap that is off has been followed by one that is on, and
+/// at least once in the filter's length.
+float adaptive_ball::level_for(const tap_list& taps) const
+{
+    double runs = 0;
+    auto off = static_cast<double>(d_num_taps + 1);
+    for (size_t i = 0; i < taps.count; i++) {
+        off -= taps.free[i];
+        if (i == 0 || taps.free[i - 1] == 0)
+            runs += taps.free[i] / (1 + taps.stiffness[i]);
+    }
+    return chance_level(1 / static_cast<double>(d_num_taps) + runs / off, d_complex);
+}
+
+/// Taps too weak to pass alone may pass together. Groups overlap by half.
+void adaptive_ball::pool_groups(size_t size, float blur)
+{
+    const auto tally = [&](size_t first) {
+        std::pair<double, double> votes_and_weights;
+        for (size_t k = first; k < std::min(first + size / 2, d_num_taps); k++) {
+            votes_and_weights.first += d_weight[k] * d_vote[k];
+            votes_and_weights.second += d_weight[k];
+        }
+        return votes_and_weights;
+    };
+    const auto least_variance = [&](size_t count) {
+        const double spread = std::min<double>(blur, count);
+        const double values = static_cast<double>(count) / spread * parts(d_complex) / 2;
+        return (likely / std::sqrt(values) + likely * likely / (3 * values) + d_overfit) /
+               spread;
+    };
+    const double least_if_whole = least_variance(size);
+
+    auto second = tally(0);
+    for (size_t first = 0, end = 0; end < d_num_taps; first += size / 2) {
+        end = std::min(first + size, d_num_taps);
+        const auto both = std::exchange(second, tally(first + size / 2));
+        const double votes = both.first + second.first;
+        const double weights = both.second + second.second;
+        const double least =
+            end - first == size ? least_if_whole : least_variance(end - first);
+        if (!(weights > 0 && votes > least * weights))
+            continue;
+        const auto variance = static_cast<float>(votes / weights);
+        for (size_t k = first; k < end; k++) {
+            d_new[k] = std::max(d_new[k], variance);
+            const float precision = 1 / (variance + d_noise[k]);
+            d_weight[k] = std::min(d_weight[k], precision * precision);
+        }
+    }
 }
 
 } // namespace gr::sparsetap::kernel

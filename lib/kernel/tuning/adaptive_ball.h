@@ -1,47 +1,54 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "simd/backend.h"
+#include "metric.h"
 
 namespace gr::sparsetap::kernel {
 
-/// The projection onto a weighted l1 ball whose weights and radius follow the data.
+/// Chooses the weighted l1 ball from the data, and projects each tap's own estimate onto
+/// it.
 ///
-/// Instead of finding the level that meets a given radius, it sets the level from the
-/// noise in the vector; the radius is then whatever weighted norm is left. All sizes are
-/// in units of that noise, which makes it independent of scale.
+/// The outcome is kept as a prior RMS size per tap, under which least squares shrinks the
+/// tap just as the projection did. It is zero for a tap that is off. Priors are in the
+/// units of the taps; all else is in `unit`, the noise of a lone tap.
 class adaptive_ball
 {
 public:
-    struct tuning {
-        float level;  ///< shrinkage of a lone zero tap, in units of the noise
-        float relief; ///< how much of it a crowd of significant neighbours takes away
-    };
+    adaptive_ball(size_t num_taps, bool complex);
 
-    adaptive_ball(size_t num_taps, bool complex, const simd::backend& backend);
+    /// Lists the taps that are on, and their neighbours.
+    static void
+    list(const float* priors, size_t num_taps, double unit, float blur, tap_list& taps);
 
-    /// Projects v, with `noise` RMS per tap, into h. Taps that were large in the last
-    /// result, or in that of `guide`, get small weights.
-    void project(simd::const_planes v,
-                 float noise,
-                 const tuning& constants,
-                 const adaptive_ball& guide,
-                 simd::sparse_vector& h);
-
-    /// Takes h as the last result.
-    void assume(const simd::sparse_vector& h, float noise);
-    void reset();
+    /// `sizes` holds the modulus of the solution for the listed taps, and of the gradient
+    /// for the rest; `rows` went into them. Returns by how much the taps that it switches
+    /// on will lower the cost.
+    float project(const float* sizes,
+                  const tap_list& taps,
+                  const metric& metric,
+                  double rows,
+                  double unit,
+                  float* priors);
 
 private:
-    const simd::backend& d_backend;
     size_t d_num_taps;
-    /// Real noise has heavier tails than complex noise of the same power.
-    float d_tail;
-    float d_noise = 0;
-    simd::float_buffer d_result_size;
-    simd::float_buffer d_size;
-    simd::float_buffer d_weights;
-    simd::float_buffer d_significant;
+    bool d_complex;
+    double d_overfit =
+        0; ///< the variance that noise alone gives a group, for want of rows
+    // Per tap; all are squares.
+    simd::float_buffer d_own;   ///< its estimate without its prior
+    simd::float_buffer d_noise; ///< of that estimate
+    simd::float_buffer d_old;
+    simd::float_buffer d_new;
+    simd::float_buffer d_weight; ///< of its vote on the variance of a group
+    simd::float_buffer d_vote;
+
+    void estimate_each(const float* sizes,
+                       const tap_list& taps,
+                       const metric& metric,
+                       double rows);
+    float level_for(const tap_list& taps) const;
+    void pool_groups(size_t size, float blur);
 };
 
 } // namespace gr::sparsetap::kernel

@@ -1,99 +1,78 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "update_schedule.h"
 
-#include "simd/planes.h"
-
-#include <algorithm>
+#include "chance.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
 
-/// The most updates that one sample takes part in: on alert, and otherwise.
-constexpr double alert_reuse = 16;
-constexpr double max_reuse = 4;
-/// In spans: about as long as a sparse channel takes to find.
-constexpr double alert_length = 2;
-/// The interval is this fraction of the average's length, up to one window...
-constexpr double updates_per_memory = 4;
-/// ...and grows beyond, skipping samples, once the average is this many spans long.
-constexpr double sampling_memory = 64;
-constexpr double max_windows_between = 8;
-constexpr double growth = 1.15;
-/// A change of the typical error by this factor, 4.6 dB, is 3.8 deviations of chance for
-/// real errors and 6.6 for complex ones.
-constexpr float jump = 1.7F;
-constexpr float usual_rate = 0.125F;
+/// At most this many updates per filter length, and one per 4 samples.
+constexpr size_t most_updates = 16;
+constexpr size_t least_interval = 4;
+constexpr double updates_per_age = 3;
+/// Three times the power, which 32 errors rarely reach by chance.
+constexpr float unexpected = 1.7F;
+/// Watches that the test for a smaller shift averages.
+constexpr double drift_watches = 8;
+/// With this many rows per tap the taps' noise is 30 dB below that of the stream, and
+/// only every eighth window or more need be seen.
+constexpr double ample_rows = 1000;
+constexpr double most_windows = 8;
 
 } // namespace
 
-update_schedule::update_schedule(size_t span,
+update_schedule::update_schedule(size_t num_taps,
                                  size_t window,
-                                 std::optional<size_t> fixed_interval)
-    : d_span(static_cast<double>(span)),
-      d_window(static_cast<double>(window)),
-      d_fixed(fixed_interval),
-      d_watch_interval(std::max(watched_rows / 2, simd::padded(window / 2)))
+                                 bool complex,
+                                 std::optional<size_t> fixed)
+    : d_window(window),
+      d_least(fixed.value_or(
+          std::min(window, std::max(num_taps / most_updates, least_interval)))),
+      d_complex(complex),
+      d_fixed(fixed),
+      d_interval(d_least)
 {
-    alert();
 }
 
-size_t update_schedule::until_event() const
+void update_schedule::restart(size_t elapsed, size_t wait)
 {
-    const size_t until_update = interval() - d_since_update;
-    return d_fixed ? until_update
-                   : std::min(until_update, d_watch_interval - d_since_watch);
+    d_elapsed = elapsed;
+    d_interval = d_fixed.value_or(std::max(d_least, std::min(wait, d_window)));
+    d_calm = d_drift = d_expected = 0;
 }
 
-void update_schedule::advance(size_t count)
+void update_schedule::watch(float level, size_t rows)
 {
-    d_since_update += count;
-    d_since_watch += count;
-}
-
-void update_schedule::watch(float typical_error)
-{
-    d_since_watch = 0;
-    if (typical_error == 0)
+    if (!(level > 0 && d_expected > 0))
         return;
-    // A fall means that the taps are converging, or that a jammer has stopped.
-    if (typical_error > jump * d_usual_error || jump * typical_error < d_usual_error) {
-        alert();
-        d_usual_error = typical_error;
-    }
-    d_usual_error += usual_rate * (typical_error - d_usual_error);
+    d_drift += (std::log(level / d_expected) - d_drift) / drift_watches;
+    // The log of a level from n real values has a variance of 1 / 2n.
+    const double variance = (1 / ((2 * drift_watches - 1) * static_cast<double>(rows)) +
+                             1 / static_cast<double>(d_expected_rows)) /
+                            (2 * parts(d_complex));
+    if (level < unexpected * d_expected && level * unexpected > d_expected &&
+        d_drift * d_drift < sure * sure * variance)
+        return;
+    d_interval = std::min(d_interval, std::max(d_elapsed, d_least));
+    d_calm = -static_cast<double>(d_interval);
 }
 
-void update_schedule::updated(double memory)
+void update_schedule::updated(const outcome& update)
 {
-    d_alert_left -= static_cast<double>(d_since_update);
-    d_since_update = 0;
-    if (d_alert_left > 0)
-        return choose(0);
+    d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);
+    d_elapsed = 0;
+    d_expected = update.after;
+    d_expected_rows = update.rows;
+    d_drift = 0;
+
     const double windows =
-        std::clamp(memory / sampling_memory,
-                   std::clamp(memory / updates_per_memory, 1 / max_reuse, 1.0),
-                   max_windows_between);
-    choose(std::min(windows * d_window, growth * d_wanted));
-}
-
-void update_schedule::skipped()
-{
-    d_since_update = 0;
-    choose(std::min(d_window, 2 * d_wanted));
-}
-
-void update_schedule::alert()
-{
-    d_alert_left = alert_length * d_span;
-    choose(0);
-}
-
-void update_schedule::choose(double wanted)
-{
-    d_wanted = std::max({ wanted, d_window / alert_reuse, 1.0 });
-    d_chosen = static_cast<size_t>(d_wanted);
-    if (d_chosen > 2 * simd::max_lanes)
-        d_chosen -= d_chosen % simd::max_lanes;
+        std::clamp(update.rows_per_tap / ample_rows, 1.0, most_windows);
+    const double longest = std::min({ update.age / updates_per_age,
+                                      d_calm / 2,
+                                      windows * static_cast<double>(d_window) });
+    const bool learning = update.before > unexpected * update.after;
+    d_interval =
+        learning || d_fixed ? d_least : std::max(d_least, static_cast<size_t>(longest));
 }
 
 } // namespace gr::sparsetap::kernel

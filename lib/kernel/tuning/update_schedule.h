@@ -6,48 +6,52 @@
 
 namespace gr::sparsetap::kernel {
 
-/// When to update: often while the taps move, rarely once they are a long average, and
-/// often again as soon as the error jumps or falls. An interval that the user gives
-/// overrides it.
+/// When to update: often while errors are not as expected, and ever more rarely as the
+/// memory grows.
 class update_schedule
 {
 public:
-    /// Rows whose typical error `watch` is given.
-    static constexpr size_t watched_rows = 64;
+    update_schedule(size_t num_taps,
+                    size_t window,
+                    bool complex,
+                    std::optional<size_t> fixed);
 
-    update_schedule(size_t span, size_t window, std::optional<size_t> fixed_interval);
+    size_t elapsed() const { return d_elapsed; }
+    /// The next update comes no later than this after the last.
+    size_t interval() const { return d_interval; }
+    size_t until_due() const
+    {
+        return d_interval > d_elapsed ? d_interval - d_elapsed : 0;
+    }
+    void advance(size_t count) { d_elapsed += count; }
 
-    /// Items until an update or a look at the error is due.
-    size_t until_event() const;
-    void advance(size_t count);
+    /// Starts as if `elapsed` samples had passed, with a first update after `wait` or
+    /// more.
+    void restart(size_t elapsed, size_t wait);
 
-    bool watch_due() const { return !d_fixed && d_since_watch >= d_watch_interval; }
-    void watch(float typical_error);
+    /// Takes the level of the last `rows` errors, and updates soon if it is unexpected.
+    void watch(float level, size_t rows);
 
-    bool update_due() const { return d_since_update >= interval(); }
-    size_t since_update() const { return d_since_update; }
-    /// `memory` is the length of the average, in spans.
-    void updated(double memory);
-    /// The update found nothing to learn from.
-    void skipped();
-
-    /// Updates at the highest rate for a while.
-    void alert();
+    struct outcome {
+        float before; ///< the level of the newest `rows` errors, before learning
+        float after;
+        size_t rows;
+        double age;
+        double rows_per_tap; ///< in memory; 0 if no row may go unseen
+    };
+    void updated(const outcome& update);
 
 private:
-    double d_span;
-    double d_window;
+    size_t d_window;
+    size_t d_least;
+    bool d_complex;
     std::optional<size_t> d_fixed;
-    size_t d_watch_interval;
-    double d_wanted = 0;
-    size_t d_chosen = 1;
-    double d_alert_left = 0;
-    size_t d_since_update = 0;
-    size_t d_since_watch = 0;
-    float d_usual_error = 0;
-
-    size_t interval() const { return d_fixed.value_or(d_chosen); }
-    void choose(double wanted);
+    size_t d_elapsed = 0;
+    size_t d_interval = 0;
+    double d_calm = 0; ///< samples since the last alert
+    float d_expected = 0;
+    size_t d_expected_rows = 0;
+    double d_drift = 0; ///< the recent mean of log(level / expected)
 };
 
 } // namespace gr::sparsetap::kernel

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "gain_tracker.h"
+
+#include "simd/arrays.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Blocks that the usual values cover.
+constexpr double memory = 32;
+/// The gain is only measured where the estimate is this far above the noise.
+constexpr double clear = 100;
+/// A jump leaves at most this many times the usual noise, and takes off more than that.
+constexpr double margin = 3;
+/// The share of a change that is followed is exp(evidence - full_evidence), from half of
+/// that evidence on.
+constexpr double full_evidence = 8;
+/// Changes that agree with the recent ones by this cosine add no evidence.
+constexpr double chance_agreement = 0.15;
+constexpr double recent_share = 0.25;
+/// Beyond 80 dB either way, the taps must follow.
+constexpr double max_gain = 1e4;
+
+} // namespace
+
+bool gain_tracker::may_wander() const { return d_evidence > full_evidence / 8; }
+
+bool gain_tracker::observe(simd::const_planes errors,
+                           simd::const_planes estimates,
+                           size_t rows,
+                           double max_share)
+{
+    const auto count = static_cast<double>(rows);
+    fit block{};
+    block.estimate = simd::energy(estimates, rows) / count;
+    block.error = simd::energy(errors, rows) / count;
+    if (!std::isnormal(block.estimate) || !std::isnormal(block.error))
+        return false;
+    block.change = std::complex<double>(simd::inner(errors, estimates, rows)) /
+                   (block.estimate * count);
+    // The difference is no better than the floats that were summed.
+    block.left = std::max(block.error - std::norm(block.change) * block.estimate,
+                          1e-7 * block.error);
+    block.variance = block.left / (count * block.estimate);
+
+    if (is_jump(block) && multiply(1.0 + block.change)) {
+        // Noise from before the amplifier keeps its size here, and noise from after it
+        // does not.
+        d_noise = block.left / std::norm(1.0 + block.change);
+        return true;
+    }
+    // An impulse counts as no more than a jump could leave.
+    d_noise += d_noise > 0
+                   ? (std::min(block.left, margin * d_noise) - d_noise) * recent_share
+                   : block.left;
+    d_estimate += (block.estimate - d_estimate) / memory;
+    d_changed +=
+        (std::min(std::norm(block.change), 1.0) * block.estimate - d_changed) / memory;
+    wander(block, max_share);
+    return false;
+}
+
+/// One factor must bring a good estimate back to the usual noise. Interference never
+/// does that, and a new channel only if the input is a tone.
+bool gain_tracker::is_jump(const fit& block) const
+{
+    const double power = std::norm(1.0 + block.change);
+    return block.estimate > clear * d_noise && power > clear * block.variance &&
+           std::norm(block.change) > memory * scatter() &&
+           block.error > (1 + margin) * block.left &&
+           block.left < margin * d_noise * std::max(1.0, power);
+}
+
+/// Successive changes point the same way while too little of them is followed.
+void gain_tracker::wander(const fit& block, double max_share)
+{
+    const double trust = 1 / (1 + clear * std::max(scatter(), block.variance));
+    const double sizes = std::sqrt(std::norm(block.change) * std::norm(d_recent_change));
+    const double agreement =
+        sizes > 0 ? std::real(block.change * std::conj(d_recent_change)) / sizes : 0;
+    // The log-likelihood ratio, for a cosine of variance 1/2.
+    d_evidence += 2 * chance_agreement * (trust * agreement - chance_agreement);
+    d_evidence = std::clamp(d_evidence, 0.0, full_evidence);
+
+    const double share =
+        d_evidence > full_evidence / 2 ? std::exp(d_evidence - full_evidence) : 0;
+    d_recent_change += std::max(share, recent_share) * (block.change - d_recent_change);
+    const auto factor = 1.0 + block.change * (std::min(share, max_share) * trust);
+    if (factor != 1.0 && multiply(factor))
+        d_turn += std::arg(factor);
+}
+
+bool gain_tracker::multiply(std::complex<double> factor)
+{
+    const auto value = std::complex<double>(d_value) * factor;
+    if (!(std::abs(value) < max_gain && std::abs(value) * max_gain > 1))
+        return false;
+    d_value = value;
+    return true;
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "contest.h"
+
+#include "slab_weights.h"
+
+#include <cmath>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// A ratio of powers as the logarithm of a ratio of levels.
+float times(float power_ratio) { return std::log(power_ratio) / 2; }
+
+/// Errors that have changed by this much start a challenger.
+const float alarm = times(4);
+/// It leads with this much less error, once it cancels something.
+const float clear_lead = times(3);
+const float some = times(2);
+/// Errors this close to the desired stream come from a change of the main paths.
+const float gross = times(100);
+/// In filter lengths: three periods of a slow sweep.
+constexpr size_t lifetime = 48;
+constexpr size_t youth = 4;
+/// The share of a new level in the usual one.
+constexpr float usual_share = 0.25F;
+
+} // namespace
+
+contest::contest(size_t num_taps) : d_span(std::max(num_taps, noise_rows)) {}
+
+bool contest::is_young() const { return d_rows_left > (lifetime - youth) * d_span; }
+
+void contest::open()
+{
+    d_rows_left = lifetime * d_span;
+    d_challengers_usual = INFINITY;
+    d_lead = d_cancellation = 0;
+}
+
+contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
+{
+    if (!(now.leader > 0 && now.desired > 0))
+        return verdict::carry_on;
+    const float leader = std::log(now.leader);
+    const float cancellation = std::log(now.desired) - leader;
+    if (!d_knows_usual)
+        d_usual = d_best = leader;
+    d_knows_usual = true;
+
+    // A fall matters too if nothing is cancelled: the leader may be sure of nonsense.
+    bool wanted = leader > d_usual + alarm || d_usual > d_best + alarm ||
+                  (leader < d_usual - alarm && cancellation < some);
+    d_usual += usual_share * (leader - d_usual);
+    d_best = has_challenger() ? d_usual : std::min(d_best, d_usual);
+    const bool open_to_change = !gross_only || cancellation < gross;
+
+    if (has_challenger() && now.challenger > 0) {
+        const float challenger = std::log(now.challenger);
+        // The lead is averaged over half a filter length, and at least two calls.
+        const float share =
+            std::min(0.5F, 2 * static_cast<float>(rows) / static_cast<float>(d_span));
+        d_lead += share * (leader - challenger - d_lead);
+        d_cancellation += share * (std::log(now.desired) - challenger - d_cancellation);
+        if (d_lead > clear_lead && d_cancellation > some && open_to_change) {
+            // The old leader stays on, so that a wrong verdict can be undone.
+            d_rows_left = lifetime * d_span;
+            d_lead = -d_lead;
+            d_usual = d_best = challenger;
+            d_challengers_usual = leader;
+            return verdict::change_places;
+        }
+        // A challenger that the new rows have not upset is worth keeping.
+        wanted &= challenger > d_challengers_usual + alarm && challenger > leader - some;
+        d_challengers_usual =
+            std::isinf(d_challengers_usual)
+                ? challenger
+                : d_challengers_usual + usual_share * (challenger - d_challengers_usual);
+    }
+    d_rows_left -= std::min(d_rows_left, rows);
+    if (!wanted || !open_to_change)
+        return verdict::carry_on;
+    open();
+    d_challengers_usual = std::log(now.desired);
+    return verdict::start_challenger;
+}
+
+} // namespace gr::sparsetap::kernel

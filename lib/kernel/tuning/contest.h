@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+
+namespace gr::sparsetap::kernel {
+
+/// Tells a new channel from new interference.
+///
+/// Both make the errors rise, and the leader takes both for noise. So a challenger starts
+/// afresh beside it, and leads if it predicts clearly better.
+class contest
+{
+public:
+    /// Of the same recent rows.
+    struct levels {
+        float desired;
+        float leader;
+        float challenger; ///< only while there is one
+    };
+    enum class verdict { carry_on, start_challenger, change_places };
+
+    explicit contest(size_t num_taps);
+
+    bool has_challenger() const { return d_rows_left > 0; }
+    /// Whether the challenger is still converging, so that a verdict may come soon.
+    bool is_young() const;
+
+    /// `rows` have passed since the last call. With `gross_only`, a leader that still
+    /// cancels most of the desired stream is left alone.
+    verdict judge(const levels& now, size_t rows, bool gross_only);
+
+    /// Notes that a challenger has started.
+    void open();
+    void reset() { *this = contest(d_span); }
+
+private:
+    size_t d_span;
+    size_t d_rows_left = 0;
+    // Logarithms of levels and of their ratios.
+    bool d_knows_usual = false;
+    float d_usual = 0;
+    float d_best = 0; ///< the lowest that d_usual has been since the last contest
+    float d_challengers_usual = 0;
+    float d_lead = 0;
+    float d_cancellation = 0;
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "adaptive_ball.h"
+#include "weighted_window.h"
+
+namespace gr::sparsetap::kernel {
+
+/// Finds the step of an update: towards the hyperslabs and onto the ball, in turn.
+class descent
+{
+public:
+    descent(size_t num_taps, bool complex);
+
+    struct problem {
+        weighted_window& window;
+        size_t live; ///< the window's newest rows that count
+        const past_cost& past;
+        double window_share; ///< of the information
+        double rows;         ///< in window and past together
+        double unit;
+    };
+
+    /// Returns the step from `taps`, in `unit`, and renews their `priors`. The step is
+    /// multiplied by `relaxation`, except that a tap that goes off is taken to zero.
+    simd::sparse_vector& find_step(const problem& posed,
+                                   simd::const_planes taps,
+                                   float relaxation,
+                                   float* priors);
+
+private:
+    size_t d_num_taps;
+    metric d_metric;
+    adaptive_ball d_ball;
+    tap_list d_list;
+
+    simd::sparse_vector d_step;
+    simd::sparse_vector d_direction;
+    simd::plane_buffer d_gradient;
+    simd::plane_buffer d_curved;
+    simd::float_buffer d_sizes;
+
+    // In the order of the list.
+    simd::plane_buffer d_taps;
+    simd::plane_buffer d_slope;
+    simd::plane_buffer d_correction;
+    simd::plane_buffer d_heading;
+
+    void start_from(simd::const_planes taps, double unit);
+    void approach_slabs(const problem& posed);
+    bool line_search(const problem& posed, double promise);
+    void find_slope();
+    void measure_taps();
+};
+
+} // namespace gr::sparsetap::kernel

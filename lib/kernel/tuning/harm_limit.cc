@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "harm_limit.h"
+
+#include "simd/arrays.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+simd::const_planes back(simd::const_planes values, size_t count)
+{
+    return { values.re - count, values.im ? values.im - count : nullptr };
+}
+
+float peak_power(simd::const_planes newest)
+{
+    float peak = 0;
+    for (size_t age = 0; age < peak_rows; age++)
+        peak = std::max(peak, std::norm(simd::load(back(newest, age), 0)));
+    return peak;
+}
+
+} // namespace
+
+void limit_harm(simd::const_planes desired,
+                size_t count,
+                simd::planes estimates,
+                simd::planes scratch)
+{
+    constexpr size_t run = peak_rows / 2;
+    const simd::planes errors = scratch;
+    simd::mix(1, desired, -1, estimates, count, errors);
+    for (size_t first = 0; first < count; first += run) {
+        // The run before is within the reach of all of this one, and nearly always
+        // settles it.
+        const size_t end = std::min(first + run, count);
+        const float known = simd::largest(back(desired + first, run), run);
+        if (simd::largest(errors + first, end - first) <= known)
+            continue;
+        for (size_t j = first; j < end; j++) {
+            const float error = std::norm(simd::load(errors, j));
+            const float estimate = std::norm(simd::load(estimates, j));
+            // An impulse that happens to oppose a good estimate fails the second test.
+            const auto is_safe = [&](float peak) {
+                return error <= 2 * peak || estimate <= peak;
+            };
+            if (!is_safe(known * known) && !is_safe(peak_power(desired + j)))
+                simd::store(estimates, j, 0);
+        }
+    }
+}
+
+} // namespace gr::sparsetap::kernel

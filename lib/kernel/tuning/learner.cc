@@ -1,0 +1,365 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "learner.h"
+
+#include "simd/vectorised.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Larger errors count as this large, so that their squares fit a float.
+constexpr float max_error = 1e18F;
+constexpr float max_tap = 1e36F;
+/// Rows leave the window in at most this many parts, since each costs transforms.
+constexpr size_t window_parts = 3;
+/// The loop that follows motion then has its corner at twice `max_doppler`.
+constexpr double forgetting_per_doppler = 3 * 2 * M_PI;
+
+/// y += (first + j pace) trust drift
+SPARSETAP_VECTORISED
+void add_drift(const float* drift, float trust, int first, int pace, int count, float* y)
+{
+#pragma omp simd
+    for (int j = 0; j < count; j++)
+        y[j] += static_cast<float>(first + j * pace) * trust * drift[j];
+}
+
+update_schedule schedule_for(const workshop& shop)
+{
+    return { shop.shape.num_taps,
+             shop.window.window(),
+             shop.shape.complex,
+             shop.given.update_interval };
+}
+
+} // namespace
+
+workshop::workshop(const slab_window& slabs,
+                   const filter_shape& shape,
+                   const simd::backend& backend,
+                   size_t window_rows)
+    : slabs(slabs),
+      shape(shape),
+      window(slabs, shape, backend, window_rows),
+      solver(shape.num_taps, shape.complex),
+      values(std::max(shape.max_batch(), window.rows()), shape.complex),
+      sizes(window.rows())
+{
+}
+
+learner::learner(workshop& shop, size_t depth)
+    : d_shop(&shop),
+      d_taps(shop.shape.num_taps, shop.shape.complex),
+      d_priors(shop.shape.num_taps),
+      d_motion(shop.shape.num_taps, shop.shape.complex),
+      d_schedule(schedule_for(shop)),
+      d_surprises(depth, shop.shape.max_batch(), 1, shop.shape.complex),
+      d_residuals(shop.window.rows(), shop.shape.complex),
+      d_ageing(shop.window.rows()),
+      d_past(shop.window.products().make_past())
+{
+}
+
+void learner::restart(int64_t end, size_t known)
+{
+    d_taps.clear();
+    d_priors.fill(0);
+    d_motion.clear();
+    d_gain = {};
+    d_schedule.restart(known, known);
+    d_surprises.restart(end);
+    d_residuals.clear();
+    d_past.clear();
+    d_past_known = d_known = {};
+    d_warm_rows = 0;
+    d_began = end;
+    d_updated = d_retired = last(known);
+    const slab_window& slabs = d_shop->slabs;
+    simd::multiply(slabs.desired(d_updated),
+                   1,
+                   slabs.usable(d_updated),
+                   known,
+                   d_surprises.at(d_updated));
+}
+
+void learner::restart_from(int64_t end, simd::const_planes taps, double rows)
+{
+    restart(end, 0);
+    simd::copy(taps, d_taps.length, d_taps.values.view());
+    simd::list_nonzeros(d_taps);
+    for (size_t k = 0; k < d_taps.length; k++)
+        d_priors[k] = std::abs(simd::load(taps, k));
+    d_warm_rows = rows;
+    if (rows > 0)
+        d_schedule.restart(0, std::max(d_taps.length, noise_rows));
+}
+
+void learner::void_rows(size_t count) { simd::zero(d_surprises.at(last(count)), count); }
+
+void learner::renew_schedule()
+{
+    const size_t elapsed = d_schedule.elapsed();
+    d_schedule = schedule_for(*d_shop);
+    d_schedule.advance(elapsed);
+}
+
+void learner::estimate(size_t count, bool adapting, simd::planes out)
+{
+    const slab_window& slabs = d_shop->slabs;
+    const int64_t first = end();
+    slabs.predict(d_taps, first, count, out);
+    if (has_velocity()) {
+        const simd::planes drift = d_shop->values.view();
+        slabs.predict(d_motion.trend(), first, count, drift);
+        const auto since = static_cast<int>(d_schedule.elapsed());
+        add_drift(drift.re, d_motion.trust(), since, adapting, count, out.re);
+        if (out.im)
+            add_drift(drift.im, d_motion.trust(), since, adapting, count, out.im);
+    }
+
+    const simd::planes errors = d_surprises.append(count);
+    simd::const_planes desired = slabs.desired(first);
+    if (d_gain.value() != 1.0F) {
+        simd::rotate(1.0F / d_gain.value(), desired, count, errors);
+        desired = errors;
+    }
+    simd::difference(desired, out, slabs.usable(first), count, errors);
+    simd::limit(errors, count, max_error);
+    if (d_gain.value() != 1.0F)
+        simd::rotate(d_gain.value(), out, count, out);
+    if (adapting)
+        d_schedule.advance(count);
+}
+
+float learner::watch(size_t rows)
+{
+    const float level =
+        noise_level(d_surprises.at(last(rows)), rows, d_shop->sizes.data());
+    d_schedule.watch(level, rows);
+    return level * std::abs(d_gain.value());
+}
+
+/// Without the common gain, and zero in rows that could not be used.
+simd::planes learner::recent_estimates(size_t count)
+{
+    const slab_window& slabs = d_shop->slabs;
+    const simd::planes estimates = d_shop->values.view();
+    simd::rotate(1.0F / d_gain.value(), slabs.desired(last(count)), count, estimates);
+    simd::difference(estimates,
+                     d_surprises.at(last(count)),
+                     slabs.usable(last(count)),
+                     count,
+                     estimates);
+    return estimates;
+}
+
+bool learner::follow_gain(size_t rows)
+{
+    if (!has_seen(2))
+        return false;
+    // Taps with a memory as short as the gain's would fight it.
+    const auto block = static_cast<double>(rows);
+    const double max_share = d_known.age > 2 * block ? max_forgetting() * block : 0;
+    return d_gain.observe(
+        d_surprises.at(last(rows)), recent_estimates(rows), rows, max_share);
+}
+
+/// Until then, the taps change because they converge.
+bool learner::has_seen(size_t lengths) const
+{
+    return d_updated - d_began >= static_cast<int64_t>(lengths * d_taps.length);
+}
+
+double learner::max_forgetting() const
+{
+    return forgetting_per_doppler * d_shop->given.max_doppler.value_or(INFINITY);
+}
+
+void learner::update(bool may_move)
+{
+    take_new_rows();
+    const bool learnt = learn(may_move && has_seen(1));
+    plan_next_update();
+    if (learnt)
+        retire_rows();
+
+    const float residual = simd::largest(d_residuals.view(), d_shop->window.rows());
+    if (!(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
+          residual < 2 * max_error && std::isfinite(d_known.information)))
+        restart(end(), 0);
+}
+
+void learner::take_new_rows()
+{
+    const size_t rows = d_shop->window.rows();
+    const size_t fresh = std::min<size_t>(end() - d_updated, rows);
+    const simd::planes residuals = d_residuals.view();
+    const simd::planes ageing{ d_ageing.data() };
+    simd::copy(residuals + fresh, rows - fresh, residuals);
+    simd::copy(d_surprises.at(last(fresh)), fresh, residuals + (rows - fresh));
+    simd::copy(ageing + fresh, rows - fresh, ageing);
+    std::fill_n(ageing.re + (rows - fresh), fresh, 1.0F);
+    d_updated = end();
+    d_retired = std::max(d_retired, last(d_shop->window.window()));
+
+    const auto elapsed = static_cast<double>(d_schedule.elapsed());
+    d_past_known.age += elapsed;
+    d_known.age += elapsed;
+    if (has_velocity()) {
+        const simd::planes taps = d_taps.values.view();
+        const simd::const_planes trend = d_motion.trend().values.view();
+        simd::mix(1, taps, d_motion.trust() * elapsed, trend, d_taps.length, taps);
+    }
+}
+
+/// Returns false if there was nothing to learn from.
+bool learner::learn(bool may_move)
+{
+    weighted_window& window = d_shop->window;
+    const size_t live = end() - d_retired;
+    const size_t fresh = std::min(d_schedule.elapsed(), live);
+    const weighted_window::errors errors{ d_residuals.view(),
+                                          d_surprises.at(last(window.rows())),
+                                          simd::largest(d_taps.values.view(),
+                                                        d_taps.length),
+                                          std::abs(d_gain.value()) };
+    if (fresh == 0 || !window.load(end(), live, errors))
+        return false;
+
+    // Ages are counted from the middle of the new rows.
+    d_known.age -= static_cast<double>(d_schedule.elapsed()) / 2;
+    if (!may_move)
+        d_motion.clear();
+    const double keep = may_move ? judge_motion(fresh) : 1;
+    const simd::planes ageing{ d_ageing.data() };
+    simd::scale(std::sqrt(keep), ageing, window.rows() - fresh, ageing);
+    const knowledge in_window = window.age(ageing.re);
+    if (!(in_window.information > 0)) {
+        d_known.age += static_cast<double>(d_schedule.elapsed()) / 2;
+        return false;
+    }
+
+    const knowledge before{ d_known.information * keep, d_known.age };
+    if (d_warm_rows > 0)
+        take_warm_start(live, in_window);
+    d_past_known.information *= keep;
+    d_known = d_past_known + in_window;
+    const double unit = 1 / std::sqrt(d_known.information);
+    if (d_past_known.information > 0)
+        d_past.scale(keep, unit / d_unit);
+    d_unit = unit;
+
+    const descent::problem posed{
+        window,       live, d_past, in_window.information / d_known.information,
+        rows_known(), unit
+    };
+    simd::sparse_vector& step = d_shop->solver.find_step(
+        posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
+    take_step(step);
+    if (may_move)
+        d_motion.follow(step.values.view(),
+                        d_taps,
+                        std::min(before.information / d_known.information, 1.0),
+                        before.age);
+    return true;
+}
+
+/// Returns what is left of the old rows' weight.
+double learner::judge_motion(size_t fresh)
+{
+    // A turn of all paths together is the carrier loop's to follow.
+    simd::planes turn;
+    if (d_shop->given.carrier_is_tracked) {
+        turn = recent_estimates(fresh);
+        simd::rotate({ 0, 1 }, turn, fresh, turn);
+    }
+    weighted_window& window = d_shop->window;
+    const auto elapsed = static_cast<double>(d_schedule.elapsed());
+    // Fewer rows than taps could not hold them.
+    const double shortest = std::max(elapsed, static_cast<double>(d_taps.nonzeros));
+    const double keep =
+        d_motion.forget(window.lean_along(d_motion.recent_steps(), fresh, turn),
+                        elapsed,
+                        d_known,
+                        std::min(1 / shortest, max_forgetting()));
+    if (d_motion.is_moving() || has_velocity())
+        d_motion.weigh_trend(
+            window.lean_along(d_motion.trend(), fresh, turn), elapsed, d_known.age);
+    return keep;
+}
+
+/// Given taps count as if rows like the window's had confirmed them.
+void learner::take_warm_start(size_t live, const knowledge& window)
+{
+    const double windows = d_warm_rows / static_cast<double>(live);
+    d_past_known = { windows * window.information, d_warm_rows / 2 };
+    d_unit = 1 / std::sqrt(d_past_known.information);
+    d_shop->window.products().keep_curvature(
+        { d_shop->window.rows() - live, live }, 1, d_past);
+    d_warm_rows = 0;
+}
+
+/// Leaves the step in the units of the taps.
+void learner::take_step(simd::sparse_vector& step)
+{
+    d_shop->window.follow(step, d_residuals.view(), d_past);
+    const simd::planes taps = d_taps.values.view();
+    simd::scale(d_unit, step.values.view(), step.length, step.values.view());
+    simd::mix(1, taps, 1, step.values.view(), step.length, taps);
+    for (size_t i = 0; i < step.nonzeros; i++)
+        if (d_priors[step.index[i]] == 0)
+            simd::store(taps, step.index[i], 0);
+    simd::list_nonzeros(d_taps);
+}
+
+void learner::plan_next_update()
+{
+    const weighted_window& window = d_shop->window;
+    const size_t rows =
+        std::max(std::min(d_schedule.elapsed(), window.window()), noise_rows);
+    float* sizes = d_shop->sizes.data();
+    // With rows unseen, a fast path could be aliased into a slow one.
+    const bool sees_all = d_motion.is_moving() || d_shop->given.max_doppler;
+    d_schedule.updated(
+        { noise_level(d_surprises.at(last(rows)), rows, sizes),
+          noise_level(d_residuals.view() + (window.rows() - rows), rows, sizes),
+          rows,
+          d_known.age,
+          sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1) });
+}
+
+/// Rows that the next update could no longer see go into the past now.
+void learner::retire_rows()
+{
+    weighted_window& window = d_shop->window;
+    const int64_t due =
+        last(window.window()) + static_cast<int64_t>(d_schedule.interval());
+    if (due <= d_retired)
+        return;
+    // Rows from before a start served while there was nothing better, but are not kept.
+    const int64_t first = std::max({ d_retired, d_began, d_shop->first_whole_row });
+    const auto part = static_cast<int64_t>(window.window() / window_parts);
+    d_retired = std::min(end(), std::max(due, d_retired + part));
+    if (first >= d_retired)
+        return;
+    const row_range rows{ static_cast<size_t>(first - last(window.rows())),
+                          static_cast<size_t>(d_retired - first) };
+    d_past_known = d_past_known + window.retire(rows, d_residuals.view(), d_past);
+}
+
+void learner::read_taps(simd::planes taps) const
+{
+    simd::mix(1,
+              d_taps.values.view(),
+              d_motion.trust() * static_cast<float>(d_schedule.elapsed()),
+              d_motion.trend().values.view(),
+              d_taps.length,
+              taps);
+    simd::rotate(d_gain.value(), taps, d_taps.length, taps);
+}
+
+double learner::tap_noise() const
+{
+    return d_known.information > 0 ? d_unit * std::abs(d_gain.value()) : 0;
+}
+
+} // namespace gr::sparsetap::kernel

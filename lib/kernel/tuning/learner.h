@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "descent.h"
+#include "kernel/offsets/gain_tracker.h"
+#include "motion_model.h"
+#include "update_schedule.h"
+
+namespace gr::sparsetap::kernel {
+
+/// What the learners of a filter share: the settings, and the space for an update.
+struct workshop {
+    workshop(const slab_window& slabs,
+             const filter_shape& shape,
+             const simd::backend& backend,
+             size_t window);
+
+    const slab_window& slabs;
+    filter_shape shape;
+    weighted_window window;
+    descent solver;
+    simd::plane_buffer values; ///< scratch for a batch or a window
+    simd::float_buffer sizes;
+
+    struct rules {
+        float step = 1;
+        std::optional<size_t> update_interval;
+        std::optional<double> max_doppler;
+        bool carrier_is_tracked = false;
+    } given;
+
+    /// Rows before this item reach back to before the stream began.
+    int64_t first_whole_row = 0;
+};
+
+/// One estimate of the channel, with all that it has learnt.
+class learner
+{
+public:
+    /// It can look back on `depth` errors.
+    learner(workshop& shop, size_t depth);
+
+    /// Forgets everything. The `known` items before `end` are its first.
+    void restart(int64_t end, size_t known);
+    /// Restarts from taps that are worth this many rows.
+    void restart_from(int64_t end, simd::const_planes taps, double rows);
+    /// The last `count` rows will not be learnt from.
+    void void_rows(size_t count);
+    void renew_schedule();
+
+    /// Estimates the next `count` items of the window, and keeps their errors.
+    void estimate(size_t count, bool adapting, simd::planes out);
+
+    /// The level of its last `rows` errors. It updates sooner if that is unexpected.
+    float watch(size_t rows);
+    /// Follows a change of all paths in the last `rows`. Returns true if it was a jump.
+    bool follow_gain(size_t rows);
+
+    size_t until_update() const { return d_schedule.until_due(); }
+    /// Unless `may_move`, the channel is taken as still.
+    void update(bool may_move);
+
+    void read_taps(simd::planes taps) const;
+    /// Zero before the first update.
+    double tap_noise() const;
+    double rows_known() const { return 2 * d_known.age; }
+    bool has_velocity() const { return d_motion.trust() > 0; }
+    gain_tracker& gain() { return d_gain; }
+    const gain_tracker& gain() const { return d_gain; }
+
+private:
+    workshop* d_shop;
+    simd::sparse_vector d_taps; ///< at the last update, without the common gain
+    simd::float_buffer d_priors;
+    motion_model d_motion;
+    gain_tracker d_gain;
+    update_schedule d_schedule;
+
+    history d_surprises;            ///< errors before learning; zero if void
+    simd::plane_buffer d_residuals; ///< of the last update's rows, under its taps
+    simd::float_buffer d_ageing;    ///< the root of what is left of their weights
+    past_cost d_past;
+    knowledge d_past_known;
+    knowledge d_known; ///< by past and window together
+    double d_unit = 1; ///< of the taps in d_past
+    double d_warm_rows = 0;
+
+    int64_t d_began = 0;
+    int64_t d_updated = 0;
+    int64_t d_retired = 0; ///< the first item that is still in the window
+
+    int64_t end() const { return d_surprises.end(); }
+    int64_t last(size_t count) const { return end() - static_cast<int64_t>(count); }
+    bool has_seen(size_t lengths) const;
+    double max_forgetting() const;
+    simd::planes recent_estimates(size_t count);
+
+    void take_new_rows();
+    bool learn(bool may_move);
+    double judge_motion(size_t fresh);
+    void take_warm_start(size_t live, const knowledge& window);
+    void take_step(simd::sparse_vector& step);
+    void plan_next_update();
+    void retire_rows();
+};
+
+} // namespace gr::sparsetap::kernel

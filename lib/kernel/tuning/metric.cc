@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "metric.h"
+
+#include "linear_prediction.h"
+#include "simd/arrays.h"
+#include "simd/vectorised.h"
+
+#include <utility>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Lags in single precision say nothing of bands further below the mean than this.
+constexpr double loading = 1e-6;
+/// A smaller block serves if it leaves at most this much more of the input unpredicted.
+constexpr double good_enough = 1.2;
+
+/// Turns the lower triangle of a Hermitian matrix into the inverse of its Cholesky
+/// factor, by elimination in place.
+SPARSETAP_VECTORISED
+void invert_factor(metric::matrix& re, metric::matrix& im, size_t size, bool complex)
+{
+    alignas(32) metric::matrix::value_type pivot_re{};
+    alignas(32) metric::matrix::value_type pivot_im{};
+    for (size_t i = 0; i < size; i++) {
+        const double pivot = std::max(re[i][i], loading);
+        re[i][i] = 1;
+        im[i][i] = 0;
+        pivot_re = re[i];
+        pivot_im = im[i];
+        for (size_t j = i + 1; j < size; j++) {
+            pivot_re[j] = std::exchange(re[j][i], 0);
+            pivot_im[j] = -std::exchange(im[j][i], 0);
+        }
+        const double inverse = 1 / pivot;
+        for (size_t j = i + 1; j < size; j++) {
+            const double f_re = pivot_re[j] * inverse;
+            const double f_im = -pivot_im[j] * inverse;
+            // Whole vectors: what lands above the diagonal is never read.
+            for (size_t c = 0; c <= j; c += 4) {
+                if (!complex) {
+#pragma omp simd
+                    for (size_t l = 0; l < 4; l++)
+                        re[j][c + l] -= f_re * pivot_re[c + l];
+                    continue;
+                }
+#pragma omp simd
+                for (size_t l = 0; l < 4; l++) {
+                    re[j][c + l] -= f_re * pivot_re[c + l] - f_im * pivot_im[c + l];
+                    im[j][c + l] -= f_re * pivot_im[c + l] + f_im * pivot_re[c + l];
+                }
+            }
+        }
+        const double scale = std::sqrt(inverse);
+        for (size_t c = 0; c <= i; c++) {
+            re[i][c] *= scale;
+            im[i][c] *= scale;
+        }
+    }
+}
+
+/// out += U^H U g for rows `first` to `size` of a triangular block U.
+SPARSETAP_VECTORISED
+void apply_block(simd::const_planes u,
+                 size_t stride,
+                 size_t first,
+                 size_t size,
+                 simd::const_planes g,
+                 simd::planes out)
+{
+    for (size_t i = first; i < size; i++, u = u + stride) {
+        float re = 0;
+        float im = 0;
+        if (!g.im) {
+#pragma omp simd reduction(+ : re)
+            for (size_t c = 0; c < stride; c++)
+                re += u.re[c] * g.re[c];
+#pragma omp simd
+            for (size_t c = 0; c < stride; c++)
+                out.re[c] += re * u.re[c];
+            continue;
+        }
+#pragma omp simd reduction(+ : re, im)
+        for (size_t c = 0; c < stride; c++) {
+            re += u.re[c] * g.re[c] - u.im[c] * g.im[c];
+            im += u.re[c] * g.im[c] + u.im[c] * g.re[c];
+        }
+#pragma omp simd
+        for (size_t c = 0; c < stride; c++) {
+            out.re[c] += re * u.re[c] + im * u.im[c];
+            out.im[c] += im * u.re[c] - re * u.im[c];
+        }
+    }
+}
+
+} // namespace
+
+metric::metric(size_t num_taps, bool complex)
+    : d_num_taps(num_taps),
+      d_complex(complex),
+      d_lags(num_taps, complex),
+      d_factor(num_taps * max_block, complex),
+      d_variance(num_taps)
+{
+}
+
+void metric::inspect()
+{
+    // Far lags are mostly chance, so they count less.
+    const size_t reach = std::min(d_num_taps, 8 * max_block);
+    float blur = 1;
+    for (size_t m = 1; m < reach; m++)
+        blur += 2 * (1 - static_cast<float>(m) / static_cast<float>(reach)) *
+                std::norm(simd::load(lags(), m));
+    d_blur = blur > 1 ? blur : 1;
+
+    linear_predictor<max_block>::coefficients first_lags{ 1 + loading };
+    const size_t orders = std::min(max_block, d_num_taps - 1);
+    for (size_t m = 1; m <= orders; m++)
+        first_lags[m] = simd::load(lags(), m);
+    linear_predictor<max_block> predictor(first_lags);
+    std::array<double, max_block + 1> unpredicted{ 1 };
+    while (predictor.order() < orders && predictor.raise_order())
+        unpredicted[predictor.order()] = predictor.error_share();
+    d_block = 1;
+    while (d_block < max_block &&
+           unpredicted[d_block / 2] > good_enough * predictor.error_share())
+        d_block *= 2;
+}
+
+void metric::factor(const tap_list& taps)
+{
+    d_count = taps.count;
+    if (d_block > 1) {
+        for (size_t start = 0; starts_block(start); start += d_block / 2)
+            factor_block(taps, start);
+        return;
+    }
+    for (size_t i = 0; i < d_count; i++) {
+        d_factor.view().re[i] = 1 / (1 + taps.stiffness[i]);
+        d_variance[i] = 1;
+    }
+}
+
+/// Gives the factor's rows for the block's second half, and the variances for its middle.
+void metric::factor_block(const tap_list& taps, size_t start)
+{
+    const size_t size = std::min(d_block, d_count - start);
+    const int32_t* index = &taps.index[start];
+    const float* stiffness = taps.stiffness.data() + start;
+    for (size_t i = 0; i < size; i++) {
+        for (size_t c = 0; c < i; c++) {
+            const auto lag = simd::load(lags(), index[i] - index[c]);
+            d_re[i][c] = lag.real();
+            d_im[i][c] = -lag.imag();
+        }
+        d_re[i][i] = 1 + loading + stiffness[i];
+    }
+    invert_factor(d_re, d_im, size, d_complex);
+
+    matrix::value_type posterior{};
+    for (size_t i = 0; i < size; i++)
+        for (size_t c = 0; c <= i; c++)
+            posterior[c] += d_re[i][c] * d_re[i][c] + d_im[i][c] * d_im[i][c];
+    for (size_t i = start ? d_block / 4 : 0; i < size; i++)
+        d_variance[start + i] =
+            static_cast<float>(1 / std::max(1 / posterior[i] - stiffness[i], loading));
+    for (size_t i = start ? d_block / 2 : 0; i < size; i++) {
+        const simd::planes row = d_factor.view() + (start + i) * d_block;
+        simd::zero(row, d_block);
+        std::copy_n(d_re[i].data(), i + 1, row.re);
+        if (row.im)
+            std::copy_n(d_im[i].data(), i + 1, row.im);
+    }
+}
+
+void metric::apply(simd::const_planes gradient, simd::planes out) const
+{
+    if (d_block == 1) {
+        simd::multiply(gradient, 1, d_factor.view().re, d_count, out);
+        return;
+    }
+    simd::zero(out, d_count + d_block);
+    for (size_t start = 0; starts_block(start); start += d_block / 2) {
+        const size_t first = start ? d_block / 2 : 0;
+        apply_block(d_factor.view() + (start + first) * d_block,
+                    d_block,
+                    first,
+                    std::min(d_block, d_count - start),
+                    gradient + start,
+                    out + start);
+    }
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "simd/planes.h"
+
+#include <array>
+
+namespace gr::sparsetap::kernel {
+
+/// The taps that an update works on, in ascending order.
+struct tap_list {
+    explicit tap_list(size_t num_taps)
+        : index(num_taps), stiffness(num_taps), free(num_taps)
+    {
+    }
+
+    size_t count = 0;
+    std::vector<int32_t> index;
+    simd::float_buffer stiffness; ///< 1 / prior variance
+    simd::float_buffer free;      ///< 1 if the tap may move, 0 if it is only examined
+};
+
+/// An approximate inverse of the cost's curvature on a list of taps, in units that make
+/// its diagonal 1.
+///
+/// Each tap is decorrelated from those just before it in the list. That is exact for a
+/// short list, and for a full one it is an autoregressive model of the input.
+class metric
+{
+public:
+    /// The most taps that are decorrelated together.
+    static constexpr size_t max_block = 32;
+
+    metric(size_t num_taps, bool complex);
+
+    /// Where the curvature's first row goes. `inspect` must follow.
+    simd::planes lags() { return d_lags.view(); }
+    void inspect();
+
+    /// Neighbouring taps that the input cannot tell apart: 1 / its share of the band.
+    float blur() const { return d_blur; }
+
+    /// Adds the stiffnesses to the curvature, and inverts it.
+    void factor(const tap_list& taps);
+
+    /// out = inverse times `gradient`, both in the order of the list. Both need
+    /// `max_block` values of room beyond it, which are zero in `gradient`.
+    void apply(simd::const_planes gradient, simd::planes out) const;
+
+    /// Of the i-th tap, if it had no prior and the others could make up for it.
+    float variance(size_t i) const { return d_variance[i]; }
+
+    using matrix = std::array<std::array<double, max_block>, max_block>;
+
+private:
+    size_t d_num_taps;
+    bool d_complex;
+    simd::plane_buffer d_lags;
+    float d_blur = 1;
+    size_t d_block = 1;
+    size_t d_count = 0;
+    simd::plane_buffer d_factor; ///< a row of d_block values per tap
+    simd::float_buffer d_variance;
+    alignas(32) matrix d_re{};
+    alignas(32) matrix d_im{};
+
+    /// Blocks overlap by half.
+    bool starts_block(size_t i) const { return i == 0 || i + d_block / 2 < d_count; }
+    void factor_block(const tap_list& taps, size_t start);
+};
+
+} // namespace gr::sparsetap::kernel

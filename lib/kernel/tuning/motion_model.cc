@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "motion_model.h"
+
+#include "chance.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Rates times the memory's age. The search starts at the first, and the way from there
+/// to the second is the evidence needed to call a channel moving.
+constexpr double resting_rate = 0.01;
+constexpr double moving_rate = 0.1;
+
+/// An update's weight as evidence: its length, in memories, as a standard deviation.
+double pace(double elapsed, double age)
+{
+    return std::sqrt(std::min(elapsed / age, 1.0));
+}
+
+} // namespace
+
+motion_model::motion_model(size_t num_taps, bool complex)
+    : d_recent_steps(num_taps, complex), d_trend(num_taps, complex)
+{
+}
+
+double motion_model::forget(const lean& along_steps,
+                            double elapsed,
+                            knowledge known,
+                            double max_rate)
+{
+    if (!(known.information > 0))
+        return 1;
+    // As in a Kalman filter, the less is known the slower it fades: a pause loses little.
+    d_peak = std::max(d_peak, known.information);
+    const double fade = known.information / d_peak;
+
+    // The log-likelihood ratio for a lean of one standard deviation per memory. A lean
+    // beyond doubt does not wait for that.
+    const double weight = pace(elapsed, known.age);
+    const double evidence = weight * (along_steps.score - weight / 2) +
+                            std::max(along_steps.score - sure, 0.0) / 2;
+    const double wanted = d_rate * fade * std::exp(std::min(evidence, 10.0));
+    const double rate = std::min(std::max(wanted, resting_rate / known.age), max_rate);
+    d_rate = rate / fade;
+    d_moving = rate * known.age > moving_rate;
+    return 1 / (1 + rate * elapsed);
+}
+
+void motion_model::weigh_trend(const lean& along_trend, double elapsed, double age)
+{
+    // Trusting too little by 1 would leave the taps behind by the trend times the age.
+    const double full = along_trend.reach * age;
+    const double weight = pace(elapsed, age);
+    const double change =
+        weight * (along_trend.score - weight) * full / (1 + full * full);
+    d_trust = static_cast<float>(std::clamp(d_trust + change, -1.0, 1.0));
+}
+
+void motion_model::follow(simd::const_planes step,
+                          const simd::sparse_vector& taps,
+                          double kept,
+                          double age)
+{
+    const simd::planes steps = d_recent_steps.values.view();
+    const simd::planes trend = d_trend.values.view();
+    simd::mix(kept, steps, 1, step, taps.length, steps);
+    // The trend averages over twice the memory, which damps the loop by 1 / sqrt(2).
+    const double keep = std::sqrt(kept);
+    simd::mix(1 - (1 - keep) * (1 - trust()),
+              trend,
+              1 / ((1 + keep) * age),
+              step,
+              taps.length,
+              trend);
+    for (simd::sparse_vector* each : { &d_recent_steps, &d_trend })
+        simd::keep_entries_of(taps, *each);
+}
+
+void motion_model::clear()
+{
+    d_recent_steps.clear();
+    d_trend.clear();
+    d_trust = -1;
+    d_rate = d_peak = 0;
+    d_moving = false;
+}
+
+} // namespace gr::sparsetap::kernel

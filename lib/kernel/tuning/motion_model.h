@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "weighted_window.h"
+
+namespace gr::sparsetap::kernel {
+
+/// How the channel moves: how fast to forget, and the velocity of each tap. Both are
+/// steered by how the errors of new rows lean, which is zero on average at their best.
+class motion_model
+{
+public:
+    motion_model(size_t num_taps, bool complex);
+
+    /// Errors lean along the taps' recent steps while the memory is too long.
+    const simd::sparse_vector& recent_steps() const { return d_recent_steps; }
+    /// The taps' mean change per sample. The share `trust` of it is predicted to go on.
+    const simd::sparse_vector& trend() const { return d_trend; }
+    float trust() const { return std::max(d_trust, 0.0F); }
+    /// False while forgetting is too slow to matter.
+    bool is_moving() const { return d_moving; }
+
+    /// Returns what is left of the old rows' weight after `elapsed` samples, forgetting
+    /// at most `max_rate` of it per sample. `known` is what they knew.
+    double
+    forget(const lean& along_steps, double elapsed, knowledge known, double max_rate);
+    void weigh_trend(const lean& along_trend, double elapsed, double age);
+
+    /// Takes in a step to `taps`. `kept` is the old rows' share of the information.
+    void follow(simd::const_planes step,
+                const simd::sparse_vector& taps,
+                double kept,
+                double age);
+    void clear();
+
+private:
+    simd::sparse_vector d_recent_steps;
+    simd::sparse_vector d_trend;
+    float d_trust = -1; ///< below zero, evidence builds up with no effect
+    double d_rate = 0;  ///< of forgetting, per sample, at the peak of information
+    double d_peak = 0;
+    bool d_moving = false;
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "noise_whitener.h"
+
+#include "linear_prediction.h"
+#include "simd/arrays.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// The least gain that is worth the work.
+constexpr double least_gain = 2;
+/// Raw errors let through, as a share of the whitened power. What looks like an
+/// interferer may be signal that is not learnt yet, and must stay visible.
+constexpr double leak = 0.2;
+
+} // namespace
+
+noise_whitener::noise_whitener(bool complex, const simd::backend& backend)
+    : d_backend(backend), d_taps(max_order + 1, complex)
+{
+}
+
+void noise_whitener::design(simd::const_planes errors,
+                            simd::const_planes input,
+                            size_t count,
+                            simd::planes scratch)
+{
+    d_order = 0;
+    if (count <= max_order)
+        return;
+    const double error_share = fit(errors, count);
+    if (d_order == 0)
+        return;
+    apply(input, count, scratch);
+    if (simd::energy(scratch, count) <
+        least_gain * error_share * simd::energy(input + max_order, count - max_order))
+        d_order = 0;
+}
+
+/// Takes the order of least description length. Returns the errors' share that is left.
+double noise_whitener::fit(simd::const_planes errors, size_t count)
+{
+    linear_predictor<max_order>::coefficients lags;
+    for (size_t lag = 0; lag <= max_order; lag++)
+        lags[lag] = simd::inner(errors + lag, errors, count - lag);
+
+    const auto values = static_cast<double>(count);
+    const double length_per_order = std::log(values) / values;
+    linear_predictor<max_order> predictor(lags);
+    auto best = predictor;
+    double least = -std::log(least_gain);
+    while (predictor.raise_order()) {
+        const double length = std::log(predictor.error_share()) +
+                              static_cast<double>(predictor.order()) * length_per_order;
+        if (length < least) {
+            least = length;
+            best = predictor;
+        }
+    }
+
+    d_order = best.order();
+    const double depth = 1 - std::sqrt(leak * best.error_share());
+    for (size_t lag = 0; lag <= max_order; lag++)
+        simd::store(d_taps.values.view(),
+                    max_order - lag,
+                    std::complex<float>(best.filter()[lag] * (lag ? depth : 1)));
+    simd::list_nonzeros(d_taps);
+    return best.error_share();
+}
+
+void noise_whitener::apply(simd::const_planes values,
+                           size_t count,
+                           simd::planes out) const
+{
+    if (d_order == 0) {
+        simd::copy(values, count, out);
+        return;
+    }
+    simd::zero(out, max_order);
+    d_backend.filter(d_taps, values, count - max_order, out + max_order);
+}
+
+} // namespace gr::sparsetap::kernel

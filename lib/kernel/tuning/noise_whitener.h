@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "simd/backend.h"
+
+namespace gr::sparsetap::kernel {
+
+/// A prediction-error filter for coloured noise. Least squares on streams that have both
+/// passed through it ignores the bands that an interferer occupies.
+class noise_whitener
+{
+public:
+    /// Enough for four real tones, or the edges of a band.
+    static constexpr size_t max_order = 8;
+
+    noise_whitener(bool complex, const simd::backend& backend);
+
+    /// Fits the filter to errors of about unit size. It stays off unless it takes clearly
+    /// more from them than from the input. `scratch` may be `errors`.
+    void design(simd::const_planes errors,
+                simd::const_planes input,
+                size_t count,
+                simd::planes scratch);
+
+    /// Zero while it is off.
+    size_t order() const { return d_order; }
+
+    /// The first `max_order` values only serve as history.
+    void apply(simd::const_planes values, size_t count, simd::planes out) const;
+
+private:
+    const simd::backend& d_backend;
+    simd::sparse_vector d_taps;
+    size_t d_order = 0;
+
+    double fit(simd::const_planes errors, size_t count);
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,258 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "self_tuned_filter.h"
+
+#include "harm_limit.h"
+#include "kernel/apwl1/projection_settings.h"
+#include "kernel/support/arguments.h"
+
+#include <utility>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// In filter lengths. Rows leave a third at a time, and two lengths fix every tap.
+constexpr size_t window_lengths = 3;
+constexpr size_t least_window = 4 * noise_rows;
+/// Errors are watched twice per filter length, within these bounds.
+constexpr size_t least_watch_interval = noise_rows / 2;
+constexpr size_t most_watch_interval = 4 * noise_rows;
+/// What given taps are worth, in filter lengths.
+constexpr double warm_lengths = 4;
+
+size_t chosen_window(const filter_shape& shape)
+{
+    const size_t wanted = std::max(window_lengths * shape.num_taps, least_window);
+    if (!shape.is_stream())
+        return std::min<size_t>(wanted, window_limit(shape));
+    // As many as fit into the transform that so many need.
+    const size_t others = shape.num_taps - 1 + noise_whitener::max_order;
+    return simd::fft::fast_size(wanted + shape.num_taps) - others;
+}
+
+size_t window_for(const filter_shape& shape, const settings& given)
+{
+    return given.window ? static_cast<size_t>(*given.window) : chosen_window(shape);
+}
+
+size_t depth_for(const filter_shape& shape, size_t window)
+{
+    return std::max(weighted_window::rows_for(shape, window), peak_rows);
+}
+
+} // namespace
+
+void self_tuned_filter::check_settings(const settings& wanted, const filter_shape& shape)
+{
+    check_projection_settings(wanted, shape);
+    refuse_if_given("radius", wanted.radius, manual_only);
+    refuse_if_given("slab_width", wanted.slab_width, manual_only);
+}
+
+self_tuned_filter::self_tuned_filter(const filter_shape& shape,
+                                     const simd::backend& backend,
+                                     const settings& given,
+                                     bool carrier_is_tracked)
+    : adaptive_filter(shape),
+      d_backend(backend),
+      d_slabs(shape, backend, depth_for(shape, window_for(shape, given))),
+      d_shop(
+          std::make_unique<workshop>(d_slabs, shape, backend, window_for(shape, given))),
+      d_leader(*d_shop, depth()),
+      d_challenger(d_leader),
+      d_contest(shape.num_taps),
+      d_estimates(shape.max_batch(), shape.complex),
+      d_taps(shape.num_taps, shape.complex)
+{
+    d_shop->given.carrier_is_tracked = carrier_is_tracked;
+    change(given);
+}
+
+size_t self_tuned_filter::depth() const
+{
+    return depth_for(shape(), d_shop->window.window());
+}
+
+size_t self_tuned_filter::watched_rows() const
+{
+    return std::clamp(shape().num_taps / 2, least_watch_interval, noise_rows);
+}
+
+size_t self_tuned_filter::watch_interval() const
+{
+    const size_t wanted =
+        d_leader.gain().may_wander() || d_contest.is_young()
+            ? watched_rows()
+            : std::clamp(shape().num_taps / 2, least_watch_interval, most_watch_interval);
+    // With a given interval, the taps change at its multiples only.
+    const size_t grid = d_shop->given.update_interval.value_or(1);
+    return (wanted + grid - 1) / grid * grid;
+}
+
+size_t self_tuned_filter::until_event() const
+{
+    size_t count = std::min(watch_interval() - std::min(d_since_watch, watch_interval()),
+                            d_leader.until_update());
+    if (d_contest.has_challenger())
+        count = std::min(count, d_challenger.until_update());
+    return std::max<size_t>(count, 1);
+}
+
+size_t self_tuned_filter::items_until_update() const
+{
+    return d_leader.has_velocity() ? 1 : until_event();
+}
+
+void self_tuned_filter::process(const batch& items, float* estimates)
+{
+    if (!d_input_began)
+        find_beginning(items);
+    d_slabs.push(items);
+    for (size_t done = 0; done < items.count;) {
+        const size_t count =
+            std::min(items.count - done, items.adapting ? until_event() : SIZE_MAX);
+        estimate(count, items.adapting);
+        simd::merge(
+            d_estimates.view(), 1, count, estimates + done * shape().floats_per_value());
+        if (items.adapting)
+            advance(count);
+        done += count;
+    }
+}
+
+/// The zeros before the first sample of a stream are only a guess at what was sent.
+void self_tuned_filter::find_beginning(const batch& items)
+{
+    if (!shape().is_stream())
+        return;
+    const float* end = items.input + items.count * shape().floats_per_value();
+    const float* found = std::find_if(items.input, end, [](float x) { return x != 0; });
+    d_input_began = found != end;
+    const size_t silent = (found - items.input) / shape().floats_per_value();
+    d_shop->first_whole_row = d_end + static_cast<int64_t>(silent + shape().num_taps - 1);
+}
+
+void self_tuned_filter::estimate(size_t count, bool adapting)
+{
+    const simd::planes estimates = d_estimates.view();
+    if (d_contest.has_challenger())
+        d_challenger.estimate(count, adapting, estimates);
+    d_leader.estimate(count, adapting, estimates);
+    if (adapting)
+        limit_harm(d_slabs.desired(d_end), count, estimates, d_shop->values.view());
+    d_end += static_cast<int64_t>(count);
+}
+
+void self_tuned_filter::advance(size_t count)
+{
+    d_since_watch += count;
+    if (d_since_watch >= watch_interval())
+        watch(std::exchange(d_since_watch, 0));
+    if (d_leader.until_update() == 0)
+        d_leader.update(true);
+    // A short memory can pass for motion where a long one would find none, as on a sweep.
+    if (d_contest.has_challenger() && d_challenger.until_update() == 0)
+        d_challenger.update(false);
+}
+
+void self_tuned_filter::watch(size_t passed)
+{
+    const size_t rows = watched_rows();
+    if (d_leader.follow_gain(rows)) {
+        d_leader.void_rows(std::min(2 * passed, depth()));
+        d_contest.reset();
+        return;
+    }
+    const int64_t first = d_end - static_cast<int64_t>(rows);
+    const simd::planes desired = d_shop->values.view();
+    simd::multiply(d_slabs.desired(first), 1, d_slabs.usable(first), rows, desired);
+    const contest::levels levels{ noise_level(desired, rows, d_shop->sizes.data()),
+                                  d_leader.watch(rows),
+                                  d_contest.has_challenger() ? d_challenger.watch(rows)
+                                                             : 0 };
+    switch (d_contest.judge(levels, passed, d_shop->given.max_doppler.has_value())) {
+    case contest::verdict::start_challenger:
+        d_challenger.restart(d_end, std::min(passed, 2 * rows));
+        break;
+    case contest::verdict::change_places:
+        std::swap(d_leader, d_challenger);
+        break;
+    case contest::verdict::carry_on:
+        break;
+    }
+}
+
+void self_tuned_filter::read_taps(float* taps) const
+{
+    d_leader.read_taps(d_taps.view());
+    d_slabs.export_taps(d_taps.view(), taps);
+}
+
+void self_tuned_filter::write_taps(const float* taps)
+{
+    d_slabs.import_taps(taps, d_taps.view());
+    d_leader.restart_from(
+        d_end, d_taps.view(), warm_lengths * static_cast<double>(shape().num_taps));
+    // They may be wrong.
+    expect_change();
+}
+
+void self_tuned_filter::expect_change()
+{
+    d_challenger.restart(d_end, 0);
+    d_contest.reset();
+    d_contest.open();
+    d_since_watch = 0;
+}
+
+void self_tuned_filter::reset()
+{
+    d_slabs.clear();
+    d_leader.restart(d_end, 0);
+    d_contest.reset();
+    d_since_watch = 0;
+    d_input_began = false;
+}
+
+void self_tuned_filter::forget_window()
+{
+    d_slabs.forget();
+    d_leader.void_rows(depth());
+    d_challenger.void_rows(depth());
+}
+
+void self_tuned_filter::change(const settings& wanted)
+{
+    workshop::rules& given = d_shop->given;
+    given.step = static_cast<float>(wanted.step.value_or(given.step));
+    if (wanted.update_interval &&
+        given.update_interval != static_cast<size_t>(*wanted.update_interval)) {
+        given.update_interval = wanted.update_interval;
+        d_leader.renew_schedule();
+        d_challenger.renew_schedule();
+        d_since_watch = 0;
+    }
+    if (wanted.window && static_cast<size_t>(*wanted.window) != d_shop->window.window())
+        resize(*wanted.window);
+}
+
+/// The leader goes on from its taps, as sure of them as it was.
+void self_tuned_filter::resize(size_t window)
+{
+    const size_t depth = depth_for(shape(), window);
+    d_slabs.deepen(depth);
+    auto shop = std::make_unique<workshop>(d_slabs, shape(), d_backend, window);
+    shop->given = d_shop->given;
+    shop->first_whole_row = d_shop->first_whole_row;
+    learner leader(*shop, depth);
+    learner challenger(leader);
+    d_leader.read_taps(d_taps.view());
+    leader.restart_from(d_end, d_taps.view(), d_leader.rows_known());
+
+    d_shop = std::move(shop);
+    d_leader = std::move(leader);
+    d_challenger = std::move(challenger);
+    d_contest.reset();
+    d_since_watch = 0;
+}
+
+} // namespace gr::sparsetap::kernel

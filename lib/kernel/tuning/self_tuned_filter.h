@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "contest.h"
+#include "learner.h"
+
+namespace gr::sparsetap::kernel {
+
+constexpr const char* manual_only = R"(is only used with tuning="manual")";
+
+/// APWL1 with the slabs, the step, the ball and the memory taken from the data.
+///
+/// The leader gives the estimates, and a challenger runs beside it when the channel may
+/// have changed. docs/method.md has the reasoning.
+class self_tuned_filter final : public adaptive_filter
+{
+public:
+    static void check_settings(const settings& wanted, const filter_shape& shape);
+
+    self_tuned_filter(const filter_shape& shape,
+                      const simd::backend& backend,
+                      const settings& given,
+                      bool carrier_is_tracked);
+
+    void process(const batch& items, float* estimate) override;
+    size_t items_until_update() const override;
+    void read_taps(float* taps) const override;
+    void write_taps(const float* taps) override;
+    double tap_noise() const override { return d_leader.tap_noise(); }
+    double take_turn() override { return d_leader.gain().take_turn(); }
+    void expect_change() override;
+    void reset() override;
+    void forget_window() override;
+    void check(const settings& wanted) const override { check_settings(wanted, shape()); }
+    void change(const settings& wanted) override;
+
+private:
+    const simd::backend& d_backend;
+    slab_window d_slabs;
+    std::unique_ptr<workshop> d_shop;
+    learner d_leader;
+    learner d_challenger;
+    contest d_contest;
+    simd::plane_buffer d_estimates;
+    mutable simd::plane_buffer d_taps; ///< scratch for reading and writing them
+    int64_t d_end = 0;
+    size_t d_since_watch = 0;
+    bool d_input_began = false;
+
+    size_t depth() const;
+    size_t watched_rows() const;
+    size_t watch_interval() const;
+    size_t until_event() const;
+    void find_beginning(const batch& items);
+    void estimate(size_t count, bool adapting);
+    void advance(size_t count);
+    void watch(size_t rows);
+    void resize(size_t window);
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "slab_weights.h"
+
+#include "simd/arrays.h"
+#include "simd/vectorised.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Blocks within this factor of the median have the same noise. Distortion grows with
+/// the signal by about as much, and least squares then needs equal weights.
+constexpr float same_noise = 2;
+/// Errors below this share of the desired stream may be the taps' own fault.
+constexpr float plausible_share = 0.1F;
+
+/// In units of the noise: Gaussian errors lie outside once in a million rows.
+float slab_width(bool complex) { return complex ? 3.7F : 4.9F; }
+
+/// The noise that an error of this size proves. Small ones are given the benefit of the
+/// doubt: rare stretches of input would never be learnt if they passed for impulses.
+[[gnu::always_inline]] inline float proven(float size, float noise, float plausible)
+{
+    const float discounted = size < plausible ? size * (size / plausible) : size;
+    return discounted > noise ? discounted : noise;
+}
+
+/// In units of `limit`.
+SPARSETAP_VECTORISED
+float clipped_power(const float* sizes, size_t count, float limit)
+{
+    const float scale = 1 / limit;
+    float energy = 0;
+    float nonzeros = 0;
+#pragma omp simd reduction(+ : energy, nonzeros)
+    for (size_t j = 0; j < count; j++) {
+        const float size = sizes[j] < limit ? sizes[j] * scale : 1;
+        energy += size * size;
+        nonzeros += sizes[j] > 0 ? 1.0F : 0.0F;
+    }
+    return energy / nonzeros;
+}
+
+SPARSETAP_VECTORISED
+void weigh_block(const float* residuals,
+                 const float* surprises,
+                 size_t count,
+                 float noise,
+                 float width,
+                 float plausible,
+                 float* weights)
+{
+    const float scale = 1 / width;
+#pragma omp simd
+    for (size_t j = 0; j < count; j++) {
+        const float weight = 1 / proven(residuals[j] * scale, noise, plausible);
+        weights[j] = surprises[j] > 0 ? weight : 0;
+    }
+}
+
+size_t blocks_in(size_t rows)
+{
+    return std::max<size_t>(1, (rows + noise_rows / 2) / noise_rows);
+}
+
+/// Blocks count back from the newest row, and the oldest takes what is left over.
+std::pair<size_t, size_t> rows_of(size_t block, size_t rows)
+{
+    const size_t end = rows - block * noise_rows;
+    const size_t first = block + 1 < blocks_in(rows) ? end - noise_rows : 0;
+    return { first, end - first };
+}
+
+} // namespace
+
+float noise_level(const float* sizes, size_t count, bool complex)
+{
+    // The RMS of a Gaussian over the geometric mean of its size.
+    const float typical = (complex ? 1.33F : 1.89F) * simd::geometric_mean(sizes, count);
+    const float limit = slab_width(complex) * typical;
+    return typical > 0 ? limit * std::sqrt(clipped_power(sizes, count, limit)) : 0;
+}
+
+float noise_level(simd::const_planes values, size_t count, float* sizes)
+{
+    simd::modulus(values, 1, count, sizes);
+    return noise_level(sizes, count, values.im != nullptr);
+}
+
+slab_weights::slab_weights(size_t max_rows, size_t num_taps, bool complex)
+    : d_span(1 + num_taps / noise_rows),
+      d_complex(complex),
+      d_predicted(blocks_in(max_rows)),
+      d_noise(d_predicted),
+      d_sorted(d_predicted)
+{
+}
+
+void slab_weights::weigh(const sizes& rows, float* weights)
+{
+    const size_t blocks = blocks_in(rows.count);
+    const float plausible = plausible_share * rows.desired;
+    measure_blocks(rows, blocks);
+    pool_blocks(blocks, plausible);
+    for (size_t block = 0; block < blocks; block++) {
+        const auto [first, count] = rows_of(block, rows.count);
+        weigh_block(rows.residuals + first,
+                    rows.surprises + first,
+                    count,
+                    d_noise[block],
+                    slab_width(d_complex),
+                    plausible,
+                    weights + first);
+    }
+}
+
+/// Residuals understate the noise, since the taps were fitted to them. So a block has at
+/// least half the error power of the best prediction made since, and a prediction only
+/// counts as good if it stayed so while its samples passed through the filter.
+void slab_weights::measure_blocks(const sizes& rows, size_t blocks)
+{
+    float best = 0;
+    size_t worst = 0;
+    for (size_t block = 0; block < blocks; block++) {
+        const auto [first, count] = rows_of(block, rows.count);
+        d_predicted[block] = noise_level(rows.surprises + first, count, d_complex);
+        if (d_predicted[block] >= d_predicted[worst]) {
+            worst = block;
+        } else if (worst + d_span <= block) {
+            const float* all = d_predicted.data();
+            worst = std::max_element(all + worst + 1, all + block + 1) - all;
+        }
+        if (d_predicted[worst] > 0 && (best == 0 || d_predicted[worst] < best))
+            best = d_predicted[worst];
+        d_noise[block] = std::max({ noise_level(rows.residuals + first, count, d_complex),
+                                    best * static_cast<float>(M_SQRT1_2),
+                                    rows.rounding });
+    }
+}
+
+void slab_weights::pool_blocks(size_t blocks, float plausible)
+{
+    float* sorted = d_sorted.data();
+    std::copy_n(d_noise.data(), blocks, sorted);
+    std::nth_element(sorted, sorted + blocks / 2, sorted + blocks);
+    const float median = sorted[blocks / 2];
+    const auto is_usual = [median](float noise) {
+        return noise < median * same_noise && noise * same_noise > median;
+    };
+    double energy = 0;
+    double count = 0;
+    for (size_t block = 0; block < blocks; block++) {
+        if (is_usual(d_noise[block])) {
+            energy += double{ d_noise[block] } * d_noise[block];
+            count++;
+        }
+    }
+    const auto usual = static_cast<float>(std::sqrt(energy / count));
+    for (size_t block = 0; block < blocks; block++) {
+        float& noise = d_noise[block];
+        if (is_usual(noise))
+            noise = usual;
+        else if (noise > usual)
+            noise = proven(noise, usual, plausible);
+    }
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "weighted_window.h"
+
+#include "chance.h"
+#include "simd/vectorised.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// The rounding of a product by FFT, relative to its size.
+constexpr float precision = 1e-6F;
+/// Keeps the reciprocal of any noise within range.
+constexpr float least_noise = 1e-18F;
+
+/// The sum over rows of weight^power times the row's power, and their mean age.
+template <int Power>
+SPARSETAP_VECTORISED knowledge
+sum_rows(const float* weights, const float* row_power, row_range rows, size_t newest)
+{
+    double sum = 0;
+    double moment = 0;
+    const int oldest = static_cast<int>(newest - rows.first);
+    const int count = static_cast<int>(rows.count);
+    weights += rows.first;
+    row_power += rows.first;
+#pragma omp simd reduction(+ : sum, moment)
+    for (int j = 0; j < count; j++) {
+        const double weight = weights[j];
+        const double information = (Power == 2 ? weight * weight : weight) * row_power[j];
+        sum += information;
+        moment += information * (oldest - j);
+    }
+    return { sum, sum > 0 ? moment / sum + 0.5 : 0 };
+}
+
+} // namespace
+
+size_t weighted_window::rows_for(const filter_shape& shape, size_t window)
+{
+    return std::max(window, noise_rows) +
+           (shape.is_stream() ? noise_whitener::max_order : 0);
+}
+
+weighted_window::weighted_window(const slab_window& slabs,
+                                 const filter_shape& shape,
+                                 const simd::backend& backend,
+                                 size_t window)
+    : d_slabs(slabs),
+      d_shape(shape),
+      d_window(window),
+      d_rows(rows_for(shape, window)),
+      d_products(shape.is_stream() ? make_stream_products(slabs, shape, backend, d_rows)
+                                   : make_vector_products(slabs, shape, d_rows)),
+      d_whitener(shape.complex, backend),
+      d_slab_weights(d_rows, shape.is_stream() ? shape.num_taps : 1, shape.complex),
+      d_errors(d_rows, shape.complex),
+      d_scratch(d_rows, shape.complex),
+      d_residual_sizes(d_rows),
+      d_surprise_sizes(d_rows),
+      d_counts(d_rows),
+      d_weights(d_rows)
+{
+}
+
+bool weighted_window::load(int64_t end, size_t live, const errors& found)
+{
+    const int64_t first = end - static_cast<int64_t>(d_rows);
+    d_live = live;
+    d_rms = d_products->load(first);
+    if (d_rms == 0)
+        return false;
+
+    const size_t count = std::max(live, noise_rows);
+    const size_t skipped = d_rows - count;
+    float* weights = d_weights.data();
+    simd::modulus(found.surprises, 1, d_rows, d_surprise_sizes.data());
+    for (size_t j = 0; j < d_rows; j++)
+        d_counts[j] = d_surprise_sizes[j] > 0 ? 1 : 0;
+    simd::multiply(d_slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
+    const slab_weights::sizes sizes{
+        d_residual_sizes.data() + skipped,
+        d_surprise_sizes.data() + skipped,
+        count,
+        std::clamp(precision * d_rms * found.largest_tap, least_noise, 1 / least_noise),
+        noise_level(d_scratch.view() + skipped, count, weights) / found.gain
+    };
+    simd::multiply(found.residuals, 1, d_counts.data(), d_rows, d_errors.view());
+    simd::modulus(d_errors.view(), 1, d_rows, d_residual_sizes.data());
+    d_slab_weights.weigh(sizes, weights + skipped);
+
+    if (d_shape.is_stream()) {
+        const simd::planes scaled = d_scratch.view();
+        simd::multiply(d_errors.view() + skipped, 1, weights + skipped, count, scaled);
+        d_whitener.design(
+            scaled, d_slabs.row(first) + (skipped + d_shape.num_taps / 2), count, scaled);
+        if (d_whitener.order() > 0)
+            weigh_whitened(found, sizes);
+    }
+    d_products->whiten(d_whitener);
+    std::fill_n(weights, d_rows - live, 0.0F);
+    simd::multiply(d_errors.view(), 1, weights, d_rows, d_errors.view());
+    return true;
+}
+
+void weighted_window::weigh_whitened(const errors& found,
+                                     const slab_weights::sizes& sizes)
+{
+    // A void row spoils those that the whitener mixes it into.
+    float* whole = d_weights.data();
+    for (size_t j = 0, run = 0; j < d_rows; j++) {
+        run = d_counts[j] > 0 ? run + 1 : 0;
+        whole[j] = run > d_whitener.order() ? 1 : 0;
+    }
+    const auto whiten = [&](simd::const_planes raw, simd::float_buffer& out) {
+        d_whitener.apply(raw, d_rows, d_errors.view());
+        simd::multiply(d_errors.view(), 1, whole, d_rows, d_errors.view());
+        simd::modulus(d_errors.view(), 1, d_rows, out.data());
+    };
+    whiten(found.surprises, d_surprise_sizes);
+    whiten(found.residuals, d_residual_sizes);
+    d_slab_weights.weigh(sizes, d_weights.data() + (d_rows - sizes.count));
+}
+
+lean weighted_window::lean_along(const simd::sparse_vector& change,
+                                 size_t count,
+                                 simd::const_planes ignored)
+{
+    if (change.nonzeros == 0)
+        return {};
+    const row_range rows{ d_rows - count, count };
+    const float* weights = d_weights.data() + rows.first;
+    const simd::const_planes misfit = d_errors.view() + rows.first;
+    const simd::planes y = d_scratch.view();
+    d_products->predict(change, rows, y);
+    simd::multiply(y, d_rms, weights, count, y);
+    if (ignored.re) {
+        const simd::planes other{ d_residual_sizes.data(), d_surprise_sizes.data() };
+        simd::multiply(ignored, 1, weights, count, other);
+        const float overlap = simd::inner(y, other, count).real();
+        if (overlap != 0)
+            simd::mix(1, y, -overlap / simd::energy(other, count), other, count, y);
+    }
+    const float energy = simd::energy(y, count);
+    if (!std::isnormal(energy))
+        return {};
+    const double scale = std::sqrt(parts(d_shape.complex) / energy);
+    return { simd::inner(misfit, y, count).real() * scale, energy * scale };
+}
+
+knowledge weighted_window::age(const float* ageing)
+{
+    const simd::planes weights{ d_weights.data() };
+    simd::multiply(weights, 1, ageing, d_rows, weights);
+    simd::multiply(d_errors.view(), 1, ageing, d_rows, d_errors.view());
+    knowledge known = sum_rows<2>(
+        weights.re, d_products->row_power(), { d_rows - d_live, d_live }, d_rows - 1);
+    known.information *= double{ d_rms } * d_rms;
+    return known;
+}
+
+void weighted_window::pose(double unit, const past_cost& past, simd::planes gradient)
+{
+    d_unit = unit;
+    const simd::planes weights{ d_weights.data() };
+    simd::scale(d_rms * unit, weights, d_rows, weights);
+    simd::multiply(d_errors.view(), 1, weights.re, d_rows, d_errors.view());
+    d_products->gradient(d_errors.view(), past, gradient);
+    simd::multiply(weights, 1, weights.re, d_rows, weights);
+}
+
+void weighted_window::follow(const simd::sparse_vector& step,
+                             simd::planes residuals,
+                             past_cost& past)
+{
+    const simd::planes y = d_scratch.view();
+    d_products->move(step, past, y);
+    simd::mix(1, residuals, static_cast<float>(-d_rms * d_unit), y, d_rows, residuals);
+    simd::multiply(residuals, 1, d_counts.data(), d_rows, residuals);
+}
+
+knowledge
+weighted_window::retire(row_range rows, simd::const_planes residuals, past_cost& past)
+{
+    knowledge known = sum_rows<1>(weights(), d_products->row_power(), rows, d_rows - 1);
+    if (!(known.information > 0))
+        return {};
+    const simd::planes scaled = d_errors.view();
+    d_whitener.apply(residuals, d_rows, scaled);
+    simd::multiply(scaled, 1 / (d_rms * d_unit), weights(), d_rows, scaled);
+    d_products->keep_gradient(rows, scaled, past);
+    d_products->keep_curvature(rows, known.information, past);
+    known.information /= d_unit * d_unit;
+    return known;
+}
+
+} // namespace gr::sparsetap::kernel

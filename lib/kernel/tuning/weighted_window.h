@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "slab_weights.h"
+#include "window_products.h"
+
+namespace gr::sparsetap::kernel {
+
+/// How far the errors of new rows lean along some change of the taps.
+struct lean {
+    double score = 0; ///< in standard deviations
+    double reach = 0; ///< the score that they would have if exactly that change were due
+};
+
+/// What some rows know of a lone tap: the reciprocal of its variance.
+struct knowledge {
+    double information = 0;
+    double age = 0; ///< in samples, averaged by information
+
+    knowledge operator+(const knowledge& other) const
+    {
+        const double sum = information + other.information;
+        return { sum,
+                 sum > 0 ? (age * information + other.age * other.information) / sum
+                         : 0 };
+    }
+};
+
+/// The window of hyperslabs as a weighted least-squares problem, for the length of one
+/// update. The methods are called in the order in which they stand here.
+class weighted_window
+{
+public:
+    /// `window` rows are held, and a few before them for the noise and its whitener.
+    weighted_window(const slab_window& slabs,
+                    const filter_shape& shape,
+                    const simd::backend& backend,
+                    size_t window);
+    static size_t rows_for(const filter_shape& shape, size_t window);
+
+    size_t rows() const { return d_rows; }
+    size_t window() const { return d_window; }
+    window_products& products() { return *d_products; }
+
+    struct errors {
+        simd::const_planes residuals; ///< under the present taps
+        simd::const_planes surprises; ///< before learning; zero if the row is void
+        float largest_tap;
+        float gain; ///< by which the desired stream was divided
+    };
+
+    /// Takes the rows that end at item `end`, and weighs the newest `live` of them by
+    /// their noise. Returns false if they hold no input.
+    bool load(int64_t end, size_t live, const errors& found);
+
+    /// Of the newest `count` rows. `ignored`, if given, is a change of their estimates
+    /// that does not count.
+    lean lean_along(const simd::sparse_vector& change,
+                    size_t count,
+                    simd::const_planes ignored);
+
+    /// Multiplies each row's error by `ageing`. Returns what the rows then know.
+    knowledge age(const float* ageing);
+
+    /// From here on, taps are in this unit. Gives the gradient of the whole cost.
+    void pose(double unit, const past_cost& past, simd::planes gradient);
+    /// Of the squared errors, for `window_products::curve`.
+    const float* weights() const { return d_weights.data(); }
+
+    /// Takes a step of the taps off the residuals and the past's gradient.
+    void follow(const simd::sparse_vector& step, simd::planes residuals, past_cost& past);
+
+    /// Moves `rows` into the past. Returns what they knew.
+    knowledge retire(row_range rows, simd::const_planes residuals, past_cost& past);
+
+private:
+    const slab_window& d_slabs;
+    filter_shape d_shape;
+    size_t d_window;
+    size_t d_rows;
+    std::unique_ptr<window_products> d_products;
+    noise_whitener d_whitener;
+    slab_weights d_slab_weights;
+
+    size_t d_live = 0;
+    float d_rms = 0;
+    double d_unit = 1;
+    simd::plane_buffer d_errors;
+    simd::plane_buffer d_scratch;
+    simd::float_buffer d_residual_sizes;
+    simd::float_buffer d_surprise_sizes;
+    simd::float_buffer d_counts; ///< 0 if the row is void, else 1
+    simd::float_buffer d_weights;
+
+    void weigh_whitened(const errors& found, const slab_weights::sizes& sizes);
+};
+
+} // namespace gr::sparsetap::kernel
