@@ -19,6 +19,7 @@ struct command_keys {
     pmt::pmt_t update_interval = pmt::intern("update_interval");
     pmt::pmt_t radius = pmt::intern("radius");
     pmt::pmt_t slab_width = pmt::intern("slab_width");
+    pmt::pmt_t max_doppler = pmt::intern("max_doppler");
 };
 
 const command_keys& keys()
@@ -146,10 +147,12 @@ void add_setting(const pmt::pmt_t& key,
         changes.radius = to_number(key, value);
     else if (key == keys().slab_width)
         changes.slab_width = to_number(key, value);
+    else if (key == keys().max_doppler)
+        changes.max_doppler = to_number(key, value);
     else
         throw std::invalid_argument("the key " + describe(key) +
                                     " is none of adapt, reset, taps, step, window, "
-                                    "update_interval, radius, slab_width");
+                                    "update_interval, radius, slab_width, max_doppler");
 }
 
 } // namespace
@@ -159,7 +162,7 @@ bool is_command_key(const pmt::pmt_t& key)
     const auto& k = keys();
     return key == k.adapt || key == k.reset || key == k.taps || key == k.step ||
            key == k.window || key == k.update_interval || key == k.radius ||
-           key == k.slab_width;
+           key == k.slab_width || key == k.max_doppler;
 }
 
 template <class T>

@@ -166,6 +166,12 @@ void controls<T>::set_slab_width(double slab_width)
     apply(only<T>(&settings::slab_width, slab_width));
 }
 
+template <class T>
+void controls<T>::set_max_doppler(double max_doppler)
+{
+    apply(only<T>(&settings::max_doppler, max_doppler));
+}
+
 template class controls<float>;
 template class controls<std::complex<float>>;
 

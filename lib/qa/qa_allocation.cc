@@ -82,8 +82,9 @@ QA_TEST(allocation, a_stream_takes_memory_of_order_taps_plus_window)
     auto config = manual(16384, 8, 0.1);
     config.window = 4096;
     CHECK_AT_MOST(100 * (16384 + 4096), bytes_for<kernel::apwl1_cc>(config), "manual");
-    CHECK_AT_MOST(
-        400 * (16384 + 4096), bytes_for<kernel::apwl1_cc>(self_tuned(16384)), "auto");
+    CHECK_AT_MOST(400 * (16384 + 3 * 16384),
+                  bytes_for<kernel::apwl1_cc>(self_tuned(16384)),
+                  "auto");
 }
 
 QA_TEST(allocation, vectors_take_memory_of_order_taps_times_window)

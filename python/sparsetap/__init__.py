@@ -6,10 +6,16 @@ The blocks are here, and the same estimators without the scheduler are in `kerne
 
 import sys
 
+from . import sparsetap_python
+from .keywords import explain_keywords
 from .sparsetap_python import *  # noqa: F401, F403
 from .sparsetap_python import kernel as kernel, version as version
 
 __version__: str = version()
+
+for _name, _function in explain_keywords(sparsetap_python).items():
+    globals()[_name] = _function
+explain_keywords(kernel)
 
 # Lets `import gnuradio.sparsetap.kernel` find the compiled submodule.
 sys.modules[f"{__name__}.kernel"] = kernel

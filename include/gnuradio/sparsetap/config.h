@@ -52,6 +52,9 @@ struct apwl1_config : estimator_config {
     std::optional<bool> change_detection;
     /// "auto", "volk", "fused", or one of `backends()`.
     std::string backend = "auto";
+    /// Self-tuning only: motion faster than this many cycles per sample is left in the
+    /// error. 0 is a still channel. Unset, or 0.5: follow whatever helps.
+    std::optional<double> max_doppler;
 };
 
 /// Arguments of the LMS estimators.

@@ -11,11 +11,8 @@ std::unique_ptr<adaptive_filter> make_filter(const apwl1_config& config,
                                              const filter_shape& shape)
 {
     const simd::backend& backend = simd::find_backend(config.backend).get(shape.complex);
-    const settings given{ config.step,
-                          config.window,
-                          config.update_interval,
-                          config.radius,
-                          config.slab_width };
+    const settings given{ config.step,   config.window,     config.update_interval,
+                          config.radius, config.slab_width, config.max_doppler };
 
     if (config.tuning == "auto") {
         self_tuned_filter::check_settings(given, shape);

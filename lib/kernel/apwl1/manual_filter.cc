@@ -17,6 +17,8 @@ constexpr double default_weight_floor = 0.01;
 void manual_filter::check_settings(const settings& wanted, const filter_shape& shape)
 {
     check_projection_settings(wanted, shape);
+    refuse_if_given(
+        "max_doppler", wanted.max_doppler, R"(is only used with tuning="auto")");
     if (wanted.radius)
         check_number("radius", *wanted.radius, 0, 1e15, bounds::open_below);
     if (wanted.slab_width)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/rlasso.h>
 
+#include "input_level.h"
 #include "kernel/make_pipeline.h"
 #include "simd/vectorised.h"
 
@@ -55,7 +56,8 @@ public:
           d_row(d_length),
           d_taps(d_length),
           d_gradient(d_length),
-          d_gram(d_length * d_length)
+          d_gram(d_length * d_length),
+          d_level(d_length)
     {
     }
 
@@ -66,11 +68,11 @@ public:
         for (size_t n = 0; n < items.count; n++) {
             std::copy_backward(d_row.begin(), d_row.end() - 1, d_row.end());
             d_row[0] = input[n];
-            const Wide estimate =
+            Wide estimate =
                 std::inner_product(d_row.begin(), d_row.end(), d_taps.begin(), Wide(0));
-            reinterpret_cast<T*>(estimates)[n] = static_cast<T>(estimate);
             if (items.usable[n] != 0)
-                accumulate(Wide(desired[n]) - estimate);
+                estimate = learn(desired[n], estimate);
+            reinterpret_cast<T*>(estimates)[n] = static_cast<T>(estimate);
             if (items.adapting && ++d_since_update == d_interval) {
                 solve();
                 d_since_update = 0;
@@ -98,9 +100,9 @@ public:
 
     void reset() override
     {
-        for (auto* values : { &d_row, &d_taps, &d_gradient, &d_gram })
-            std::fill(values->begin(), values->end(), Wide(0));
-        d_error_energy = d_weight = d_chance_energy = 0;
+        std::fill(d_row.begin(), d_row.end(), Wide(0));
+        start_over();
+        d_level.reset();
         d_since_update = 0;
     }
 
@@ -127,17 +129,35 @@ private:
     double d_error_energy = 0;
     double d_weight = 0;
     double d_chance_energy = 0; ///< variance of a gradient entry under unit noise
+    input_level d_level;
 
     Wide* column(size_t k) { return &d_gram[k * d_length]; }
 
-    void accumulate(Wide error)
+    void start_over()
+    {
+        for (auto* values : { &d_taps, &d_gradient, &d_gram })
+            std::fill(values->begin(), values->end(), Wide(0));
+        d_error_energy = d_weight = d_chance_energy = 0;
+    }
+
+    /// Returns the estimate to give out.
+    Wide learn(Wide desired, Wide estimate)
     {
         double energy = 0;
         for (const Wide value : d_row)
             energy += std::norm(value);
-        // Silence says nothing, so it should not make us forget.
-        if (energy == 0)
-            return;
+        if (d_level.finds_harm(energy, std::norm(desired), std::norm(estimate))) {
+            start_over();
+            estimate = 0;
+        }
+        // An idle input says nothing, so it should not make us forget.
+        if (energy > 0 && !d_level.idles(energy))
+            accumulate(desired - estimate, energy);
+        return estimate;
+    }
+
+    void accumulate(Wide error, double energy)
+    {
         for (size_t k = 0; k < d_length; k++)
             add_conjugate(d_forgetting, d_row[k], d_row.data(), d_length, column(k));
         add_conjugate(d_forgetting, error, d_row.data(), d_length, d_gradient.data());
@@ -156,28 +176,34 @@ private:
         const double lambda =
             noise *
             std::sqrt(2 * std::log(static_cast<double>(d_length)) * d_chance_energy);
+        // A tap that the input has hardly reached would take up the whole error, and
+        // amplify the samples that follow. A shorter step has the same fixed point.
+        double least_curvature = 0;
+        for (size_t k = 0; k < d_length; k++)
+            least_curvature = std::max(least_curvature, std::real(column(k)[k]) / 2);
         for (int64_t sweep = 0; sweep < d_sweeps; sweep++) {
             double progress = 0;
             for (size_t k = 0; k < d_length; k++)
-                progress += minimise_along(k, lambda);
+                progress += minimise_along(k, lambda, least_curvature);
             if (progress <= settled * d_error_energy)
                 return;
         }
     }
 
     /// Returns the energy of the change in the fit.
-    double minimise_along(size_t k, double lambda)
+    double minimise_along(size_t k, double lambda, double least_curvature)
     {
-        const double curvature = std::real(column(k)[k]);
-        if (!(curvature > 0))
+        const double own_curvature = std::real(column(k)[k]);
+        if (!(own_curvature > 0))
             return 0;
+        const double curvature = std::max(own_curvature, least_curvature);
         const Wide unshrunk = d_gradient[k] + curvature * d_taps[k];
         const double size = std::sqrt(std::norm(unshrunk));
         const Wide tap = size > lambda ? unshrunk * ((1 - lambda / size) / curvature) : 0;
         const Wide move = tap - d_taps[k];
         if (move == Wide(0) || !(std::norm(tap) < 1e60))
             return 0;
-        const double moved_energy = std::norm(move) * curvature;
+        const double moved_energy = std::norm(move) * own_curvature;
         d_error_energy += moved_energy - 2 * std::real(conjugate(move) * d_gradient[k]);
         subtract(move, column(k), d_length, d_gradient.data());
         d_taps[k] = tap;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/sparse_lms.h>
 
+#include "input_level.h"
 #include "kernel/make_pipeline.h"
 #include "kernel/support/history.h"
 #include "kernel/support/sliding_energy.h"
@@ -48,7 +49,8 @@ public:
           d_taps(shape.num_taps),
           d_sliding_energy(shape.num_taps),
           d_samples(shape.max_batch(), shape.complex),
-          d_energy(shape.max_batch())
+          d_energy(shape.max_batch()),
+          d_level(shape.num_taps)
     {
         simd::prepare_interleaved();
     }
@@ -61,8 +63,14 @@ public:
         auto* estimate = reinterpret_cast<T*>(estimates);
         for (size_t n = 0; n < items.count; n++, row += stride) {
             estimate[n] = simd::dot_product(row, d_taps.data(), d_taps.size());
-            if (items.usable[n] != 0)
-                update(row, desired[n] - estimate[n], d_energy[n]);
+            if (items.usable[n] == 0)
+                continue;
+            if (d_level.finds_harm(
+                    d_energy[n], std::norm(desired[n]), std::norm(estimate[n]))) {
+                std::fill(d_taps.begin(), d_taps.end(), T(0));
+                estimate[n] = 0;
+            }
+            update(row, desired[n] - estimate[n], d_energy[n]);
         }
     }
 
@@ -82,6 +90,7 @@ public:
         d_input.clear();
         d_sliding_energy.reset();
         d_peak_energy = 0;
+        d_level.reset();
     }
 
     void check(const settings& wanted) const override
@@ -107,6 +116,7 @@ private:
     simd::plane_buffer d_samples;
     std::vector<float> d_energy;
     double d_peak_energy = 0;
+    input_level d_level;
 
     size_t item_floats() const
     {

@@ -52,6 +52,7 @@ void refuse_slab_settings(const settings& wanted)
     refuse_if_given("window", wanted.window, reason);
     refuse_if_given("radius", wanted.radius, reason);
     refuse_if_given("slab_width", wanted.slab_width, reason);
+    refuse_if_given("max_doppler", wanted.max_doppler, reason);
 }
 
 void check_common(const estimator_config& config, bool complex, input_kind input)

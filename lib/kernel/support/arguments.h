@@ -51,7 +51,7 @@ void refuse_if_given(const char* name, const std::optional<V>& value, const char
         refuse(name, to_text(static_cast<double>(*value)), reason);
 }
 
-/// Refuses `window`, `radius` and `slab_width`, for estimators without hyperslabs.
+/// Refuses the settings that only APWL1 has.
 void refuse_slab_settings(const settings& wanted);
 
 void check_common(const estimator_config& config, bool complex, input_kind input);

@@ -21,12 +21,16 @@ const float gross = times(100);
 /// In filter lengths: three periods of a slow sweep.
 constexpr size_t lifetime = 48;
 constexpr size_t youth = 4;
+constexpr size_t retry_growth = 4;
 /// The share of a new level in the usual one.
 constexpr float usual_share = 0.25F;
 
 } // namespace
 
-contest::contest(size_t num_taps) : d_span(std::max(num_taps, noise_rows)) {}
+contest::contest(size_t num_taps)
+    : d_span(std::max(num_taps, noise_rows)), d_retry_rows(lifetime * d_span)
+{
+}
 
 bool contest::is_young() const { return d_rows_left > (lifetime - youth) * d_span; }
 
@@ -47,9 +51,18 @@ contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
         d_usual = d_best = leader;
     d_knows_usual = true;
 
-    // A fall matters too if nothing is cancelled: the leader may be sure of nonsense.
-    bool wanted = leader > d_usual + alarm || d_usual > d_best + alarm ||
-                  (leader < d_usual - alarm && cancellation < some);
+    bool wanted = leader > d_usual + alarm || d_usual > d_best + alarm;
+    d_calm_rows += rows;
+    if (std::abs(leader - d_usual) > alarm) {
+        d_calm_rows = 0;
+        d_retry_rows = lifetime * d_span;
+    }
+    // A leader that cancels nothing may be sure of nonsense. It is tried ever more
+    // rarely.
+    if (!has_challenger() && d_calm_rows >= d_retry_rows) {
+        d_retry_rows *= retry_growth;
+        wanted |= cancellation < some;
+    }
     d_usual += usual_share * (leader - d_usual);
     d_best = has_challenger() ? d_usual : std::min(d_best, d_usual);
     const bool open_to_change = !gross_only || cancellation < gross;

@@ -37,6 +37,8 @@ public:
 private:
     size_t d_span;
     size_t d_rows_left = 0;
+    size_t d_calm_rows = 0; ///< since the errors last changed
+    size_t d_retry_rows;
     // Logarithms of levels and of their ratios.
     bool d_knows_usual = false;
     float d_usual = 0;

@@ -36,12 +36,8 @@ simd::sparse_vector& descent::find_step(const problem& posed,
                                         float relaxation,
                                         float* priors)
 {
-    weighted_window& window = posed.window;
-    window.pose(posed.unit, posed.past, d_gradient.view());
-    window.products().correlation({ window.rows() - posed.live, posed.live },
-                                  posed.window_share,
-                                  posed.past,
-                                  d_metric.lags());
+    posed.window.derivatives(
+        posed.past, posed.window_share, d_gradient.view(), d_metric.lags());
     d_metric.inspect();
 
     d_step.clear();

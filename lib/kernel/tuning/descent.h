@@ -14,7 +14,6 @@ public:
 
     struct problem {
         weighted_window& window;
-        size_t live; ///< the window's newest rows that count
         const past_cost& past;
         double window_share; ///< of the information
         double rows;         ///< in window and past together

@@ -176,12 +176,31 @@ double learner::max_forgetting() const
 
 void learner::update(bool may_move)
 {
+    may_move = may_move && has_seen(1) && max_forgetting() > 0;
     take_new_rows();
-    const bool learnt = learn(may_move && has_seen(1));
+    if (!may_move)
+        d_motion.clear();
+    const std::optional<knowledge> old = weigh_rows(may_move);
+    if (old)
+        move_taps(*old, may_move);
     plan_next_update();
-    if (learnt)
-        retire_rows();
+    if (old)
+        retire_rows(last(d_shop->window.window()) +
+                    static_cast<int64_t>(d_schedule.interval()));
+    restart_if_overflowed();
+}
 
+void learner::pause()
+{
+    take_new_rows();
+    if (weigh_rows(false))
+        retire_rows(end());
+    d_schedule.skip();
+    restart_if_overflowed();
+}
+
+void learner::restart_if_overflowed()
+{
     const float residual = simd::largest(d_residuals.view(), d_shop->window.rows());
     if (!(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
           residual < 2 * max_error && std::isfinite(d_known.information)))
@@ -211,34 +230,31 @@ void learner::take_new_rows()
     }
 }
 
-/// Returns false if there was nothing to learn from.
-bool learner::learn(bool may_move)
+/// Poses the cost. Returns what is left of the old knowledge, unless there are no rows.
+std::optional<knowledge> learner::weigh_rows(bool may_move)
 {
     weighted_window& window = d_shop->window;
     const size_t live = end() - d_retired;
-    const size_t fresh = std::min(d_schedule.elapsed(), live);
     const weighted_window::errors errors{ d_residuals.view(),
                                           d_surprises.at(last(window.rows())),
                                           simd::largest(d_taps.values.view(),
                                                         d_taps.length),
                                           std::abs(d_gain.value()) };
-    if (fresh == 0 || !window.load(end(), live, errors))
-        return false;
+    if (live == 0 || !window.load(end(), live, errors))
+        return {};
 
-    // Ages are counted from the middle of the new rows.
-    d_known.age -= static_cast<double>(d_schedule.elapsed()) / 2;
-    if (!may_move)
-        d_motion.clear();
-    const double keep = may_move ? judge_motion(fresh) : 1;
+    // Its age is counted from the middle of the new rows.
+    knowledge old{ d_known.information,
+                   d_known.age - static_cast<double>(d_schedule.elapsed()) / 2 };
+    const size_t fresh = std::min(d_schedule.elapsed(), live);
+    const double keep = may_move ? judge_motion(fresh, old) : 1;
+    old.information *= keep;
     const simd::planes ageing{ d_ageing.data() };
     simd::scale(std::sqrt(keep), ageing, window.rows() - fresh, ageing);
     const knowledge in_window = window.age(ageing.re);
-    if (!(in_window.information > 0)) {
-        d_known.age += static_cast<double>(d_schedule.elapsed()) / 2;
-        return false;
-    }
+    if (!(in_window.information > 0))
+        return {};
 
-    const knowledge before{ d_known.information * keep, d_known.age };
     if (d_warm_rows > 0)
         take_warm_start(live, in_window);
     d_past_known.information *= keep;
@@ -247,24 +263,12 @@ bool learner::learn(bool may_move)
     if (d_past_known.information > 0)
         d_past.scale(keep, unit / d_unit);
     d_unit = unit;
-
-    const descent::problem posed{
-        window,       live, d_past, in_window.information / d_known.information,
-        rows_known(), unit
-    };
-    simd::sparse_vector& step = d_shop->solver.find_step(
-        posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
-    take_step(step);
-    if (may_move)
-        d_motion.follow(step.values.view(),
-                        d_taps,
-                        std::min(before.information / d_known.information, 1.0),
-                        before.age);
-    return true;
+    window.pose(unit);
+    return old;
 }
 
 /// Returns what is left of the old rows' weight.
-double learner::judge_motion(size_t fresh)
+double learner::judge_motion(size_t fresh, const knowledge& old)
 {
     // A turn of all paths together is the carrier loop's to follow.
     simd::planes turn;
@@ -279,11 +283,11 @@ double learner::judge_motion(size_t fresh)
     const double keep =
         d_motion.forget(window.lean_along(d_motion.recent_steps(), fresh, turn),
                         elapsed,
-                        d_known,
+                        old,
                         std::min(1 / shortest, max_forgetting()));
     if (d_motion.is_moving() || has_velocity())
         d_motion.weigh_trend(
-            window.lean_along(d_motion.trend(), fresh, turn), elapsed, d_known.age);
+            window.lean_along(d_motion.trend(), fresh, turn), elapsed, old.age);
     return keep;
 }
 
@@ -298,9 +302,15 @@ void learner::take_warm_start(size_t live, const knowledge& window)
     d_warm_rows = 0;
 }
 
-/// Leaves the step in the units of the taps.
-void learner::take_step(simd::sparse_vector& step)
+void learner::move_taps(const knowledge& old, bool may_move)
 {
+    const descent::problem posed{ d_shop->window,
+                                  d_past,
+                                  1 - d_past_known.information / d_known.information,
+                                  rows_known(),
+                                  d_unit };
+    simd::sparse_vector& step = d_shop->solver.find_step(
+        posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
     d_shop->window.follow(step, d_residuals.view(), d_past);
     const simd::planes taps = d_taps.values.view();
     simd::scale(d_unit, step.values.view(), step.length, step.values.view());
@@ -309,6 +319,11 @@ void learner::take_step(simd::sparse_vector& step)
         if (d_priors[step.index[i]] == 0)
             simd::store(taps, step.index[i], 0);
     simd::list_nonzeros(d_taps);
+    if (may_move)
+        d_motion.follow(step.values.view(),
+                        d_taps,
+                        std::min(old.information / d_known.information, 1.0),
+                        old.age);
 }
 
 void learner::plan_next_update()
@@ -327,12 +342,10 @@ void learner::plan_next_update()
           sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1) });
 }
 
-/// Rows that the next update could no longer see go into the past now.
-void learner::retire_rows()
+/// Moves at least the rows before item `due` into the past.
+void learner::retire_rows(int64_t due)
 {
     weighted_window& window = d_shop->window;
-    const int64_t due =
-        last(window.window()) + static_cast<int64_t>(d_schedule.interval());
     if (due <= d_retired)
         return;
     // Rows from before a start served while there was nothing better, but are not kept.

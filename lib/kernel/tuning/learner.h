@@ -59,6 +59,8 @@ public:
     size_t until_update() const { return d_schedule.until_due(); }
     /// Unless `may_move`, the channel is taken as still.
     void update(bool may_move);
+    /// Keeps the taps, and saves the window before rows that it cannot use push it out.
+    void pause();
 
     void read_taps(simd::planes taps) const;
     /// Zero before the first update.
@@ -96,12 +98,13 @@ private:
     simd::planes recent_estimates(size_t count);
 
     void take_new_rows();
-    bool learn(bool may_move);
-    double judge_motion(size_t fresh);
+    std::optional<knowledge> weigh_rows(bool may_move);
+    double judge_motion(size_t fresh, const knowledge& old);
     void take_warm_start(size_t live, const knowledge& window);
-    void take_step(simd::sparse_vector& step);
+    void move_taps(const knowledge& old, bool may_move);
     void plan_next_update();
-    void retire_rows();
+    void retire_rows(int64_t due);
+    void restart_if_overflowed();
 };
 
 } // namespace gr::sparsetap::kernel

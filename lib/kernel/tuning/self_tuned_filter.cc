@@ -18,6 +18,8 @@ constexpr size_t least_watch_interval = noise_rows / 2;
 constexpr size_t most_watch_interval = 4 * noise_rows;
 /// What given taps are worth, in filter lengths.
 constexpr double warm_lengths = 4;
+/// No motion is faster, so this is no limit.
+constexpr double any_doppler = 0.5;
 
 size_t chosen_window(const filter_shape& shape)
 {
@@ -46,6 +48,8 @@ void self_tuned_filter::check_settings(const settings& wanted, const filter_shap
     check_projection_settings(wanted, shape);
     refuse_if_given("radius", wanted.radius, manual_only);
     refuse_if_given("slab_width", wanted.slab_width, manual_only);
+    check_number(
+        "max_doppler", wanted.max_doppler.value_or(0), 0, any_doppler, bounds::closed);
 }
 
 self_tuned_filter::self_tuned_filter(const filter_shape& shape,
@@ -106,6 +110,11 @@ void self_tuned_filter::process(const batch& items, float* estimates)
 {
     if (!d_input_began)
         find_beginning(items);
+    if (std::exchange(d_adapting, items.adapting) && !items.adapting) {
+        d_leader.pause();
+        if (d_contest.has_challenger())
+            d_challenger.pause();
+    }
     d_slabs.push(items);
     for (size_t done = 0; done < items.count;) {
         const size_t count =
@@ -224,6 +233,9 @@ void self_tuned_filter::change(const settings& wanted)
 {
     workshop::rules& given = d_shop->given;
     given.step = static_cast<float>(wanted.step.value_or(given.step));
+    if (wanted.max_doppler)
+        given.max_doppler =
+            wanted.max_doppler < any_doppler ? wanted.max_doppler : std::nullopt;
     if (wanted.update_interval &&
         given.update_interval != static_cast<size_t>(*wanted.update_interval)) {
         given.update_interval = wanted.update_interval;

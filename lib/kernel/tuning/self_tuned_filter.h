@@ -45,6 +45,7 @@ private:
     mutable simd::plane_buffer d_taps; ///< scratch for reading and writing them
     int64_t d_end = 0;
     size_t d_since_watch = 0;
+    bool d_adapting = true;
     bool d_input_began = false;
 
     size_t depth() const;

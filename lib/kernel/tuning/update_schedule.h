@@ -39,6 +39,8 @@ public:
         double age;
         double rows_per_tap; ///< in memory; 0 if no row may go unseen
     };
+    /// Counts from here again, without an update.
+    void skip() { d_elapsed = 0; }
     void updated(const outcome& update);
 
 private:

@@ -158,14 +158,22 @@ knowledge weighted_window::age(const float* ageing)
     return known;
 }
 
-void weighted_window::pose(double unit, const past_cost& past, simd::planes gradient)
+void weighted_window::pose(double unit)
 {
     d_unit = unit;
     const simd::planes weights{ d_weights.data() };
     simd::scale(d_rms * unit, weights, d_rows, weights);
     simd::multiply(d_errors.view(), 1, weights.re, d_rows, d_errors.view());
-    d_products->gradient(d_errors.view(), past, gradient);
     simd::multiply(weights, 1, weights.re, d_rows, weights);
+}
+
+void weighted_window::derivatives(const past_cost& past,
+                                  double share,
+                                  simd::planes gradient,
+                                  simd::planes lags)
+{
+    d_products->gradient(d_errors.view(), past, gradient);
+    d_products->correlation({ d_rows - d_live, d_live }, share, past, lags);
 }
 
 void weighted_window::follow(const simd::sparse_vector& step,

@@ -62,8 +62,13 @@ public:
     /// Multiplies each row's error by `ageing`. Returns what the rows then know.
     knowledge age(const float* ageing);
 
-    /// From here on, taps are in this unit. Gives the gradient of the whole cost.
-    void pose(double unit, const past_cost& past, simd::planes gradient);
+    /// From here on, taps are in this unit.
+    void pose(double unit);
+    /// Of the whole cost. The window holds `share` of the information.
+    void derivatives(const past_cost& past,
+                     double share,
+                     simd::planes gradient,
+                     simd::planes lags);
     /// Of the squared errors, for `window_products::curve`.
     const float* weights() const { return d_weights.data(); }
 

@@ -100,6 +100,10 @@ void bind_controls_of(py::module_& module, const char* name)
                &controls::set_slab_width,
                "slab_width",
                "Change the slab width (manual tuning).");
+    def_setter(cls,
+               &controls::set_max_doppler,
+               "max_doppler",
+               "Change the fastest motion that is followed (self-tuning); 0.5 for any.");
 }
 
 template <class T>

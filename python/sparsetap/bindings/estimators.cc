@@ -11,6 +11,8 @@
 
 #include <pybind11/stl.h>
 
+#include <tuple>
+
 namespace gr::sparsetap::python {
 namespace {
 
@@ -27,6 +29,8 @@ radius: of the ball; the number of paths if weighted. Manual only, required.
 slab_width: about 1.3 times the RMS noise. Manual only, required.
 weighted, weight_floor, change_detection: manual only. None: True, 0.01, False.
 backend: "auto", "volk", "fused" or one of sparsetap.backends().
+max_doppler: self-tuning only, in cycles per sample. Faster motion is left in the error;
+    0 is a still channel. None: follow whatever helps.
 )";
 
 constexpr const char* sparse_lms_doc = R"(LMS and NLMS, plain or sparse.
@@ -89,8 +93,12 @@ struct binder {
     py::module_& module;
     py::module_& kernels;
 
-    template <class T, class Block, class Kernel, class... Keywords>
-    void bind(const char* name, const char* own_doc, Keywords... own) const
+    /// Released keywords keep their places, so `later` ones follow the common ones.
+    template <class T, class Block, class Kernel, class... Later, class... Keywords>
+    void bind(const char* name,
+              const char* own_doc,
+              std::tuple<Later...> later,
+              Keywords... own) const
     {
         using config = typename Block::config;
         const auto doc = std::string(own_doc) + common_doc;
@@ -103,7 +111,8 @@ struct binder {
                 keyword{ "track_carrier", &config::track_carrier },
                 keyword{ "delay", &config::delay },
                 keyword{ "taps_interval", &config::taps_interval },
-                keyword{ "restart_on_retune", &config::restart_on_retune });
+                keyword{ "restart_on_retune", &config::restart_on_retune },
+                std::get<Later>(later)...);
         };
         py::class_<Block, estimator_block<T>, std::shared_ptr<Block>> block(
             module, name, doc.c_str(), py::multiple_inheritance());
@@ -121,6 +130,7 @@ struct binder {
         bind<T, apwl1<T, Input>, kernel::apwl1<T, Input>>(
             name,
             apwl1_doc,
+            std::make_tuple(keyword{ "max_doppler", &config::max_doppler }),
             keyword{ "tuning", &config::tuning },
             keyword{ "window", &config::window },
             keyword{ "update_interval", &config::update_interval },
@@ -140,6 +150,7 @@ struct binder {
         bind<T, sparse_lms<T, Input>, kernel::sparse_lms<T, Input>>(
             name,
             sparse_lms_doc,
+            std::tuple<>(),
             keyword{ "step", &config::step },
             keyword{ "normalized", &config::normalized },
             keyword{ "attractor", &config::attractor },
@@ -154,6 +165,7 @@ struct binder {
         bind<T, rlasso<T>, kernel::rlasso<T>>(
             name,
             rlasso_doc,
+            std::tuple<>(),
             keyword{ "forgetting", &config::forgetting },
             keyword{ "noise_rms", &config::noise_rms },
             keyword{ "update_interval", &config::update_interval },

@@ -59,6 +59,7 @@ public:
     void set_update_interval(int64_t update_interval);
     void set_radius(double radius);
     void set_slab_width(double slab_width);
+    void set_max_doppler(double max_doppler);
     /// Makes all of the changes or, if one is refused, none.
     void apply(const command<T>& changes);
 

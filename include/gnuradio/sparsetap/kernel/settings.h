@@ -14,6 +14,7 @@ struct settings {
     std::optional<int64_t> update_interval;
     std::optional<double> radius;
     std::optional<double> slab_width;
+    std::optional<double> max_doppler;
 };
 
 /// Several changes to be made together: the reset first, then the rest.
