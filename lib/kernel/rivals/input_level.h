@@ -13,6 +13,7 @@ class input_level
 public:
     explicit input_level(size_t num_taps)
         : d_span(static_cast<double>(std::max<size_t>(num_taps, 32))),
+          d_harmful(4 * (1 + 64 / static_cast<double>(num_taps))),
           d_rise(std::exp(1 / d_span)),
           d_fall(std::exp(-1 / (patience * d_span)))
     {
@@ -28,29 +29,25 @@ public:
                       : std::clamp(energy, d_usual * d_fall, d_usual * d_rise);
         d_rows++;
         d_peak = std::max(desired, d_peak * (1 - 1 / d_span));
-        d_recent += (energy - d_recent) / std::min(d_rows, 4 * d_span);
-        return d_rows > d_span && energy > onset * d_recent &&
-               estimate > harmful * d_peak;
+        return d_rows > d_span && estimate > d_harmful * d_peak;
     }
 
     bool idles(double energy) const { return energy < idle * d_usual; }
 
-    void reset() { d_rows = d_usual = d_recent = d_peak = 0; }
+    void reset() { d_rows = d_usual = d_peak = 0; }
 
 private:
     /// In filter lengths: how long a lasting drop by a factor e takes to be accepted.
     static constexpr double patience = 256;
     static constexpr double idle = 1e-4;
-    /// Ratios of powers that steady Gaussian signals do not reach together.
-    static constexpr double onset = 8;
-    static constexpr double harmful = 4;
 
     double d_span;
+    /// Twice the peak, and more for short filters, whose steps are erratic by nature.
+    double d_harmful;
     double d_rise;
     double d_fall;
     double d_rows = 0;
     double d_usual = 0;
-    double d_recent = 0;
     double d_peak = 0; ///< of the desired stream
 };
 
