@@ -182,11 +182,11 @@ SPARSETAP_VECTORISED
 float largest(const_planes values, size_t count)
 {
     // Without their signs, floats order like their bits, and NaN comes last.
+    const float* other = values.im ? values.im : values.re;
     int32_t bits = 0;
-    for (const float* part : { values.re, values.im })
-        if (part)
-            for (size_t i = 0; i < count; i++)
-                bits = std::max(bits, bits_of(part[i]) & INT32_MAX);
+    for (size_t i = 0; i < count; i++)
+        bits = std::max(
+            { bits, bits_of(values.re[i]) & INT32_MAX, bits_of(other[i]) & INT32_MAX });
     float size = 0;
     std::memcpy(&size, &bits, sizeof size);
     return size;

@@ -75,15 +75,17 @@ contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
         d_lead += share * (leader - challenger - d_lead);
         d_cancellation += share * (std::log(now.desired) - challenger - d_cancellation);
         if (d_lead > clear_lead && d_cancellation > some && open_to_change) {
-            // The old leader stays on, so that a wrong verdict can be undone.
-            d_rows_left = lifetime * d_span;
+            // The old leader stays on for a while, so that a wrong verdict can be undone.
+            d_rows_left = youth * d_span;
             d_lead = -d_lead;
             d_usual = d_best = challenger;
             d_challengers_usual = leader;
             return verdict::change_places;
         }
         // A challenger that the new rows have not upset is worth keeping.
-        wanted &= challenger > d_challengers_usual + alarm && challenger > leader - some;
+        const bool upset = challenger > std::min(d_challengers_usual + alarm,
+                                                 std::log(now.desired) + some / 2);
+        wanted &= upset && challenger > leader - some;
         d_challengers_usual =
             std::isinf(d_challengers_usual)
                 ? challenger

@@ -29,9 +29,8 @@ void limit_harm(simd::const_planes desired,
     constexpr size_t run = peak_rows / 2;
     const simd::planes errors = scratch;
     simd::mix(1, desired, -1, estimates, count, errors);
+    // Errors are nearly always within the peak of the last run, which is in their reach.
     for (size_t first = 0; first < count; first += run) {
-        // The run before is within the reach of all of this one, and nearly always
-        // settles it.
         const size_t end = std::min(first + run, count);
         const float known = simd::largest(back(desired + first, run), run);
         if (simd::largest(errors + first, end - first) <= known)

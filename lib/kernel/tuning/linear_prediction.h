@@ -11,10 +11,12 @@ template <size_t MaxOrder>
 class linear_predictor
 {
 public:
-    using coefficients = std::array<std::complex<double>, MaxOrder + 1>;
-
-    /// `lags[m]` is the mean of x[n + m] conj(x[n]).
-    explicit linear_predictor(const coefficients& lags) : d_lags(lags) {}
+    /// The mean of x[n + lag] conj(x[n]).
+    void set_lag(size_t lag, std::complex<double> value)
+    {
+        d_lags.re[MaxOrder - lag] = value.real();
+        d_lags.im[MaxOrder - lag] = value.imag();
+    }
 
     /// False, with nothing changed, at the last order or once nothing is left to predict.
     bool raise_order()
@@ -22,16 +24,35 @@ public:
         if (d_order == MaxOrder)
             return false;
         const size_t order = d_order + 1;
-        std::complex<double> mismatch;
-        for (size_t i = 0; i < order; i++)
-            mismatch += d_filter[i] * d_lags[order - i];
-        const auto reflection = -mismatch / (d_error_share * d_lags[0].real());
-        if (!(std::norm(reflection) < 1))
+        const size_t shift = MaxOrder - order;
+        double re = 0;
+        double im = 0;
+#pragma omp simd reduction(+ : re, im)
+        for (size_t i = 0; i < order; i++) {
+            re += d_filter.re[i] * d_lags.re[shift + i] -
+                  d_filter.im[i] * d_lags.im[shift + i];
+            im += d_filter.re[i] * d_lags.im[shift + i] +
+                  d_filter.im[i] * d_lags.re[shift + i];
+        }
+        const double scale = -1 / (d_error_share * d_lags.re[MaxOrder]);
+        re *= scale;
+        im *= scale;
+        const double predicted = re * re + im * im;
+        if (!(predicted < 1))
             return false;
-        const coefficients previous = d_filter;
-        for (size_t i = 1; i <= order; i++)
-            d_filter[i] += reflection * std::conj(previous[order - i]);
-        d_error_share *= 1 - std::norm(reflection);
+
+#pragma omp simd
+        for (size_t i = 0; i <= order; i++) {
+            const double forward_re = d_filter.re[i];
+            const double forward_im = d_filter.im[i];
+            const double backward_re = d_reversed.re[shift + i];
+            const double backward_im = d_reversed.im[shift + i];
+            d_filter.re[i] += re * backward_re + im * backward_im;
+            d_filter.im[i] += im * backward_re - re * backward_im;
+            d_reversed.re[shift + i] += re * forward_re + im * forward_im;
+            d_reversed.im[shift + i] += im * forward_re - re * forward_im;
+        }
+        d_error_share *= 1 - predicted;
         d_order = order;
         return true;
     }
@@ -39,12 +60,28 @@ public:
     size_t order() const { return d_order; }
     /// The share of the power that cannot be predicted.
     double error_share() const { return d_error_share; }
-    /// The prediction-error filter, newest sample first.
-    const coefficients& filter() const { return d_filter; }
+    /// Of the prediction-error filter.
+    std::complex<double> tap(size_t lag) const
+    {
+        return { d_filter.re[lag], d_filter.im[lag] };
+    }
 
 private:
-    coefficients d_lags;
-    coefficients d_filter{ 1.0 };
+    /// Arrays of std::complex are ten times slower here.
+    struct values {
+        std::array<double, MaxOrder + 1> re{};
+        std::array<double, MaxOrder + 1> im{};
+    };
+    static values one_at(size_t place)
+    {
+        values all;
+        all.re[place] = 1;
+        return all;
+    }
+
+    values d_lags; ///< in reverse
+    values d_filter = one_at(0);
+    values d_reversed = one_at(MaxOrder);
     size_t d_order = 0;
     double d_error_share = 1;
 };

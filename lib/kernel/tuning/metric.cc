@@ -107,18 +107,20 @@ metric::metric(size_t num_taps, bool complex)
 void metric::inspect()
 {
     // Far lags are mostly chance, so they count less.
-    const size_t reach = std::min(d_num_taps, 8 * max_block);
-    float blur = 1;
-    for (size_t m = 1; m < reach; m++)
-        blur += 2 * (1 - static_cast<float>(m) / static_cast<float>(reach)) *
-                std::norm(simd::load(lags(), m));
-    d_blur = blur > 1 ? blur : 1;
+    const auto reach = static_cast<int>(std::min(d_num_taps, 8 * max_block));
+    float* sizes = d_variance.data();
+    simd::modulus(lags(), 1, reach, sizes);
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int m = 1; m < reach; m++)
+        sum += static_cast<float>(reach - m) * sizes[m] * sizes[m];
+    d_blur = sum > 0 ? 1 + 2 * sum / static_cast<float>(reach) : 1;
 
-    linear_predictor<max_block>::coefficients first_lags{ 1 + loading };
     const size_t orders = std::min(max_block, d_num_taps - 1);
+    linear_predictor<max_block> predictor;
+    predictor.set_lag(0, 1 + loading);
     for (size_t m = 1; m <= orders; m++)
-        first_lags[m] = simd::load(lags(), m);
-    linear_predictor<max_block> predictor(first_lags);
+        predictor.set_lag(m, simd::load(lags(), m));
     std::array<double, max_block + 1> unpredicted{ 1 };
     while (predictor.order() < orders && predictor.raise_order())
         unpredicted[predictor.order()] = predictor.error_share();

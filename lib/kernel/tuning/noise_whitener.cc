@@ -40,13 +40,12 @@ void noise_whitener::design(simd::const_planes errors,
 /// Takes the order of least description length. Returns the errors' share that is left.
 double noise_whitener::fit(simd::const_planes errors, size_t count)
 {
-    linear_predictor<max_order>::coefficients lags;
+    linear_predictor<max_order> predictor;
     for (size_t lag = 0; lag <= max_order; lag++)
-        lags[lag] = simd::inner(errors + lag, errors, count - lag);
+        predictor.set_lag(lag, simd::inner(errors + lag, errors, count - lag));
 
     const auto values = static_cast<double>(count);
     const double length_per_order = std::log(values) / values;
-    linear_predictor<max_order> predictor(lags);
     auto best = predictor;
     double least = -std::log(least_gain);
     while (predictor.raise_order()) {
@@ -63,7 +62,7 @@ double noise_whitener::fit(simd::const_planes errors, size_t count)
     for (size_t lag = 0; lag <= max_order; lag++)
         simd::store(d_taps.values.view(),
                     max_order - lag,
-                    std::complex<float>(best.filter()[lag] * (lag ? depth : 1)));
+                    std::complex<float>(best.tap(lag) * (lag ? depth : 1)));
     simd::list_nonzeros(d_taps);
     return best.error_share();
 }

@@ -171,6 +171,11 @@ void self_tuned_filter::watch(size_t passed)
         d_contest.reset();
         return;
     }
+    // Errors rise anyway while the first echoes arrive.
+    if (d_end < d_shop->first_whole_row && !d_contest.has_challenger()) {
+        d_leader.watch(rows);
+        return;
+    }
     const int64_t first = d_end - static_cast<int64_t>(rows);
     const simd::planes desired = d_shop->values.view();
     simd::multiply(d_slabs.desired(first), 1, d_slabs.usable(first), rows, desired);

@@ -13,8 +13,8 @@ constexpr float same_noise = 2;
 /// Errors below this share of the desired stream may be the taps' own fault.
 constexpr float plausible_share = 0.1F;
 
-/// In units of the noise: Gaussian errors lie outside once in a million rows.
-float slab_width(bool complex) { return complex ? 3.7F : 4.9F; }
+/// In units of the noise: Gaussian errors lie outside once in ten million rows.
+float slab_width(bool complex) { return complex ? 4.0F : 5.3F; }
 
 /// The noise that an error of this size proves. Small ones are given the benefit of the
 /// doubt: rare stretches of input would never be learnt if they passed for impulses.

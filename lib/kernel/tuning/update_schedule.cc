@@ -10,6 +10,8 @@ namespace {
 constexpr size_t most_updates = 16;
 constexpr size_t least_interval = 4;
 constexpr double updates_per_age = 3;
+/// With this many rows per tap, a late update adds 1 % of the noise at most.
+constexpr double enough_rows = 100;
 /// Three times the power, which 32 errors rarely reach by chance.
 constexpr float unexpected = 1.7F;
 /// Watches that the test for a smaller shift averages.
@@ -25,7 +27,8 @@ update_schedule::update_schedule(size_t num_taps,
                                  size_t window,
                                  bool complex,
                                  std::optional<size_t> fixed)
-    : d_window(window),
+    : d_num_taps(num_taps),
+      d_window(window),
       d_least(fixed.value_or(
           std::min(window, std::max(num_taps / most_updates, least_interval)))),
       d_complex(complex),
@@ -37,6 +40,7 @@ update_schedule::update_schedule(size_t num_taps,
 void update_schedule::restart(size_t elapsed, size_t wait)
 {
     d_elapsed = elapsed;
+    d_seen = 0;
     d_interval = d_fixed.value_or(std::max(d_least, std::min(wait, d_window)));
     d_calm = d_drift = d_expected = 0;
 }
@@ -60,6 +64,7 @@ void update_schedule::watch(float level, size_t rows)
 void update_schedule::updated(const outcome& update)
 {
     d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);
+    d_seen += d_elapsed;
     d_elapsed = 0;
     d_expected = update.after;
     d_expected_rows = update.rows;
@@ -67,12 +72,16 @@ void update_schedule::updated(const outcome& update)
 
     const double windows =
         std::clamp(update.rows_per_tap / ample_rows, 1.0, most_windows);
-    const double longest = std::min({ update.age / updates_per_age,
-                                      d_calm / 2,
-                                      windows * static_cast<double>(d_window) });
+    const double longest =
+        std::min({ update.age / (update.rows_per_tap > enough_rows ? 1 : updates_per_age),
+                   d_calm / 2,
+                   windows * static_cast<double>(d_window) });
     const bool learning = update.before > unexpected * update.after;
+    // With fewer rows than taps, there is little to hurry for.
+    const size_t least =
+        d_fixed || d_seen >= d_num_taps ? d_least : std::min(2 * d_least, d_window);
     d_interval =
-        learning || d_fixed ? d_least : std::max(d_least, static_cast<size_t>(longest));
+        learning || d_fixed ? least : std::max(least, static_cast<size_t>(longest));
 }
 
 } // namespace gr::sparsetap::kernel

@@ -37,18 +37,20 @@ public:
         float after;
         size_t rows;
         double age;
-        double rows_per_tap; ///< in memory; 0 if no row may go unseen
+        double rows_per_tap; ///< in memory; 0 if the taps must keep up with motion
     };
     /// Counts from here again, without an update.
     void skip() { d_elapsed = 0; }
     void updated(const outcome& update);
 
 private:
+    size_t d_num_taps;
     size_t d_window;
     size_t d_least;
     bool d_complex;
     std::optional<size_t> d_fixed;
     size_t d_elapsed = 0;
+    size_t d_seen = 0;
     size_t d_interval = 0;
     double d_calm = 0; ///< samples since the last alert
     float d_expected = 0;
