@@ -307,8 +307,7 @@ void learner::move_taps(const knowledge& old, bool may_move)
     const descent::problem posed{ d_shop->window,
                                   d_past,
                                   1 - d_past_known.information / d_known.information,
-                                  rows_known(),
-                                  d_unit };
+                                  rows_known(), d_unit, !has_seen(1) };
     simd::sparse_vector& step = d_shop->solver.find_step(
         posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
     d_shop->window.follow(step, d_residuals.view(), d_past);
