@@ -22,6 +22,7 @@ public:
                 size_t count,
                 simd::planes scratch);
 
+    void switch_off() { d_order = 0; }
     /// Zero while it is off.
     size_t order() const { return d_order; }
 

@@ -95,12 +95,12 @@ slab_weights::slab_weights(size_t max_rows, size_t num_taps, bool complex)
 {
 }
 
-void slab_weights::weigh(const sizes& rows, float* weights)
+float slab_weights::weigh(const sizes& rows, float* weights)
 {
     const size_t blocks = blocks_in(rows.count);
     const float plausible = plausible_share * rows.desired;
     measure_blocks(rows, blocks);
-    pool_blocks(blocks, plausible);
+    const float usual = pool_blocks(blocks, plausible);
     for (size_t block = 0; block < blocks; block++) {
         const auto [first, count] = rows_of(block, rows.count);
         weigh_block(rows.residuals + first,
@@ -111,6 +111,7 @@ void slab_weights::weigh(const sizes& rows, float* weights)
                     plausible,
                     weights + first);
     }
+    return usual;
 }
 
 /// Residuals understate the noise, since the taps were fitted to them. So a block has at
@@ -137,7 +138,7 @@ void slab_weights::measure_blocks(const sizes& rows, size_t blocks)
     }
 }
 
-void slab_weights::pool_blocks(size_t blocks, float plausible)
+float slab_weights::pool_blocks(size_t blocks, float plausible)
 {
     float* sorted = d_sorted.data();
     std::copy_n(d_noise.data(), blocks, sorted);
@@ -162,6 +163,7 @@ void slab_weights::pool_blocks(size_t blocks, float plausible)
         else if (noise > usual)
             noise = proven(noise, usual, plausible);
     }
+    return usual;
 }
 
 } // namespace gr::sparsetap::kernel

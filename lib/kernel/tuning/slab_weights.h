@@ -29,8 +29,9 @@ public:
         float desired;  ///< the level of the desired stream
     };
 
-    /// Gives each row the reciprocal of its noise's RMS, or zero if it is void.
-    void weigh(const sizes& rows, float* weights);
+    /// Gives each row the reciprocal of its noise's RMS, or zero if it is void. Returns
+    /// the usual RMS.
+    float weigh(const sizes& rows, float* weights);
 
 private:
     size_t d_span; ///< blocks that a sample takes to pass through the filter
@@ -40,7 +41,7 @@ private:
     std::vector<float> d_sorted;
 
     void measure_blocks(const sizes& rows, size_t blocks);
-    void pool_blocks(size_t blocks, float plausible);
+    float pool_blocks(size_t blocks, float plausible);
 };
 
 } // namespace gr::sparsetap::kernel

@@ -9,6 +9,9 @@ namespace {
 
 /// The rounding of a product by FFT, relative to its size.
 constexpr float precision = 1e-6F;
+/// Errors this far below the desired stream owe their colour to bands that are too weak
+/// to learn quickly. Whitening would hide those for good.
+constexpr float faint = 1e-3F;
 /// Keeps the reciprocal of any noise within range.
 constexpr float least_noise = 1e-18F;
 
@@ -86,9 +89,10 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     };
     simd::multiply(found.residuals, 1, d_counts.data(), d_rows, d_errors.view());
     simd::modulus(d_errors.view(), 1, d_rows, d_residual_sizes.data());
-    d_slab_weights.weigh(sizes, weights + skipped);
+    const float noise = d_slab_weights.weigh(sizes, weights + skipped);
 
-    if (d_shape.is_stream()) {
+    d_whitener.switch_off();
+    if (d_shape.is_stream() && noise > faint * sizes.desired) {
         const simd::planes scaled = d_scratch.view();
         simd::multiply(d_errors.view() + skipped, 1, weights + skipped, count, scaled);
         d_whitener.design(
