@@ -5,6 +5,7 @@ install(FILES
     channel_sounder.grc
     demo.py
     live_multipath.grc
+    passive_radar.py
     self_interference.grc
     test_flowgraph.py
     zeromq_estimator.grc

@@ -28,7 +28,8 @@ struct batch {
     const float* desired;
     const float* usable; ///< per item: 1 if it may be learnt from, else 0
     size_t count;
-    bool adapting; ///< if false, the taps must not change
+    bool adapting;          ///< if false, the taps must not change
+    bool derotated = false; ///< a carrier loop is taking a turn off the desired values
 };
 
 /// The learning rule of an estimator. The pipeline around it deals with delay, bad

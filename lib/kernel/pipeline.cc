@@ -82,6 +82,7 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
 
     items.desired = as_floats(
         d_trackers.remove(items.input, reinterpret_cast<const T*>(received), count));
+    items.derotated = d_trackers.is_rotating();
     const float desired_energy = simd::energy(items.desired, floats);
     d_filter->process(items, as_floats(estimate));
     simd::for_each_beyond(

@@ -15,6 +15,7 @@ template <class T, class Estimator>
 void check_no_allocation(typename Estimator::config config, size_t count)
 {
     config.track_dc = true;
+    config.track_carrier = std::is_same_v<T, complex>;
     std::optional<Estimator> estimator;
     // Also shows that the counter works.
     CPPUNIT_ASSERT(heap_use::of([&] { estimator.emplace(config); }).calls > 0);
@@ -43,6 +44,8 @@ void check_all_estimators()
         check_no_allocation<T, kernel::apwl1<T>>(self_tuned(64, backend), 6000);
         check_no_allocation<T, kernel::apwl1<T>>(manual(64, 2, 0.1, backend), 3000);
     }
+    // Long enough for the window to turn over and the carrier search to end.
+    check_no_allocation<T, kernel::apwl1<T>>(self_tuned(1000), 40000);
     using rows = kernel::apwl1<T, input_kind::vector>;
     check_no_allocation<T, rows>(self_tuned(40), 500);
     check_no_allocation<T, rows>(manual(40, 2, 0.1), 500);

@@ -36,7 +36,7 @@ install(TARGETS sparsetap_python DESTINATION ${install_package})
 
 if(ENABLE_TESTS)
     file(GLOB tests CONFIGURE_DEPENDS qa_*.py)
-    list(FILTER tests EXCLUDE REGEX "qa_(companion|scenes)")
+    list(FILTER tests EXCLUDE REGEX "qa_(companion|scenes|signals)")
     foreach(test ${tests})
         get_filename_component(name ${test} NAME_WE)
         add_test(NAME ${name} COMMAND ${PROJECT_BINARY_DIR}/env python3 -B ${test})

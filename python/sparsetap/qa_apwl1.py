@@ -136,6 +136,28 @@ class Arguments(gr_unittest.TestCase):
         self.assert_refused(sparsetap.apwl1_cc, ("radius",), tuning="manual", slab_width=1)
         self.assert_refused(sparsetap.apwl1_cc, ("slab_width",), tuning="manual", radius=1)
 
+    def test_a_call_that_does_not_fit_gets_one_line_that_names_the_cause(self):
+        kernel = sparsetap.kernel.apwl1_ff(2)
+        for call, cause in (
+                (lambda: sparsetap.apwl1_cc(numtaps=8), "numtaps; did you mean num_taps"),
+                (lambda: sparsetap.kernel.rlasso_ff(8, forgeting=1), "did you mean forgetting"),
+                (lambda: sparsetap.align_cc(8, colour=1), "colour; it takes num_taps, max_lag"),
+                (lambda: sparsetap.sparse_lms_ff(8, num_taps=8), "given num_taps twice"),
+                (lambda: sparsetap.find_lag([1], [1]), "needs the argument num_taps"),
+                (lambda: sparsetap.lasso([[1]], [1], raduis=1), "did you mean radius"),
+                (lambda: kernel.process([1], [1], returntaps=True), "did you mean return_taps"),
+                (lambda: kernel.set_step(1, 2), "does not take 2 arguments")):
+            with self.assertRaisesRegex(TypeError, rf"^\w+\(\) [^\n]*{cause}[^\n]*$"):
+                call()
+
+    def test_released_arguments_keep_their_places(self):
+        released = (8, "auto", *[None] * 8, "auto", True, False, 3, 0, False)
+        kernel = sparsetap.kernel.apwl1_ff(*released)
+        x = np.random.default_rng(1).standard_normal(3000)
+        kernel.process(x, np.roll(x, 4) + 2)
+        self.assertAlmostEqual(kernel.dc_offset(), 2, 2)
+        self.assertAlmostEqual(kernel.taps()[1], 1, 2)
+
     def test_numpy_scalars_and_whole_floats_are_accepted(self):
         block = sparsetap.apwl1_cc(np.int32(8), window=16.0, step=np.float32(1), track_dc=np.True_)
         self.assertEqual(block.num_taps(), 8)

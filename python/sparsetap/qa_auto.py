@@ -5,34 +5,15 @@ import unittest
 
 import numpy as np
 from qa_scenes import filtered, make_scene, random_taps, white
+from qa_signals import between_taps, multicarrier, talker
 from scipy import signal
 
 SEEDS = range(4)
 
 
-def multicarrier(rng, length, occupied=0.6):
-    """QPSK on part of 128 carriers, with a cyclic prefix."""
-    used = np.abs(np.fft.fftfreq(128)) < occupied / 2
-    symbols = np.fft.ifft(1j ** rng.integers(4, size=(length // 128, 128)) * used)
-    return np.concatenate([symbols[:, -16:], symbols], axis=1).ravel()[:length] * 15
-
-
-def talker(rng, length):
-    """Syllables of a pulse train through two resonances, with pauses."""
-    pieces = []
-    for _ in range(length // 800):
-        source = 0.1 * white(rng, rng.integers(800, 1800), True)
-        source[::rng.integers(45, 80)] += 2
-        for angle in (rng.uniform(0.2, 0.6), rng.uniform(0.8, 2)):
-            source = signal.lfilter([1], [1, -1.9 * np.cos(angle), 0.95**2], source)
-        loudness = 1e-3 if rng.random() < 0.25 else rng.uniform(0.3, 1)
-        pieces.append(loudness * np.hanning(len(source)) * source / source.std())
-    return np.concatenate(pieces)[:length]
-
-
 def between_samples(rng, num_taps=256):
-    offsets = np.arange(num_taps) - rng.uniform(80, 130, (5, 1))
-    return white(rng, 5) @ (np.sinc(offsets) * np.exp(-(offsets / 12) ** 2))
+    delays = rng.uniform(80, 130, 5)
+    return white(rng, 5) @ between_taps(num_taps, delays)
 
 
 def echo_path(rng):

@@ -111,6 +111,14 @@ class Messages(unittest.TestCase):
             for message in (pair(key, value), pmt.to_pmt({key: value})):
                 np.testing.assert_array_equal(block_output([message], **MANUAL), wanted)
 
+    def test_max_doppler_as_a_message_and_as_a_tag(self):
+        fading = D * np.exp(1e-3j * SCENE.time)
+        wanted = kernel_output({}, d=fading, max_doppler=1e-6)
+        self.assertTrue((wanted != kernel_output({}, d=fading)).any())
+        for how in (dict(messages=[pair("max_doppler", 1e-6)]),
+                    dict(input_tags=[tag(0, "max_doppler", 1e-6)])):
+            np.testing.assert_array_equal(block_output(d=fading, **how), wanted)
+
     def test_a_dict_resets_before_it_sets(self):
         wanted = kernel_output({0: setter("taps", WARM)})
         for items in (dict(reset=True, taps=WARM), dict(taps=WARM, reset=None)):

@@ -167,6 +167,15 @@ class Programs(unittest.TestCase):
             with self.assertRaisesRegex(AssertionError, "(?s)ended with 1.*cannot write"):
                 companion.output_of(sys.executable, EXAMPLES / "demo.py", f"{file.name}/demo.png")
 
+    def test_passive_radar_uncovers_its_target(self):
+        with tempfile.TemporaryDirectory() as folder:
+            plot = Path(folder, "radar.png")
+            text = companion.output_of(sys.executable, EXAMPLES / "passive_radar.py", plot)
+            self.assertGreater(image.imread(plot).std(), 0.05)
+        before, after = np.array(re.findall(r"delay (\d+), (\S+) Hz, (\S+) dB", text), float)
+        np.testing.assert_allclose(before, (2, 0, 0), atol=1)
+        np.testing.assert_allclose(after, (58, 120, -65), atol=2)
+
     def test_scripted_test_passes(self):
         text = companion.output_of(sys.executable, EXAMPLES / "test_flowgraph.py")
         self.assertRegex(text, r"Ran 1 test.*\s+OK")

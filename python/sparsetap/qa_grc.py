@@ -46,6 +46,7 @@ class Case:
     type: str = "complex"
     arguments: dict = field(default_factory=dict)
     outputs: str = "error"
+    drift: float = 0
 
     @property
     def vector(self):
@@ -62,7 +63,8 @@ class Case:
     def streams(self):
         scene = make_scene(num_taps=NUM_TAPS, paths=2, length=2000, real=self.type == "float")
         x = delay_rows(scene.x, NUM_TAPS) if self.vector else scene.x
-        return x.astype(self.dtype), scene.desired.astype(self.dtype)
+        swell = 1 + self.drift * scene.time
+        return x.astype(self.dtype), (scene.desired * swell).astype(self.dtype)
 
     def expected(self, adapt=True, taps=(), **settings):
         """The outputs of the same block when it is made without Companion."""
@@ -204,7 +206,7 @@ class Dialog(EditorTest):
         for block in "apwl1_xx", "apwl1_vxx":
             auto = self.shown(Case(block), "Tuning")
             manual = self.shown(Case(block, arguments=MANUAL), "Tuning")
-            self.assertEqual(auto, {"tuning", "backend", *SCHEDULE})
+            self.assertEqual(auto, {"tuning", "backend", "limit_doppler", *SCHEDULE})
             self.assertEqual(manual - auto, {"radius", "slab_width", "weighted", "weight_floor",
                                              "change_detection"})
 
@@ -325,6 +327,14 @@ class GeneratedPython(EditorTest):
                 editor.run_python(**{name: after})
                 self.assert_outputs(editor, block, case, **{name: after})
 
+    def test_max_doppler_is_in_hertz(self):
+        for before, after in ((50, 50), (1000, 0)):
+            editor, case = Editor(self.folder), Case("apwl1_xx", drift=2e-4)
+            block = editor.add_case(case, limit_doppler=True, sample_rate=2e6,
+                                    **editor.add_variables(max_doppler=before))
+            editor.run_python(max_doppler=after)
+            self.assert_outputs(editor, block, case, max_doppler=after / 2e6)
+
     def test_a_change_to_automatic_keeps_the_setting(self):
         for tuning in {}, MANUAL:
             editor, case = Editor(self.folder), Case("apwl1_xx", "float", {**tuning, **SCHEDULE})
@@ -353,6 +363,9 @@ class GeneratedCpp(EditorTest):
         for type in TYPES:
             case = Case("apwl1_xx", type, MANUAL)
             checks.append((editor.add_case(case, **variables), case, changes))
+        case = Case("apwl1_xx", drift=2e-4)
+        limited = editor.add_case(case, limit_doppler=True, max_doppler=50, sample_rate=2000000)
+        checks.append((limited, case, dict(max_doppler=50 / 2e6)))
         case = Case("sparse_lms_xx")
         frozen = editor.add_case(case, **editor.add_variables(adapt=True))
         checks.append((frozen, case, dict(adapt=False)))

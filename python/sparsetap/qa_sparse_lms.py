@@ -9,6 +9,7 @@ from gnuradio import sparsetap
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qa_scenes import Flowgraph, decibels, delay_rows, make_scene, random_taps, suffix, white
+from qa_signals import talker
 
 ATTRACTORS = (
     {},
@@ -208,6 +209,28 @@ class StreamLms(EstimatorContract, unittest.TestCase):
 
 class VectorLms(StreamLms):
     vector = True
+
+
+class IdleInput(unittest.TestCase):
+    RIVALS = (dict(estimator="sparse_lms"), dict(estimator="rlasso"),
+              dict(estimator="rlasso", noise_rms=0))
+
+    def test_the_rivals_survive_an_input_80_db_down(self):
+        time = np.arange(24000)
+        for options, start, real in itertools.product(self.RIVALS, (0, 3000), (True, False)):
+            envelope = np.where((time >= start) & (time < 20000), 1e-4, 1)
+            scene = make_scene(start, 32, 3, snr_db=40, length=24000, real=real, envelope=envelope)
+            error = scene.run(**options)
+            with self.subTest(start=start, real=real, **options):
+                self.assertLess(scene.excess(error, 20000, 20100), -30 if start else 3)
+                self.assertLess(scene.excess(error, 22000), -40)
+
+    def test_and_speech(self):
+        for options, seed in itertools.product(self.RIVALS, range(6)):
+            scene = make_scene(seed, 48, 20, x=talker(np.random.default_rng(seed), 20000))
+            error = scene.run(**options)
+            self.assertLess(abs(error).max(), 3 * abs(scene.desired).max(), (options, seed))
+            self.assertLess(scene.excess(error, 10000), -20, (options, seed))
 
 
 class Attractors(unittest.TestCase):

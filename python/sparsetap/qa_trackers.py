@@ -5,6 +5,7 @@ import unittest
 
 import numpy as np
 from qa_scenes import MANUAL, make_scene
+from qa_signals import multicarrier, pulse_shaped
 
 # Tuning, and the limit in dB on its settled excess error.
 TUNINGS = (({}, -53), (MANUAL, -40))
@@ -40,15 +41,41 @@ class Trackers(unittest.TestCase):
         for cycles in (1e-5, -2e-4, 1e-3, -1e-3, 1.5e-3):
             self.check(cycles=cycles)
 
-    def test_the_documented_pull_in_range(self):
+    def check_found(self, scene, cycles, **options):
+        kernel = scene.kernel(track_carrier=True, **options)
+        kernel.process(scene.x, scene.desired)
+        self.assertAlmostEqual(kernel.carrier_offset(), cycles, delta=min(0.02 * abs(cycles), 2e-5))
+
+    def test_any_offset_is_found_at_any_length(self):
         for num_taps, cycles in {16: 5e-3, 64: 4e-3, 256: 2e-3, 1024: 1e-3, 4096: 3e-4}.items():
             for seed, snr_db in enumerate((5, 5, 30, 30)):
-                offset = cycles * (-1) ** seed
-                scene = offset_scene(cycles=offset, seed=seed, num_taps=num_taps, snr_db=snr_db,
-                                     paths=min(8, num_taps // 4), length=max(16 * num_taps, 16384))
-                kernel = scene.kernel(track_carrier=True)
-                kernel.process(scene.x, scene.desired)
-                self.assertAlmostEqual(kernel.carrier_offset() / offset, 1, delta=0.02)
+                for offset in np.array([cycles, 0.25 - seed * 0.06]) * (-1) ** seed:
+                    scene = offset_scene(cycles=offset, seed=seed, num_taps=num_taps, snr_db=snr_db,
+                                         paths=min(8, num_taps // 4),
+                                         length=max(16 * num_taps, 16384))
+                    self.check_found(scene, offset)
+
+    def test_it_is_found_with_any_probe_channel_and_tuning(self):
+        rng = np.random.default_rng(2)
+        looped = np.tile(np.fft.ifft(1j ** rng.integers(4, size=200), norm="ortho"), 200)
+        for x in (looped, pulse_shaped(rng, 40000, 4), multicarrier(rng, 40000)):
+            for paths in (3, 64):
+                self.check_found(offset_scene(0.3, 0.1234, x=x, num_taps=64, paths=paths), 0.1234,
+                                 track_dc=True)
+        self.check_found(offset_scene(cycles=-0.2, snr_db=-5, length=60000), -0.2)
+        self.check_found(offset_scene(cycles=-0.2), -0.2, **MANUAL)
+
+    def test_it_is_found_again_after_a_retune(self):
+        scene = make_scene(length=60000)
+        scene.echo *= np.exp(2j * np.pi * np.cumsum(np.where(scene.time < 30000, 0.11, -0.03)))
+        self.assertLess(scene.excess(scene.run(track_carrier=True), 40000), -48)
+
+    def test_unrelated_streams_have_no_carrier(self):
+        for seed in range(6):
+            scene = make_scene(seed, 64, length=70000)
+            kernel = scene.kernel(track_carrier=True)
+            kernel.process(scene.x, scene.noise)
+            self.assertLess(abs(kernel.carrier_offset()), 1e-4)
 
     def test_both(self):
         self.check(dc=2 + 1j, cycles=-1e-3)

@@ -19,8 +19,7 @@ std::unique_ptr<adaptive_filter> make_filter(const apwl1_config& config,
         refuse_if_given("weighted", config.weighted, manual_only);
         refuse_if_given("weight_floor", config.weight_floor, manual_only);
         refuse_if_given("change_detection", config.change_detection, manual_only);
-        return std::make_unique<self_tuned_filter>(
-            shape, backend, given, config.track_carrier);
+        return std::make_unique<self_tuned_filter>(shape, backend, given);
     }
     if (config.tuning != "manual")
         refuse("tuning", '"' + config.tuning + '"', R"(must be "auto" or "manual")");

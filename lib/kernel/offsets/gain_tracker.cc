@@ -47,8 +47,12 @@ bool gain_tracker::observe(simd::const_planes errors,
         // Noise from before the amplifier keeps its size here, and noise from after it
         // does not.
         d_noise = block.left / std::norm(1.0 + block.change);
+        d_blocks_since_jump = 1;
         return true;
     }
+    // A jump was measured on one block. The next ones refine it to their mean.
+    if (d_blocks_since_jump < memory && block.left < margin * d_noise && is_clear(block))
+        multiply(1.0 + block.change / ++d_blocks_since_jump);
     // An impulse counts as no more than a jump could leave.
     d_noise += d_noise > 0
                    ? (std::min(block.left, margin * d_noise) - d_noise) * recent_share
@@ -60,12 +64,18 @@ bool gain_tracker::observe(simd::const_planes errors,
     return false;
 }
 
+/// A faint estimate, as at the end of a burst, speaks for a few taps only.
+bool gain_tracker::is_clear(const fit& block) const
+{
+    return block.estimate > clear * d_noise && margin * block.estimate > d_estimate;
+}
+
 /// One factor must bring a good estimate back to the usual noise. Interference never
 /// does that, and a new channel only if the input is a tone.
 bool gain_tracker::is_jump(const fit& block) const
 {
     const double power = std::norm(1.0 + block.change);
-    return block.estimate > clear * d_noise && power > clear * block.variance &&
+    return is_clear(block) && power > clear * block.variance &&
            std::norm(block.change) > memory * scatter() &&
            block.error > (1 + margin) * block.left &&
            block.left < margin * d_noise * std::max(1.0, power);

@@ -39,6 +39,7 @@ private:
 
     std::complex<float> d_value = 1;
     double d_turn = 0;
+    double d_blocks_since_jump = INFINITY;
     double d_evidence = 0; ///< for wandering
     std::complex<double> d_recent_change;
     // Of the usual block.
@@ -47,6 +48,7 @@ private:
     double d_changed = 0; ///< the estimate times the squared change
 
     double scatter() const { return d_estimate > 0 ? d_changed / d_estimate : 1; }
+    bool is_clear(const fit& block) const;
     bool is_jump(const fit& block) const;
     void wander(const fit& block, double max_share);
     bool multiply(std::complex<double> factor);

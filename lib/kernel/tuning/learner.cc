@@ -272,7 +272,7 @@ double learner::judge_motion(size_t fresh, const knowledge& old)
 {
     // A turn of all paths together is the carrier loop's to follow.
     simd::planes turn;
-    if (d_shop->given.carrier_is_tracked) {
+    if (d_shop->derotated) {
         turn = recent_estimates(fresh);
         simd::rotate({ 0, 1 }, turn, fresh, turn);
     }
@@ -304,10 +304,10 @@ void learner::take_warm_start(size_t live, const knowledge& window)
 
 void learner::move_taps(const knowledge& old, bool may_move)
 {
-    const descent::problem posed{ d_shop->window,
-                                  d_past,
-                                  1 - d_past_known.information / d_known.information,
-                                  rows_known(), d_unit, !has_seen(1) };
+    const descent::problem posed{
+        d_shop->window, d_past, 1 - d_past_known.information / d_known.information,
+        rows_known(),   d_unit, !has_seen(1)
+    };
     simd::sparse_vector& step = d_shop->solver.find_step(
         posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
     d_shop->window.follow(step, d_residuals.view(), d_past);

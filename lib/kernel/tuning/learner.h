@@ -26,9 +26,10 @@ struct workshop {
         float step = 1;
         std::optional<size_t> update_interval;
         std::optional<double> max_doppler;
-        bool carrier_is_tracked = false;
     } given;
 
+    /// Whether a carrier loop is at work on the desired stream.
+    bool derotated = false;
     /// Rows before this item reach back to before the stream began.
     int64_t first_whole_row = 0;
 };

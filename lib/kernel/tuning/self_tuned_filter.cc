@@ -54,8 +54,7 @@ void self_tuned_filter::check_settings(const settings& wanted, const filter_shap
 
 self_tuned_filter::self_tuned_filter(const filter_shape& shape,
                                      const simd::backend& backend,
-                                     const settings& given,
-                                     bool carrier_is_tracked)
+                                     const settings& given)
     : adaptive_filter(shape),
       d_backend(backend),
       d_slabs(shape, backend, depth_for(shape, window_for(shape, given))),
@@ -67,7 +66,6 @@ self_tuned_filter::self_tuned_filter(const filter_shape& shape,
       d_estimates(shape.max_batch(), shape.complex),
       d_taps(shape.num_taps, shape.complex)
 {
-    d_shop->given.carrier_is_tracked = carrier_is_tracked;
     change(given);
 }
 
@@ -115,6 +113,7 @@ void self_tuned_filter::process(const batch& items, float* estimates)
         if (d_contest.has_challenger())
             d_challenger.pause();
     }
+    d_shop->derotated = items.derotated;
     d_slabs.push(items);
     for (size_t done = 0; done < items.count;) {
         const size_t count =

@@ -19,8 +19,7 @@ public:
 
     self_tuned_filter(const filter_shape& shape,
                       const simd::backend& backend,
-                      const settings& given,
-                      bool carrier_is_tracked);
+                      const settings& given);
 
     void process(const batch& items, float* estimate) override;
     size_t items_until_update() const override;

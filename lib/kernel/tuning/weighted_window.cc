@@ -9,9 +9,10 @@ namespace {
 
 /// The rounding of a product by FFT, relative to its size.
 constexpr float precision = 1e-6F;
-/// Errors this far below the desired stream owe their colour to bands that are too weak
-/// to learn quickly. Whitening would hide those for good.
+/// 60 dB down, where the metric ends.
 constexpr float faint = 1e-3F;
+/// Rows; a signal that passes through zero takes fewer.
+constexpr size_t least_silence = 8;
 /// Keeps the reciprocal of any noise within range.
 constexpr float least_noise = 1e-18F;
 
@@ -76,21 +77,23 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     const size_t count = std::max(live, noise_rows);
     const size_t skipped = d_rows - count;
     float* weights = d_weights.data();
-    simd::modulus(found.surprises, 1, d_rows, d_surprise_sizes.data());
-    for (size_t j = 0; j < d_rows; j++)
-        d_counts[j] = d_surprise_sizes[j] > 0 ? 1 : 0;
+    const float estimate_level = d_rms * found.largest_tap;
+    find_void_rows(
+        d_slabs.desired(first), found.surprises, faint * estimate_level * found.gain);
     simd::multiply(d_slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
     const slab_weights::sizes sizes{
         d_residual_sizes.data() + skipped,
         d_surprise_sizes.data() + skipped,
         count,
-        std::clamp(precision * d_rms * found.largest_tap, least_noise, 1 / least_noise),
+        std::clamp(precision * estimate_level, least_noise, 1 / least_noise),
         noise_level(d_scratch.view() + skipped, count, weights) / found.gain
     };
     simd::multiply(found.residuals, 1, d_counts.data(), d_rows, d_errors.view());
     simd::modulus(d_errors.view(), 1, d_rows, d_residual_sizes.data());
     const float noise = d_slab_weights.weigh(sizes, weights + skipped);
 
+    // Faint errors owe their colour to bands that are too weak to learn quickly, and
+    // whitening would hide those for good.
     d_whitener.switch_off();
     if (d_shape.is_stream() && noise > faint * sizes.desired) {
         const simd::planes scaled = d_scratch.view();
@@ -106,13 +109,41 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     return true;
 }
 
+/// Where the desired stream is `silent`, the receiver is blanked or a burst has passed
+/// all paths. Such rows fit too well, and say nothing of most taps.
+void weighted_window::find_void_rows(simd::const_planes desired,
+                                     simd::const_planes surprises,
+                                     float silent)
+{
+    float* sizes = d_surprise_sizes.data();
+    simd::modulus(surprises, 1, d_rows, sizes);
+    for (size_t j = 0; j < d_rows; j++)
+        d_counts[j] = sizes[j] > 0 ? 1 : 0;
+    const auto is_silent = [&](size_t j) {
+        return std::abs(desired.re[j]) < silent &&
+               (!desired.im || std::abs(desired.im[j]) < silent);
+    };
+    for (size_t j = 0; j < d_rows; j += least_silence) {
+        size_t first = j;
+        size_t end = j;
+        while (end < d_rows && is_silent(end))
+            end++;
+        while (end > j && first > 0 && is_silent(first - 1))
+            first--;
+        if (end - first >= least_silence) {
+            std::fill(sizes + first, sizes + end, 0.0F);
+            j = end - 1;
+        }
+    }
+}
+
 void weighted_window::weigh_whitened(const errors& found,
                                      const slab_weights::sizes& sizes)
 {
     // A void row spoils those that the whitener mixes it into.
     float* whole = d_weights.data();
     for (size_t j = 0, run = 0; j < d_rows; j++) {
-        run = d_counts[j] > 0 ? run + 1 : 0;
+        run = d_surprise_sizes[j] > 0 ? run + 1 : 0;
         whole[j] = run > d_whitener.order() ? 1 : 0;
     }
     const auto whiten = [&](simd::const_planes raw, simd::float_buffer& out) {

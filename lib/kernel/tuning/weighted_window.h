@@ -94,9 +94,12 @@ private:
     simd::plane_buffer d_scratch;
     simd::float_buffer d_residual_sizes;
     simd::float_buffer d_surprise_sizes;
-    simd::float_buffer d_counts; ///< 0 if the row is void, else 1
+    simd::float_buffer d_counts; ///< 0 if the row has no error, else 1
     simd::float_buffer d_weights;
 
+    void find_void_rows(simd::const_planes desired,
+                        simd::const_planes surprises,
+                        float silent);
     void weigh_whitened(const errors& found, const slab_weights::sizes& sizes);
 };
 

@@ -24,6 +24,8 @@ ESTIMATOR_FLAGS: dict[str, dict[str, Any]] = {
     "window": {"type": int, "help": "hyperslabs per update"},
     "update_interval": {"type": int, "help": "samples between updates"},
     "step": {"type": float, "help": "in (0, 2)"},
+    "max_doppler": {"type": float, "metavar": "CYCLES",
+                    "help": "per sample; faster motion is left in the error (default: no limit)"},
     "radius": {"type": float, "help": "manual: of the ball; about the number of paths"},
     "slab_width": {"type": float, "help": "manual: about 1.3 times the RMS noise"},
     "weighted": {**SWITCH, "help": "manual: weight the ball (default: yes)"},

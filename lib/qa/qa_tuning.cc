@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "check.h"
+#include "kernel/tuning/linear_prediction.h"
+#include "kernel/tuning/metric.h"
+#include "kernel/tuning/slab_weights.h"
+#include "kernel/tuning/window_products.h"
+#include "test_planes.h"
+
+#include <numeric>
+
+namespace gr::sparsetap::qa {
+namespace {
+
+/// The lags of a first-order autoregression.
+wide lag_of(wide pole, size_t lag) { return std::pow(pole, static_cast<int>(lag)); }
+
+/// How far the metric is from inverting the curvature on these taps.
+double inversion_error(wide pole, const std::vector<int32_t>& places, float stiffness)
+{
+    constexpr size_t num_taps = 200;
+    const bool is_complex = pole.imag() != 0;
+    kernel::metric metric(num_taps, is_complex);
+    for (size_t lag = 0; lag < num_taps; lag++)
+        simd::store(metric.lags(), lag, complex(lag_of(pole, lag)));
+    metric.inspect();
+    kernel::tap_list list(num_taps);
+    list.count = places.size();
+    std::copy(places.begin(), places.end(), list.index.begin());
+    list.stiffness.fill(stiffness);
+    metric.factor(list);
+
+    std::mt19937 random(4);
+    const auto step = random_values(random, list.count, is_complex);
+    std::vector<wide> gradient(list.count);
+    for (size_t i = 0; i < list.count; i++) {
+        gradient[i] = double{ stiffness } * step[i];
+        for (size_t j = 0; j < list.count; j++) {
+            const wide lag = lag_of(pole, std::abs(places[j] - places[i]));
+            gradient[i] += (j >= i ? lag : std::conj(lag)) * step[j];
+        }
+    }
+    simd::plane_buffer in(num_taps + kernel::metric::max_block, is_complex);
+    simd::plane_buffer out = in;
+    put(gradient, in.view());
+    metric.apply(in.view(), out.view());
+    return relative_error(get(out.view(), list.count), step);
+}
+
+/// X^H diag(weights) X p by its definition, with X scaled by 1 / rms.
+std::vector<wide> curved_directly(const std::vector<wide>& x,
+                                  double rms,
+                                  const simd::float_buffer& weights,
+                                  const std::vector<wide>& p)
+{
+    std::vector<wide> out(p.size());
+    for (size_t j = 0; j + p.size() <= x.size(); j++) {
+        const wide y = std::inner_product(p.begin(), p.end(), &x[j], wide());
+        for (size_t k = 0; k < p.size(); k++)
+            out[k] += std::conj(x[j + k]) * y * (weights[j] / (rms * rms));
+    }
+    return out;
+}
+
+} // namespace
+
+QA_TEST(tuning, levinson_finds_an_autoregression)
+{
+    const wide pole = std::polar(0.9, 0.7);
+    kernel::linear_predictor<4> predictor;
+    for (size_t lag = 0; lag <= 4; lag++)
+        predictor.set_lag(lag, 3.0 * lag_of(pole, lag));
+    while (predictor.raise_order()) {
+    }
+    CPPUNIT_ASSERT_EQUAL(size_t{ 4 }, predictor.order());
+    CPPUNIT_ASSERT_DOUBLES_EQUAL(1 - 0.81, predictor.error_share(), 1e-12);
+    for (size_t lag = 1; lag <= 4; lag++)
+        CHECK_AT_MOST(1e-12, std::abs(predictor.tap(lag) + (lag == 1 ? pole : 0)), "tap");
+}
+
+QA_TEST(tuning, the_metric_inverts_an_autoregression_on_any_taps)
+{
+    std::vector<int32_t> all(200);
+    std::iota(all.begin(), all.end(), 0);
+    for (const wide pole : { wide(0.95), std::polar(0.95, 2.0) }) {
+        for (const auto& places : { all, { 7 }, { 3, 4, 9, 50, 51, 52, 199 } })
+            CHECK_AT_MOST(1e-3, inversion_error(pole, places, 0), "no prior");
+        CHECK_AT_MOST(1e-4, inversion_error(pole, { 5, 6 }, 0.5F), "with a prior");
+    }
+}
+
+QA_TEST(tuning, products_by_fft_equal_their_definition)
+{
+    for_each_backend([](const simd::backend& backend, bool is_complex, const auto& name) {
+        constexpr size_t num_taps = 150;
+        constexpr size_t rows = 333;
+        const kernel::filter_shape shape{ num_taps, is_complex, input_kind::stream };
+        std::mt19937 random(5);
+        const auto x = random_values(random, rows + num_taps - 1, is_complex);
+        std::vector<float> samples;
+        for (const wide value : x) {
+            samples.push_back(static_cast<float>(value.real()));
+            if (is_complex)
+                samples.push_back(static_cast<float>(value.imag()));
+        }
+        kernel::slab_window window(shape, backend, rows);
+        window.push({ samples.data(), samples.data(), samples.data(), x.size(), true });
+        const auto products = kernel::make_stream_products(window, shape, backend, rows);
+        const double rms = products->load(num_taps - 1);
+        products->whiten(kernel::noise_whitener(is_complex, backend));
+
+        simd::float_buffer weights(rows);
+        for (size_t j = 0; j < rows; j++)
+            weights[j] = static_cast<float>(j % 7);
+        // Few taps are filtered directly, and many by FFT.
+        for (const size_t nonzeros : { size_t{ 3 }, num_taps }) {
+            auto p = random_values(random, nonzeros, is_complex);
+            p.resize(num_taps);
+            simd::plane_buffer out(num_taps, is_complex);
+            products->curve(
+                sparse(p, is_complex), weights.data(), products->make_past(), out.view());
+            const auto wanted = curved_directly(x, rms, weights, p);
+            CHECK_AT_MOST(1e-5, relative_error(get(out.view(), num_taps), wanted), name);
+        }
+    });
+}
+
+QA_TEST(tuning, the_noise_level_hardly_notices_impulses_or_void_rows)
+{
+    for (const bool is_complex : { false, true }) {
+        std::mt19937 random(6);
+        auto values = random_values(random, 4000, is_complex);
+        const double rms = is_complex ? 1 : M_SQRT1_2;
+        for (size_t j = 0; j < values.size(); j += 500) {
+            values[j] *= 1e6;
+            std::fill_n(&values[j + 1], 200, 0);
+        }
+        simd::plane_buffer errors(values.size(), is_complex);
+        simd::float_buffer sizes(values.size());
+        put(values, errors.view());
+        CPPUNIT_ASSERT_DOUBLES_EQUAL(
+            1,
+            kernel::noise_level(errors.view(), values.size(), sizes.data()) / rms,
+            0.1);
+    }
+}
+
+} // namespace gr::sparsetap::qa

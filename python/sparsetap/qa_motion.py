@@ -1,0 +1,171 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Self-tuning on channels that move: each path's motion, a common gain, and max_doppler."""
+
+import unittest
+
+import numpy as np
+from gnuradio import sparsetap
+from qa_scenes import MANUAL, decibels, filtered, make_scene, random_taps, white
+from qa_signals import multicarrier, pulse_shaped
+
+SEEDS = range(3)
+
+
+def turn(scene, cycles_per_sample):
+    return np.exp(2j * np.pi * cycles_per_sample * scene.time)
+
+
+def path(scene, lag):
+    return filtered(scene.x, np.arange(lag + 1) == lag)
+
+
+def moving_scene(seed, doppler, **options):
+    scene = make_scene(seed, paths=5, snr_db=40, **options)
+    shifts = doppler * np.array([1, -1, 0.5, -0.3, 0])
+    scene.echo = sum(scene.taps[lag] * path(scene, lag) * turn(scene, shift)
+                     for lag, shift in zip(np.flatnonzero(scene.taps), shifts))
+    return scene
+
+
+class Paths(unittest.TestCase):
+    def test_each_path_is_followed_at_its_own_speed(self):
+        for doppler, limit in ((2e-6, -55), (2e-5, -50), (2e-4, -40)):
+            for seed in SEEDS:
+                scene = moving_scene(seed, doppler, length=40000)
+                self.assertLess(scene.excess(scene.run(), 25000), limit, (doppler, seed))
+
+    def test_the_taps_are_those_of_the_present_sample(self):
+        scene = moving_scene(1, 2e-4, num_taps=32, length=3000)
+        error, taps = scene.kernel().process(scene.x, scene.desired, return_taps=True)
+        for n in range(2000, 3000, 7):
+            self.assertAlmostEqual(taps[n - 1] @ scene.x[n:n - 32:-1],
+                                   scene.desired[n] - error[n], 4)
+        np.testing.assert_array_equal(error, scene.run())
+
+    def test_a_path_that_appears_and_fades(self):
+        for seed in SEEDS:
+            scene = make_scene(seed, 128, 4, snr_db=40, length=40000, real=seed == 0)
+            swell = np.sin(np.pi * np.clip((scene.time - 10000) / 15000, 0, 1)) ** 2
+            scene.echo += 0.5 * scene.level * swell * path(scene, 77)
+            error = scene.run()
+            self.assertLess(scene.excess(error, 8000, 27000), -42)
+            self.assertLess(scene.excess(error, 35000), -57)
+
+    def test_a_path_that_slides_between_samples(self):
+        for seed in SEEDS:
+            rng = np.random.default_rng([1, seed])
+            scene = make_scene(seed, x=pulse_shaped(rng, 60000, 2), taps=np.arange(96) == 30,
+                               snr_db=40)
+            delay = 30 + 5e-5 * scene.time
+            scene.echo = sum(np.sinc(lag - delay) * np.exp(-((lag - delay) / 6) ** 2)
+                             * path(scene, lag) for lag in range(10, 54))
+            self.assertLess(scene.excess(scene.run(), 30000), -43)
+
+    def test_one_change_after_another(self):
+        scene = make_scene(num_taps=64, length=40000)
+        rng = np.random.default_rng(5)
+        starts = range(1000, 40000, 1000)
+        for start in starts:
+            taps = random_taps(rng, 64, 5)
+            scene.echo[start:] = filtered(scene.x, taps * scene.level / np.linalg.norm(taps))[start:]
+        error = scene.run()
+        self.assertLess(max(scene.excess(error, start + 400, start + 1000) for start in starts), -38)
+
+
+class CommonGain(unittest.TestCase):
+    @staticmethod
+    def dense_scene(seed, real=False):
+        return make_scene(seed, 256, 256, snr_db=40, length=40000, real=real)
+
+    def test_a_step_is_followed_without_learning_the_channel_again(self):
+        # Learnt again, a dense channel would be at -40 dB only after 2 lengths.
+        for seed, factor in enumerate((0.5, 0.05, 10, -1, 1.1, 1j, 3 * np.exp(2j))):
+            scene = self.dense_scene(seed, real=seed < 2)
+            start = 30000 + 19 * seed
+            scene.echo[start:] *= factor
+            scene.noise[start:] *= factor
+            kernel = scene.kernel()
+            error = kernel.process(scene.x, scene.desired)
+            excess = scene.excess(error, start + 256, start + 768) - decibels(factor)
+            self.assertLess(excess, -48, factor)
+            self.assertLess(decibels(kernel.taps() - factor * scene.taps, factor * scene.taps), -50)
+
+    def test_phase_noise(self):
+        for seed in SEEDS:
+            scene = self.dense_scene(seed)
+            walk = np.cumsum(white(np.random.default_rng(seed + 9), len(scene.x), True))
+            scene.echo *= np.exp(1e-3j * walk)
+            self.assertLess(scene.excess(scene.run(), 25000), -41)
+
+    def test_calls_of_any_size_give_the_same_bits(self):
+        scene = moving_scene(2, 3e-5, num_taps=64, length=12000)
+        walk = np.cumsum(white(np.random.default_rng(3), 12000, True))
+        scene.echo *= np.exp(2e-3j * walk) * turn(scene, 0.07) * np.where(scene.time < 8000, 1, 0.3j)
+        kernel = scene.kernel(track_carrier=True)
+        cuts = np.sort(np.random.default_rng(4).integers(0, 12000, 700))
+        pieces = map(kernel.process, np.split(scene.x, cuts), np.split(scene.desired, cuts))
+        np.testing.assert_array_equal(np.concatenate(list(pieces)), scene.run(track_carrier=True))
+
+
+class MaxDoppler(unittest.TestCase):
+    @staticmethod
+    def radar(seed, shift, size=0.02):
+        """Clutter, and a target that counts as noise."""
+        rng = np.random.default_rng([1, seed])
+        scene = make_scene(seed, x=multicarrier(rng, 120000, 0.8), taps=random_taps(rng, 48, 4),
+                           snr_db=50)
+        target = size * scene.level / scene.x.std() * path(scene, 20) * turn(scene, shift)
+        scene.noise += target
+        return scene, target
+
+    @staticmethod
+    def kept_db(error, target):
+        late = slice(len(error) // 2, None)
+        return decibels(np.vdot(target[late], error[late]) / np.vdot(target[late], target[late]))
+
+    def test_a_faster_target_stays_in_the_error_and_a_slower_one_goes(self):
+        for max_doppler, shift, low, high in ((0, 1e-4, -0.5, 0.5), (5e-6, 1e-4, -1, 1),
+                                              (2e-4, 2e-5, -99, -15), (None, 1e-4, -99, -15)):
+            for seed in SEEDS:
+                scene, target = self.radar(seed, shift)
+                kept = self.kept_db(scene.run(max_doppler=max_doppler), target)
+                self.assertTrue(low < kept < high, (max_doppler, seed, kept))
+
+    def test_a_target_that_appears_is_no_abrupt_change(self):
+        scene, target = self.radar(1, 3e-5)
+        scene.noise[:50000] -= target[:50000]
+        self.assertGreater(self.kept_db(scene.run(max_doppler=0), target), -1.5)
+
+    def test_no_target_is_aliased_into_a_still_path(self):
+        for period in range(600, 2000, 61):
+            scene, target = self.radar(2, 1 / period)
+            self.assertGreater(self.kept_db(scene.run(max_doppler=0), target), -0.3, period)
+
+    def test_an_abrupt_change_still_reopens_the_filter(self):
+        for seed in SEEDS:
+            scene = make_scene(seed, 64, 4, length=30000)
+            other = random_taps(np.random.default_rng(seed + 9), 64, 4)
+            scene.echo[20000:] = filtered(scene.x, other)[20000:]
+            self.assertLess(scene.excess(scene.run(max_doppler=0), 20400, 21000), -40)
+
+    def test_the_setter_is_the_argument_and_half_a_cycle_is_no_limit(self):
+        scene = moving_scene(1, 1e-4, num_taps=32, length=4000)
+        for before, after, same in ((None, 1e-6, 1e-6), (0, 0.5, None)):
+            kernel = scene.kernel(max_doppler=before)
+            kernel.set_max_doppler(after)
+            error = kernel.process(scene.x, scene.desired)
+            np.testing.assert_array_equal(error, scene.run(max_doppler=same))
+            self.assertTrue((error != scene.run(max_doppler=before)).any())
+
+    def test_bad_values_and_other_estimators_refuse_it(self):
+        for options in (dict(max_doppler=-1e-6), dict(max_doppler=0.6), dict(max_doppler=np.nan),
+                        dict(MANUAL, max_doppler=0)):
+            with self.assertRaisesRegex(ValueError, "^max_doppler is"):
+                sparsetap.apwl1_cc(8, **options)
+        for other in (sparsetap.sparse_lms_cc, sparsetap.kernel.rlasso_ff):
+            with self.assertRaisesRegex(ValueError, "^max_doppler is"):
+                other(8).set_max_doppler(0)
+
+
+if __name__ == "__main__":
+    unittest.main()

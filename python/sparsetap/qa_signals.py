@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What radios and people send, and random channels to send it through."""
+
+import numpy as np
+from qa_scenes import random_taps, white
+from scipy import signal
+
+
+def multicarrier(rng, length, occupied=0.6):
+    """QPSK on part of 128 carriers, with a cyclic prefix."""
+    used = np.abs(np.fft.fftfreq(128)) < occupied / 2
+    symbols = np.fft.ifft(1j ** rng.integers(4, size=(length // 128 + 1, 128)) * used)
+    return np.concatenate([symbols[:, -16:], symbols], axis=1).ravel()[:length] * 15
+
+
+def talker(rng, length):
+    """Syllables of a pulse train through two resonances, with pauses."""
+    pieces = []
+    for _ in range(-(-length // 800)):
+        source = 0.1 * white(rng, rng.integers(800, 1800), True)
+        source[::rng.integers(45, 80)] += 2
+        for angle in (rng.uniform(0.2, 0.6), rng.uniform(0.8, 2)):
+            source = signal.lfilter([1], [1, -1.9 * np.cos(angle), 0.95**2], source)
+        loudness = 1e-3 if rng.random() < 0.25 else rng.uniform(0.3, 1)
+        pieces.append(loudness * np.hanning(len(source)) * source / source.std())
+    return np.concatenate(pieces)[:length]
+
+
+def band_limited(rng, length, band, real=False):
+    """Noise in the share `band` of the spectrum, with the rest 60 dB down."""
+    shaping = signal.firwin(255, band, window=("kaiser", 5.5))
+    x = signal.oaconvolve(white(rng, length + 254, real), shaping, "valid")
+    return x / x.std()
+
+
+def pulse_shaped(rng, length, samples_per_symbol):
+    """QPSK with raised-cosine pulses."""
+    time = np.arange(-8 * samples_per_symbol, 8 * samples_per_symbol + 1) / samples_per_symbol
+    pulse = np.sinc(time) * (np.sinc(0.3 * time + 0.5) + np.sinc(0.3 * time - 0.5))
+    symbols = 1j ** rng.integers(4, size=length // samples_per_symbol + 17)
+    x = signal.upfirdn(pulse, symbols, samples_per_symbol)[len(pulse):][:length]
+    return x / x.std()
+
+
+def frequency_modulated(rng, length, deviation=0.06):
+    return np.exp(2j * np.pi * deviation * np.cumsum(band_limited(rng, length, 0.04, True)))
+
+
+def sweep(length, period):
+    """Sweeps 70 % of the band, again and again."""
+    return np.exp(2j * np.pi * np.cumsum(0.7 * (np.arange(length) % period / period - 0.5)))
+
+
+def tones(rng, length):
+    phases = np.outer(rng.uniform(0.001, 0.4, 3), np.arange(length)) + rng.random((3, 1))
+    return rng.uniform(0.2, 1, 3) @ np.cos(2 * np.pi * phases)
+
+
+INPUTS = {
+    "white": lambda rng, length, _: white(rng, length, rng.random() < 0.5),
+    "band_limited": lambda rng, length, _: band_limited(rng, length, rng.uniform(0.2, 0.8), True),
+    "multicarrier": lambda rng, length, _: multicarrier(rng, length, rng.uniform(0.2, 0.9)),
+    "pulse_shaped": lambda rng, length, _: pulse_shaped(rng, length, 2 ** rng.integers(1, 4)),
+    "fm": lambda rng, length, _: frequency_modulated(rng, length, rng.uniform(0.03, 0.1)),
+    "sweep": lambda rng, length, taps: sweep(length, int(taps * rng.uniform(2, 8))),
+    "tones": lambda rng, length, _: tones(rng, length),
+    "bursts": lambda rng, length, taps: (multicarrier(rng, length, 0.8)
+                                         * (np.arange(length) // (3 * taps) % 2 == 0)),
+    "speech": lambda rng, length, _: talker(rng, length),
+}
+
+
+def between_taps(num_taps, delays):
+    """One row of taps per delay."""
+    offsets = np.arange(num_taps) - np.reshape(delays, (-1, 1))
+    return np.sinc(offsets) * np.exp(-(offsets / 12) ** 2)
+
+
+def any_channel(rng, num_taps, real):
+    """A few paths on samples, a few between them, or a dense decay."""
+    paths = rng.integers(1, num_taps // 12 + 2)
+    kind = rng.integers(3)
+    if kind == 0:
+        return random_taps(rng, num_taps, paths, real)
+    if kind == 1:
+        return white(rng, paths, real) @ between_taps(num_taps, rng.uniform(0, num_taps - 1, paths))
+    return white(rng, num_taps, real) * np.exp(-4 * np.arange(num_taps) / num_taps)
