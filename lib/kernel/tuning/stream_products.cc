@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simd/vectorised.h"
+#include "slab_weights.h"
 #include "window_products.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
-
-/// Shorter ramps would leak strong bands into weak ones.
-constexpr size_t least_ramp = 32;
 
 /// out += scale |in|^2
 SPARSETAP_VECTORISED
@@ -62,7 +60,7 @@ public:
           d_taps_spectrum(d_fft.make_spectrum()),
           d_product(d_fft.make_spectrum()),
           d_power(rows),
-          d_rise(std::max(d_num_taps, least_ramp))
+          d_rise(std::max(d_num_taps, noise_rows))
     {
         for (size_t i = 0; i < d_rise.size(); i++) {
             const double sine = std::sin(M_PI / 2 * (i + 0.5) / d_rise.size());
