@@ -118,7 +118,7 @@ def main() -> None:
 
     apwl1 = sparsetap.apwl1_cc(num_taps=NUM_TAPS)
     errors = run_flowgraph({"APWL1": apwl1, "NLMS": sparsetap.sparse_lms_cc(num_taps=NUM_TAPS)})
-    found = [ChannelPath(**path) for path in apwl1.paths()]
+    found = [ChannelPath(path["delay"], path["gain_db"], path["phase"]) for path in apwl1.paths()]
 
     print(f"APWL1 with {NUM_TAPS} taps, after {NUM_SAMPLES} samples with noise at {NOISE_DB} dB.")
     print("Delays are in samples and phases in radians.\n")

@@ -33,7 +33,8 @@ def simulate() -> tuple[Samples, Samples]:
     reference = np.fft.ifft(carriers).ravel()
     reference /= reference.std()
     time = np.arange(NUM_SAMPLES) / SAMPLE_RATE
-    surveillance = rng.standard_normal((NUM_SAMPLES, 2)) @ [1, 1j] * np.sqrt(10 ** (NOISE_DB / 10) / 2)
+    surveillance = rng.standard_normal((NUM_SAMPLES, 2)) @ np.array([1, 1j])
+    surveillance *= np.sqrt(10 ** (NOISE_DB / 10) / 2)
     for delay, gain_db, doppler in [*CLUTTER, TARGET]:
         turn = np.exp(2j * np.pi * (doppler * time + rng.random()))
         surveillance += 10 ** (gain_db / 20) * turn * np.roll(reference, delay)
@@ -57,7 +58,7 @@ def draw(maps: dict[str, Levels], dopplers: Levels, path: Path) -> None:
     kilometres = np.arange(NUM_TAPS) * 299792.458 / SAMPLE_RATE
     for panel, (title, levels) in zip(panels, maps.items()):
         picture = panel.pcolormesh(kilometres, dopplers, levels, vmin=-100, vmax=-50)
-        panel.plot(kilometres[TARGET[0]], TARGET[2], "o", markersize=20, fillstyle="none", color="w")
+        panel.plot(kilometres[TARGET[0]], TARGET[2], "wo", markersize=20, fillstyle="none")
         panel.set(title=title, xlabel="Bistatic range (km)", ylim=(-250, 250))
     panels[0].set_ylabel("Doppler shift (Hz)")
     figure.colorbar(picture, ax=panels, label="dB against the direct signal")

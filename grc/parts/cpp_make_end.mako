@@ -11,6 +11,7 @@
         ${id}_config.restart_on_retune = ${restart_on_retune};
         this->${id} = decltype(this->${id})::element_type::make(${id}_config);
         this->${id}->set_adapt(${adapt});
+        this->${id}->set_taps_figures(true);
         ## A Python list is not C++, so the taps are written out by value.
         % if len(taps()) and type == 'complex':
         this->${id}->set_taps({ ${', '.join(f'gr_complex({tap.real}, {tap.imag})' for tap in map(complex, taps()))} });

@@ -9,6 +9,7 @@
             taps_interval=${taps_interval},
             restart_on_retune=${restart_on_retune})
         self.${id}.set_adapt(${adapt})
+        self.${id}.set_taps_figures(True)
         % if taps not in ('', '[]'):
         ## The inner brackets allow a bare 1, 2, 3, which the editor accepts.
         if len((${taps})): self.${id}.set_taps((${taps}))

@@ -11,7 +11,7 @@ add_executable(sparsetap-bench EXCLUDE_FROM_ALL
     flowgraph.cc
     main.cc
     peak.cc
-    rates.cc
+    rates.cc readouts.cc
     soak.cc)
 target_link_libraries(sparsetap-bench PRIVATE
     sparsetap-objects gnuradio::gnuradio-blocks Boost::program_options ${liquid})

@@ -17,9 +17,11 @@ try {
         { "rates", bench::measure_rates },         { "scaling", bench::measure_scaling },
         { "worst", bench::measure_worst_cases },   { "peak", bench::measure_peak_share },
         { "flowgraph", bench::measure_flowgraph }, { "soak", bench::soak },
+        { "readouts", bench::measure_readouts },
     };
     bench::options given{ { 16, 128, 1024, 4096, 16384 }, 3, 1e9, nullptr };
-    std::vector<std::string> wanted{ "rates", "scaling", "worst", "peak", "flowgraph" };
+    std::vector<std::string> wanted{ "rates", "scaling",   "worst",
+                                     "peak",  "flowgraph", "readouts" };
     std::string csv_path;
 
     po::options_description described("Usage: ./run bench [SECTION...] [OPTION...]");
@@ -27,7 +29,7 @@ try {
     add("help,h", "show this text");
     add("section",
         po::value(&wanted),
-        "rates, scaling, worst, peak, flowgraph (the default is these five), soak");
+        "rates, scaling, worst, peak, flowgraph, readouts (the default is these), soak");
     add("taps", po::value(&given.lengths)->multitoken(), "lengths for rates and scaling");
     add("repeats", po::value(&given.repeats), "runs of which to take the median");
     add("soak-samples", po::value(&given.soak_samples), "length of the soak (1e9)");

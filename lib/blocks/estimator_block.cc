@@ -11,6 +11,7 @@
 
 #include <unistd.h>
 
+#include <atomic>
 #include <map>
 #include <numeric>
 
@@ -54,7 +55,7 @@ T* optional_output(gr_vector_void_star& outputs, size_t port, size_t offset)
 
 } // namespace
 
-/// Touched only by the block's own thread.
+/// Touched only by the block's own thread, but for `with_figures`.
 template <class T>
 struct estimator_block<T>::state {
     struct pending_tag {
@@ -71,6 +72,10 @@ struct estimator_block<T>::state {
     /// By the position at which their sample reaches the estimator.
     std::multimap<uint64_t, pending_tag> pending;
     std::array<radio_tags, 2> radios;
+    taps_pdus<T> pdus;
+    std::atomic<bool> with_figures = false;
+    pmt::pmt_t bulk_delay_key = pmt::intern("bulk_delay");
+    int64_t bulk_delay = 0;
     uint64_t bad_samples_reported = 0;
     rate_limiter bad_sample_log;
     rate_limiter bad_tag_log;
@@ -161,7 +166,8 @@ void estimator_block<T>::collect_tags(uint64_t start, uint64_t end, size_t outpu
         get_tags_in_range(d_state->tags, port, first, first + (end - start));
         for (tag_t& tag : d_state->tags) {
             tag.offset += start - first + d_state->latency(port);
-            if (is_command_key(tag.key) || d_state->radios[port].knows(tag.key))
+            if (is_command_key(tag.key) || tag.key == d_state->bulk_delay_key ||
+                d_state->radios[port].knows(tag.key))
                 d_state->pending.insert({ tag.offset, { port, tag.key, tag.value } });
             if (port != desired_port)
                 continue;
@@ -186,6 +192,10 @@ void estimator_block<T>::act_on_tags(uint64_t now)
                 this->apply(parse_setting<T>(key, value));
                 continue;
             }
+            if (key == d_state->bulk_delay_key) {
+                d_state->bulk_delay = pmt::to_long(value);
+                continue;
+            }
             const auto event = d_state->radios[port].read(key, value);
             if (event == radio_tags::event::gap)
                 this->forget_window();
@@ -201,7 +211,16 @@ void estimator_block<T>::act_on_tags(uint64_t now)
 template <class T>
 void estimator_block<T>::publish_taps(uint64_t offset)
 {
-    message_port_pub(d_state->taps_message_port, taps_pdu<T>(*this, offset));
+    const auto bulk_delay =
+        d_state->with_figures ? std::optional(d_state->bulk_delay) : std::nullopt;
+    message_port_pub(d_state->taps_message_port,
+                     d_state->pdus.make(*this, offset, bulk_delay));
+}
+
+template <class T>
+void estimator_block<T>::set_taps_figures(bool on)
+{
+    d_state->with_figures = on;
 }
 
 template <class T>

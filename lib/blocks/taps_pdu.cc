@@ -6,6 +6,10 @@
 namespace gr::sparsetap {
 namespace {
 
+constexpr int time_per_work = 10;
+/// Lets a short run, such as a test, have fresh paths in every PDU.
+constexpr std::chrono::seconds credit{ 2 };
+
 pmt::pmt_t to_pmt(const std::vector<float>& taps)
 {
     return pmt::init_f32vector(taps.size(), taps);
@@ -24,20 +28,33 @@ pmt::pmt_t to_pmt(const std::vector<path>& paths)
                         i,
                         make_dict({ { "delay", pmt::from_double(paths[i].delay) },
                                     { "gain_db", pmt::from_double(paths[i].gain_db) },
-                                    { "phase", pmt::from_double(paths[i].phase) } }));
+                                    { "phase", pmt::from_double(paths[i].phase) },
+                                    { "doppler", pmt::from_double(paths[i].doppler) } }));
     return list;
 }
 
 } // namespace
 
 template <class T>
-pmt::pmt_t taps_pdu(const kernel::controls<T>& estimator, uint64_t offset)
+pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
+                              uint64_t offset,
+                              std::optional<int64_t> bulk_delay)
 {
-    const readouts status = estimator.status();
+    const auto start = clock::now();
+    const bool affordable = d_paid_until < start + credit;
+    snapshot<T> now = estimator.take_snapshot(affordable);
+    if (affordable) {
+        d_channel = std::move(now.channel);
+        d_channel_offset = offset;
+        d_paid_until =
+            std::max(d_paid_until, start) + time_per_work * (clock::now() - start);
+    }
+
+    const readouts& status = now.status;
     const auto dc_offset = std::is_floating_point_v<T>
                                ? pmt::from_double(status.dc_offset.real())
                                : pmt::from_complex(status.dc_offset);
-    const auto metadata = make_dict({
+    auto metadata = make_dict({
         { "offset", pmt::from_uint64(offset) },
         { "noise_power", pmt::from_double(status.noise_power) },
         { "cancellation_db", pmt::from_double(status.cancellation_db) },
@@ -45,12 +62,23 @@ pmt::pmt_t taps_pdu(const kernel::controls<T>& estimator, uint64_t offset)
         { "dc_offset", dc_offset },
         { "carrier_offset", pmt::from_double(status.carrier_offset) },
         { "bad_samples", pmt::from_uint64(status.bad_samples) },
-        { "paths", to_pmt(estimator.paths()) },
+        { "paths", to_pmt(d_channel.paths) },
     });
-    return pmt::cons(metadata, to_pmt(estimator.taps()));
+    if (bulk_delay)
+        metadata = pmt::dict_update(
+            metadata,
+            make_dict({
+                { "bulk_delay", pmt::from_long(*bulk_delay) },
+                { "figures_offset", pmt::from_uint64(d_channel_offset) },
+                { "mean_delay", pmt::from_double(d_channel.mean_delay) },
+                { "delay_spread", pmt::from_double(d_channel.delay_spread) },
+                { "delay_resolution", pmt::from_double(d_channel.delay_resolution) },
+                { "frequency_response", to_pmt(d_channel.frequency_response) },
+            }));
+    return pmt::cons(metadata, to_pmt(now.taps));
 }
 
-template pmt::pmt_t taps_pdu(const kernel::controls<float>&, uint64_t);
-template pmt::pmt_t taps_pdu(const kernel::controls<std::complex<float>>&, uint64_t);
+template class taps_pdus<float>;
+template class taps_pdus<std::complex<float>>;
 
 } // namespace gr::sparsetap

@@ -59,6 +59,9 @@ public:
     /// call. The carrier loop no longer sees them in the error.
     virtual double take_turn() { return 0; }
 
+    /// Items since the channel last changed abruptly, if the filter can tell.
+    virtual std::optional<size_t> channel_age() const { return {}; }
+
     /// The channel, as the filter sees it, has just changed.
     virtual void expect_change() {}
 

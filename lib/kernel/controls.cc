@@ -68,10 +68,59 @@ std::vector<T> controls<T>::taps() const
 }
 
 template <class T>
-std::vector<path> controls<T>::paths() const
+channel_view controls<T>::view() const
 {
     const auto turn = take_turn();
-    return d_pipeline->paths();
+    return d_pipeline->view();
+}
+
+template <class T>
+std::vector<path> controls<T>::paths() const
+{
+    return view().figures().paths;
+}
+
+template <class T>
+double controls<T>::mean_delay() const
+{
+    return view().figures().mean_delay;
+}
+
+template <class T>
+double controls<T>::delay_spread() const
+{
+    return view().figures().delay_spread;
+}
+
+template <class T>
+double controls<T>::delay_resolution() const
+{
+    return view().figures().delay_resolution;
+}
+
+template <class T>
+std::vector<std::complex<float>> controls<T>::frequency_response() const
+{
+    return view().frequency_response();
+}
+
+template <class T>
+snapshot<T> controls<T>::take_snapshot(bool with_channel) const
+{
+    snapshot<T> now{ std::vector<T>(num_taps()), {}, {} };
+    std::optional<channel_view> channel;
+    {
+        const auto turn = take_turn();
+        d_pipeline->read_taps(now.taps.data());
+        now.status = d_pipeline->status();
+        if (with_channel)
+            channel = d_pipeline->view();
+    }
+    if (channel) {
+        now.channel = channel->figures();
+        now.channel.frequency_response = channel->frequency_response();
+    }
+    return now;
 }
 
 template <class T>

@@ -32,6 +32,8 @@ pipeline<T>::pipeline(const estimator_config& config,
       d_meter(shape().num_taps),
       d_estimate(shape().max_batch())
 {
+    if (shape().is_stream())
+        d_record.emplace(shape());
 }
 
 template <class T>
@@ -84,12 +86,15 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
         d_trackers.remove(items.input, reinterpret_cast<const T*>(received), count));
     items.derotated = d_trackers.is_rotating();
     const float desired_energy = simd::energy(items.desired, floats);
+    if (d_record)
+        d_record->push(items);
     d_filter->process(items, as_floats(estimate));
     simd::for_each_beyond(
         estimate, count, max_estimate, [=](size_t i) { estimate[i] = 0; });
     d_trackers.note_turn(d_filter->take_turn());
     d_trackers.learn_and_restore(estimate, items.usable, count);
-    if (d_trackers.take_retune())
+    const bool retuned = d_trackers.take_retune();
+    if (retuned)
         d_filter->expect_change();
 
     simd::mix(1, { received }, -1, { as_floats(estimate) }, floats, { as_floats(error) });
@@ -97,7 +102,10 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
         for (size_t i = 0; i < count; i++)
             if (d_screen.desired_lost(i))
                 error[i] = 0;
-    d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
+    const bool collapsed =
+        d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
+    if (d_record && (retuned || (collapsed && d_adapting && !d_filter->channel_age())))
+        d_record->cut();
 }
 
 template <class T>
@@ -123,6 +131,8 @@ void pipeline<T>::apply(const command<T>& changes)
         d_screen.reset();
         d_trackers.reset();
         d_meter.reset();
+        if (d_record)
+            d_record->reset();
     }
     if (changes.taps) {
         std::vector<T> taps = *changes.taps;
@@ -137,6 +147,8 @@ void pipeline<T>::forget_window()
 {
     d_filter->forget_window();
     d_screen.mark_gap();
+    if (d_record)
+        d_record->mark_gap();
 }
 
 template <class T>
@@ -163,18 +175,22 @@ readouts pipeline<T>::status() const
 }
 
 template <class T>
-std::vector<path> pipeline<T>::paths() const
+channel_view pipeline<T>::view() const
 {
     std::vector<T> taps(shape().num_taps);
     read_taps(taps.data());
-    const std::vector<std::complex<double>> response(taps.begin(), taps.end());
-    const double known = d_filter->tap_noise();
-    const double noise =
-        known > 0 ? known : tap_noise_from(response, d_meter.cancellation_db());
-    auto found = find_paths(response, noise, shape().is_stream());
-    for (auto& each : found)
-        each.delay += static_cast<double>(d_delay);
-    return found;
+    channel_view view;
+    view.taps.assign(taps.begin(), taps.end());
+    view.delay = static_cast<double>(d_delay);
+    T carrier = 1;
+    d_trackers.to_channel_frame(&carrier, 1);
+    view.carrier_phase = std::arg(carrier);
+    if (d_record)
+        view.samples = d_record->take(d_meter.cancellation_db(),
+                                      d_filter->channel_age().value_or(SIZE_MAX));
+    else if (view.tap_noise = d_filter->tap_noise(); view.tap_noise == 0)
+        view.tap_noise = tap_noise_from(view.taps, d_meter.cancellation_db());
+    return view;
 }
 
 template class pipeline<float>;

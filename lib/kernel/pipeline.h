@@ -3,6 +3,7 @@
 
 #include "adaptive_filter.h"
 #include "kernel/offsets/offset_trackers.h"
+#include "kernel/sounding/channel_view.h"
 #include "kernel/support/power_meter.h"
 #include "kernel/support/sample_screen.h"
 #include "kernel/support/stream_delay.h"
@@ -31,7 +32,7 @@ public:
     uint64_t bad_samples() const { return d_screen.bad_samples(); }
     void read_taps(T* taps) const;
     readouts status() const;
-    std::vector<path> paths() const;
+    channel_view view() const;
 
 private:
     std::unique_ptr<adaptive_filter> d_filter;
@@ -41,6 +42,7 @@ private:
     sample_screen d_screen;
     offset_trackers<T> d_trackers;
     power_meter d_meter;
+    std::optional<stream_record> d_record;
     std::vector<T> d_estimate;
     bool d_adapting = true;
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
 #include "heap_use.h"
+#include "kernel/sounding/stream_record.h"
 #include "scene.h"
 
 #include <gnuradio/sparsetap/kernel/apwl1.h>
@@ -82,11 +83,19 @@ QA_TEST(allocation, the_search_for_a_lag_never_allocates)
 
 QA_TEST(allocation, a_stream_takes_memory_of_order_taps_plus_window)
 {
+    // The samples that paths are read from are the same for every estimator.
+    const auto record = static_cast<double>(
+        heap_use::of([] {
+            const kernel::stream_record samples({ 16384, true, input_kind::stream });
+        }).bytes);
+    CHECK_AT_MOST(36 * (16384 + 65536), record, "record");
+
     auto config = manual(16384, 8, 0.1);
     config.window = 4096;
-    CHECK_AT_MOST(100 * (16384 + 4096), bytes_for<kernel::apwl1_cc>(config), "manual");
+    CHECK_AT_MOST(
+        100 * (16384 + 4096), bytes_for<kernel::apwl1_cc>(config) - record, "manual");
     CHECK_AT_MOST(400 * (16384 + 3 * 16384),
-                  bytes_for<kernel::apwl1_cc>(self_tuned(16384)),
+                  bytes_for<kernel::apwl1_cc>(self_tuned(16384)) - record,
                   "auto");
 }
 

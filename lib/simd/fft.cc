@@ -9,6 +9,7 @@
 #include <gnuradio/fft/fft.h>
 #endif
 
+#include <map>
 #include <mutex>
 
 namespace gr::sparsetap::simd {
@@ -72,12 +73,6 @@ void multiply_spectra(const spectrum& a, float sign, spectrum& b)
 
 void multiply_conjugate(const spectrum& a, spectrum& b) { multiply_spectra(a, -1, b); }
 
-void fft::plan_deleter::operator()(fftwf_plan_s* plan) const
-{
-    const std::lock_guard lock(planner_mutex());
-    fftwf_destroy_plan(plan);
-}
-
 size_t fft::fast_size(size_t min_size)
 {
     size_t size = 32;
@@ -90,23 +85,39 @@ size_t fft::fast_size(size_t min_size)
 }
 
 fft::fft(size_t min_size, bool complex)
-    : d_size(fast_size(min_size)), d_complex(complex), d_time(floats(d_size))
+    : d_size(fast_size(min_size)),
+      d_complex(complex),
+      d_time(floats(d_size)),
+      d_plans(plans_for(d_size, complex))
 {
+}
+
+/// Plans take longer to make than a read-out does, so each is made once and kept.
+fft::plans fft::plans_for(size_t size, bool complex)
+{
+    static std::mutex mutex;
+    // Never destroyed, since a block's thread may outlive the statics.
+    static auto& known = *new std::map<std::pair<size_t, bool>, plans>;
+    const std::lock_guard lock(mutex);
+    if (const auto found = known.find({ size, complex }); found != known.end())
+        return found->second;
+
     // Buffered plans call malloc each time they run.
     constexpr unsigned flags = FFTW_ESTIMATE | FFTW_DESTROY_INPUT | FFTW_NO_BUFFERING;
-    spectrum example = make_spectrum();
-    auto* bins = as_fftw(example.data());
-    const int size = static_cast<int>(d_size);
+    volk::vector<float> example_time(2 * size);
+    spectrum example_bins(size);
+    float* time = example_time.data();
+    auto* bins = as_fftw(example_bins.data());
+    const int count = static_cast<int>(size);
 
     const clean_planner planning;
-    if (complex) {
-        auto* time = as_fftw(d_time.data());
-        d_forward.reset(fftwf_plan_dft_1d(size, time, bins, FFTW_FORWARD, flags));
-        d_inverse.reset(fftwf_plan_dft_1d(size, bins, time, FFTW_BACKWARD, flags));
-    } else {
-        d_forward.reset(fftwf_plan_dft_r2c_1d(size, d_time.data(), bins, flags));
-        d_inverse.reset(fftwf_plan_dft_c2r_1d(size, bins, d_time.data(), flags));
-    }
+    const plans made =
+        complex
+            ? plans{ fftwf_plan_dft_1d(count, as_fftw(time), bins, FFTW_FORWARD, flags),
+                     fftwf_plan_dft_1d(count, bins, as_fftw(time), FFTW_BACKWARD, flags) }
+            : plans{ fftwf_plan_dft_r2c_1d(count, time, bins, flags),
+                     fftwf_plan_dft_c2r_1d(count, bins, time, flags) };
+    return known[{ size, complex }] = made;
 }
 
 void fft::forward(
@@ -129,17 +140,17 @@ void fft::forward(size_t filled, spectrum& out)
     float* time = d_time.data();
     std::fill_n(time + floats(filled), floats(d_size - filled), 0.0F);
     if (d_complex)
-        fftwf_execute_dft(d_forward.get(), as_fftw(time), as_fftw(out.data()));
+        fftwf_execute_dft(d_plans.forward, as_fftw(time), as_fftw(out.data()));
     else
-        fftwf_execute_dft_r2c(d_forward.get(), time, as_fftw(out.data()));
+        fftwf_execute_dft_r2c(d_plans.forward, time, as_fftw(out.data()));
 }
 
 void fft::inverse(spectrum& in)
 {
     if (d_complex)
-        fftwf_execute_dft(d_inverse.get(), as_fftw(in.data()), as_fftw(d_time.data()));
+        fftwf_execute_dft(d_plans.inverse, as_fftw(in.data()), as_fftw(d_time.data()));
     else
-        fftwf_execute_dft_c2r(d_inverse.get(), as_fftw(in.data()), d_time.data());
+        fftwf_execute_dft_c2r(d_plans.inverse, as_fftw(in.data()), d_time.data());
 }
 
 void fft::convolve(const spectrum& a, spectrum& b)

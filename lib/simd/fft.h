@@ -4,7 +4,6 @@
 #include "planes.h"
 
 #include <complex>
-#include <memory>
 
 struct fftwf_plan_s;
 
@@ -53,16 +52,16 @@ public:
     float energy(size_t offset, size_t count) const;
 
 private:
-    struct plan_deleter {
-        void operator()(fftwf_plan_s* plan) const;
+    struct plans {
+        fftwf_plan_s* forward;
+        fftwf_plan_s* inverse;
     };
-    using plan = std::unique_ptr<fftwf_plan_s, plan_deleter>;
+    static plans plans_for(size_t size, bool complex);
 
     size_t d_size;
     bool d_complex;
     volk::vector<float> d_time;
-    plan d_forward;
-    plan d_inverse;
+    plans d_plans;
 
     size_t floats(size_t values) const { return d_complex ? 2 * values : values; }
     void forward(size_t filled, spectrum& out);

@@ -80,4 +80,15 @@ void attract(float strength, float reweighting, size_t length, complex* h)
     }
 }
 
+SPARSETAP_VECTORISED
+void add_scaled(std::complex<float> gain,
+                const std::complex<float>* x,
+                size_t length,
+                std::complex<float>* y)
+{
+#pragma omp simd
+    for (size_t k = 0; k < length; k++)
+        y[k] += gain * x[k];
+}
+
 } // namespace gr::sparsetap::simd

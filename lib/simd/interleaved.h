@@ -15,6 +15,12 @@ float dot_product(const float* a, const float* b, size_t length);
 std::complex<float>
 dot_product(const std::complex<float>* a, const std::complex<float>* b, size_t length);
 
+/// y += gain x
+void add_scaled(std::complex<float> gain,
+                const std::complex<float>* x,
+                size_t length,
+                std::complex<float>* y);
+
 /// h += gain conj(x)
 void add_conjugate(float gain, const float* x, size_t length, float* h);
 void add_conjugate(std::complex<float> gain,

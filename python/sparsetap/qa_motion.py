@@ -67,9 +67,11 @@ class Paths(unittest.TestCase):
         starts = range(1000, 40000, 1000)
         for start in starts:
             taps = random_taps(rng, 64, 5)
-            scene.echo[start:] = filtered(scene.x, taps * scene.level / np.linalg.norm(taps))[start:]
+            taps *= scene.level / np.linalg.norm(taps)
+            scene.echo[start:] = filtered(scene.x, taps)[start:]
         error = scene.run()
-        self.assertLess(max(scene.excess(error, start + 400, start + 1000) for start in starts), -38)
+        for start in starts:
+            self.assertLess(scene.excess(error, start + 400, start + 1000), -38)
 
 
 class CommonGain(unittest.TestCase):
@@ -100,7 +102,8 @@ class CommonGain(unittest.TestCase):
     def test_calls_of_any_size_give_the_same_bits(self):
         scene = moving_scene(2, 3e-5, num_taps=64, length=12000)
         walk = np.cumsum(white(np.random.default_rng(3), 12000, True))
-        scene.echo *= np.exp(2e-3j * walk) * turn(scene, 0.07) * np.where(scene.time < 8000, 1, 0.3j)
+        scene.echo *= np.exp(2e-3j * walk) * turn(scene, 0.07)
+        scene.echo[8000:] *= 0.3j
         kernel = scene.kernel(track_carrier=True)
         cuts = np.sort(np.random.default_rng(4).integers(0, 12000, 700))
         pieces = map(kernel.process, np.split(scene.x, cuts), np.split(scene.desired, cuts))

@@ -17,6 +17,10 @@ class SPARSETAP_API estimator_block : public gr::sync_block, public kernel::cont
 public:
     ~estimator_block() override;
 
+    /// Whether `taps` messages also carry the channel's figures and the bulk delay that
+    /// Align Streams has tagged. Off at first.
+    void set_taps_figures(bool on);
+
     int work(int noutput_items,
              gr_vector_const_void_star& input_items,
              gr_vector_void_star& output_items) override;

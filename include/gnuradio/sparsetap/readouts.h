@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <cmath>
 #include <complex>
 #include <cstdint>
+#include <vector>
 
 namespace gr::sparsetap {
 
@@ -20,7 +22,29 @@ struct readouts {
 struct path {
     double delay;   ///< in samples, interpolated, with the bulk `delay` included
     double gain_db; ///< 20 log10 of the amplitude
-    double phase;   ///< radians
+    double phase;   ///< radians, at the last sample
+    double doppler =
+        0; ///< cycles per sample beyond the tracked carrier; 0 if not evident
+};
+
+/// What a channel sounder reports. Delays are in samples, and NaN if there is no answer.
+struct channel_figures {
+    std::vector<path> paths;   ///< strongest first
+    double mean_delay = NAN;   ///< of the paths, weighted by power
+    double delay_spread = NAN; ///< their RMS distance from it
+    double delay_resolution =
+        NAN; ///< about 1 / the input's bandwidth; infinite for a tone
+    /// Of the taps. Bin i of n is at i / n - 0.5 cycles per sample, and NaN where the
+    /// input has no power. Empty for vector input.
+    std::vector<std::complex<float>> frequency_response;
+};
+
+/// All read-outs, from one moment.
+template <class T>
+struct snapshot {
+    std::vector<T> taps;
+    readouts status;
+    channel_figures channel;
 };
 
 } // namespace gr::sparsetap

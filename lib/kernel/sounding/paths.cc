@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "paths.h"
 
+#include "echo_search.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -9,75 +11,73 @@ namespace {
 
 using response = std::vector<std::complex<double>>;
 
-constexpr size_t max_paths = 64;
-constexpr double dynamic_range = 0.01;
+/// Of a tap, in standard deviations.
 constexpr double significance = 5;
-/// A neighbour belongs to a path's main lobe if it is within 25 degrees of its phase.
-constexpr double in_phase_cosine = 0.9;
-/// Side lobes are allowed this much above those of a sinc, for noise and other pulses.
-constexpr double side_lobe_margin = 1.5;
 
-/// The neighbour's size relative to the peak's if it is part of the same lobe, else 0.
-double lobe_share(const response& taps, size_t peak, size_t neighbour)
+path as_path(double delay, std::complex<double> gain, double doppler)
 {
-    if (neighbour >= taps.size())
-        return 0;
-    const auto ratio = taps[neighbour] / taps[peak];
-    const bool belongs =
-        ratio.real() > in_phase_cosine * std::abs(ratio) && std::abs(ratio) <= 1;
-    return belongs ? ratio.real() : 0;
+    return { delay, 20 * std::log10(std::abs(gain)), std::arg(gain), doppler };
 }
 
-/// Takes the path at `peak` out of `unexplained`, the tap sizes not yet accounted for.
-path interpolated_path(const response& taps,
-                       size_t peak,
-                       std::vector<double>& unexplained)
+void keep_strongest(std::vector<path>& paths)
 {
-    // The centroid of the main lobe is the exact delay of a sampled sinc.
-    const double before = lobe_share(taps, peak, peak - 1);
-    const double after = lobe_share(taps, peak, peak + 1);
-    const double fraction = (after - before) / (1 + after + before);
-    const double delay = static_cast<double>(peak) + fraction;
-    const double lobe = std::sin(M_PI * fraction) / M_PI;
-    const double gain = std::abs(taps[peak]) * (fraction == 0 ? 1 : fraction / lobe);
+    std::stable_sort(paths.begin(), paths.end(), [](const path& a, const path& b) {
+        return a.gain_db > b.gain_db;
+    });
+    paths.resize(std::min(paths.size(), max_paths));
+}
 
-    for (size_t k = 0; k < taps.size(); k++)
-        if (k != peak)
-            unexplained[k] -= side_lobe_margin * gain *
-                              std::abs(lobe / (static_cast<double>(k) - delay));
-    if (before > 0)
-        unexplained[peak - 1] = 0;
-    if (after > 0)
-        unexplained[peak + 1] = 0;
-    return { delay, 20 * std::log10(gain), std::arg(taps[peak]) };
+/// A faint echo just outside the taps is the skirt of something beyond them.
+void drop_overspill(size_t num_taps, found_paths& found)
+{
+    if (found.paths.empty())
+        return;
+    const double faint_db = found.paths[0].gain_db - 20;
+    const double middle = static_cast<double>(num_taps - 1) / 2;
+    const auto is_overspill = [&](const path& each) {
+        return each.gain_db < faint_db &&
+               std::abs(each.delay - middle) > middle + found.resolution / 4;
+    };
+    found.paths.erase(
+        std::remove_if(found.paths.begin(), found.paths.end(), is_overspill),
+        found.paths.end());
 }
 
 } // namespace
 
-std::vector<path> find_paths(const response& taps, double tap_noise, bool interpolate)
+found_paths find_paths(const excerpt& samples)
 {
-    std::vector<double> unexplained(taps.size());
-    std::transform(taps.begin(), taps.end(), unexplained.begin(), [](auto tap) {
-        return std::abs(tap);
-    });
-    const auto strongest = [&] {
-        return std::max_element(unexplained.begin(), unexplained.end());
-    };
-    const double least = std::max(dynamic_range * *strongest(), significance * tap_noise);
+    if (samples.rows < echo_correlator::stretches)
+        return {};
+    echo_correlator streams(samples);
+    if (!streams.has_signal())
+        return {};
+    const pulse_shape pulse(streams, samples.num_taps);
+    found_paths found{ {}, pulse.extent };
+    if (std::isinf(pulse.extent))
+        return found;
 
-    std::vector<path> found;
-    for (auto size = strongest(); *size > least && found.size() < max_paths;
-         size = strongest()) {
-        const size_t peak = size - unexplained.begin();
-        found.push_back(interpolate ? interpolated_path(taps, peak, unexplained)
-                                    : path{ static_cast<double>(peak),
-                                            20 * std::log10(*size),
-                                            std::arg(taps[peak]) });
-        *size = 0;
+    const auto rows = static_cast<double>(samples.rows);
+    const double now = 0.5 + excerpt::margin / rows;
+    for (const echo& each : find_echoes(streams, pulse, samples.complex)) {
+        const auto gain =
+            each.gain * std::polar(streams.gain_unit(each.delay), each.doppler * now);
+        found.paths.push_back(as_path(each.delay,
+                                      samples.complex ? gain : gain.real(),
+                                      each.doppler / (2 * M_PI * rows)));
     }
-    std::stable_sort(found.begin(), found.end(), [](const path& a, const path& b) {
-        return a.gain_db > b.gain_db;
-    });
+    keep_strongest(found.paths);
+    drop_overspill(samples.num_taps, found);
+    return found;
+}
+
+found_paths significant_taps(const response& taps, double tap_noise)
+{
+    found_paths found{ {}, 1 };
+    for (size_t k = 0; k < taps.size(); k++)
+        if (std::abs(taps[k]) > significance * tap_noise)
+            found.paths.push_back(as_path(static_cast<double>(k), taps[k], 0));
+    keep_strongest(found.paths);
     return found;
 }
 

@@ -1,17 +1,25 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "stream_record.h"
+
 #include <gnuradio/sparsetap/readouts.h>
 
 #include <vector>
 
 namespace gr::sparsetap::kernel {
 
-/// The paths that stand out of `tap_noise` (an RMS size), strongest first. With
-/// `interpolate`, a path between two taps is reported once, without its side lobes.
-std::vector<path> find_paths(const std::vector<std::complex<double>>& taps,
-                             double tap_noise,
-                             bool interpolate);
+struct found_paths {
+    std::vector<path> paths; ///< strongest first, with their phases at the excerpt's end
+    double resolution = NAN;
+};
+
+/// Fits delayed copies of the input to the desired stream, until noise explains the rest.
+found_paths find_paths(const excerpt& samples);
+
+/// For measurement vectors: the taps that stand out of `tap_noise`, an RMS size.
+found_paths significant_taps(const std::vector<std::complex<double>>& taps,
+                             double tap_noise);
 
 /// A guess at the tap noise for a filter that does not track it: the residual, spread
 /// evenly over the taps.

@@ -18,16 +18,22 @@ public:
 
     size_t room() const { return d_block - d_blocks[d_newest].count; }
 
-    void add(float desired_energy, float error_energy, size_t count)
+    /// Returns true at the end of a block in which cancellation has collapsed: the error
+    /// has risen 4 times, to a quarter of the desired stream or more.
+    bool add(float desired_energy, float error_energy, size_t count)
     {
         auto& block = d_blocks[d_newest];
         block.desired += desired_energy;
         block.error += error_energy;
         block.count += count;
-        if (room() == 0) {
-            d_newest = (d_newest + 1) % d_blocks.size();
-            d_blocks[d_newest] = {};
-        }
+        if (room() > 0)
+            return false;
+        const sums& before = d_blocks[(d_newest + d_blocks.size() - 2) % d_blocks.size()];
+        const bool collapsed = before.count > 0 && block.error > 4 * before.error &&
+                               4 * block.error > block.desired;
+        d_newest = (d_newest + 1) % d_blocks.size();
+        d_blocks[d_newest] = {};
+        return collapsed;
     }
 
     void reset()

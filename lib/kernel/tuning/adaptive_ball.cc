@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "adaptive_ball.h"
 
-#include "chance.h"
+#include "kernel/support/chance.h"
 #include "simd/vectorised.h"
 
 #include <utility>

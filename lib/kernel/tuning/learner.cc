@@ -71,6 +71,7 @@ void learner::restart(int64_t end, size_t known)
     d_past.clear();
     d_past_known = d_known = {};
     d_warm_rows = 0;
+    d_channel_age = 0;
     d_began = end;
     d_updated = d_retired = last(known);
     const slab_window& slabs = d_shop->slabs;
@@ -126,8 +127,10 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
     simd::limit(errors, count, max_error);
     if (d_gain.value() != 1.0F)
         simd::rotate(d_gain.value(), out, count, out);
-    if (adapting)
+    if (adapting) {
         d_schedule.advance(count);
+        d_channel_age += count;
+    }
 }
 
 float learner::watch(size_t rows)
@@ -159,8 +162,11 @@ bool learner::follow_gain(size_t rows)
     // Taps with a memory as short as the gain's would fight it.
     const auto block = static_cast<double>(rows);
     const double max_share = d_known.age > 2 * block ? max_forgetting() * block : 0;
-    return d_gain.observe(
+    const bool jumped = d_gain.observe(
         d_surprises.at(last(rows)), recent_estimates(rows), rows, max_share);
+    if (jumped)
+        d_channel_age = 0;
+    return jumped;
 }
 
 /// Until then, the taps change because they converge.
@@ -348,7 +354,8 @@ void learner::retire_rows(int64_t due)
     if (due <= d_retired)
         return;
     // Rows from before a start served while there was nothing better, but are not kept.
-    const int64_t first = std::max({ d_retired, d_began, d_shop->first_whole_row });
+    const int64_t first =
+        std::max({ d_retired, d_began, d_shop->beginning.first_whole_row() });
     const auto part = static_cast<int64_t>(window.window() / window_parts);
     d_retired = std::min(end(), std::max(due, d_retired + part));
     if (first >= d_retired)

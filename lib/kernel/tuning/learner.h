@@ -3,6 +3,7 @@
 
 #include "descent.h"
 #include "kernel/offsets/gain_tracker.h"
+#include "kernel/support/stream_beginning.h"
 #include "motion_model.h"
 #include "update_schedule.h"
 
@@ -30,8 +31,7 @@ struct workshop {
 
     /// Whether a carrier loop is at work on the desired stream.
     bool derotated = false;
-    /// Rows before this item reach back to before the stream began.
-    int64_t first_whole_row = 0;
+    stream_beginning beginning;
 };
 
 /// One estimate of the channel, with all that it has learnt.
@@ -67,6 +67,8 @@ public:
     /// Zero before the first update.
     double tap_noise() const;
     double rows_known() const { return 2 * d_known.age; }
+    /// Items learnt from since it started, or since the gain last jumped.
+    size_t channel_age() const { return d_channel_age; }
     bool has_velocity() const { return d_motion.trust() > 0; }
     gain_tracker& gain() { return d_gain; }
     const gain_tracker& gain() const { return d_gain; }
@@ -88,6 +90,7 @@ private:
     double d_unit = 1; ///< of the taps in d_past
     double d_warm_rows = 0;
 
+    size_t d_channel_age = 0;
     int64_t d_began = 0;
     int64_t d_updated = 0;
     int64_t d_retired = 0; ///< the first item that is still in the window

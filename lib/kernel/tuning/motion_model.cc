@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "motion_model.h"
 
-#include "chance.h"
+#include "kernel/support/chance.h"
 
 namespace gr::sparsetap::kernel {
 namespace {

@@ -106,8 +106,7 @@ size_t self_tuned_filter::items_until_update() const
 
 void self_tuned_filter::process(const batch& items, float* estimates)
 {
-    if (!d_input_began)
-        find_beginning(items);
+    d_shop->beginning.look(shape(), items, d_end);
     if (std::exchange(d_adapting, items.adapting) && !items.adapting) {
         d_leader.pause();
         if (d_contest.has_challenger())
@@ -125,18 +124,6 @@ void self_tuned_filter::process(const batch& items, float* estimates)
             advance(count);
         done += count;
     }
-}
-
-/// The zeros before the first sample of a stream are only a guess at what was sent.
-void self_tuned_filter::find_beginning(const batch& items)
-{
-    if (!shape().is_stream())
-        return;
-    const float* end = items.input + items.count * shape().floats_per_value();
-    const float* found = std::find_if(items.input, end, [](float x) { return x != 0; });
-    d_input_began = found != end;
-    const size_t silent = (found - items.input) / shape().floats_per_value();
-    d_shop->first_whole_row = d_end + static_cast<int64_t>(silent + shape().num_taps - 1);
 }
 
 void self_tuned_filter::estimate(size_t count, bool adapting)
@@ -171,7 +158,7 @@ void self_tuned_filter::watch(size_t passed)
         return;
     }
     // Errors rise anyway while the first echoes arrive.
-    if (d_end < d_shop->first_whole_row && !d_contest.has_challenger()) {
+    if (d_end < d_shop->beginning.first_whole_row() && !d_contest.has_challenger()) {
         d_leader.watch(rows);
         return;
     }
@@ -223,7 +210,7 @@ void self_tuned_filter::reset()
     d_leader.restart(d_end, 0);
     d_contest.reset();
     d_since_watch = 0;
-    d_input_began = false;
+    d_shop->beginning = {};
 }
 
 void self_tuned_filter::forget_window()
@@ -258,7 +245,7 @@ void self_tuned_filter::resize(size_t window)
     d_slabs.deepen(depth);
     auto shop = std::make_unique<workshop>(d_slabs, shape(), d_backend, window);
     shop->given = d_shop->given;
-    shop->first_whole_row = d_shop->first_whole_row;
+    shop->beginning = d_shop->beginning;
     learner leader(*shop, depth);
     learner challenger(leader);
     d_leader.read_taps(d_taps.view());

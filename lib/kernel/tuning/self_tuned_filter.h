@@ -27,6 +27,7 @@ public:
     void write_taps(const float* taps) override;
     double tap_noise() const override { return d_leader.tap_noise(); }
     double take_turn() override { return d_leader.gain().take_turn(); }
+    std::optional<size_t> channel_age() const override { return d_leader.channel_age(); }
     void expect_change() override;
     void reset() override;
     void forget_window() override;
@@ -45,13 +46,11 @@ private:
     int64_t d_end = 0;
     size_t d_since_watch = 0;
     bool d_adapting = true;
-    bool d_input_began = false;
 
     size_t depth() const;
     size_t watched_rows() const;
     size_t watch_interval() const;
     size_t until_event() const;
-    void find_beginning(const batch& items);
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t rows);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "update_schedule.h"
 
-#include "chance.h"
+#include "kernel/support/chance.h"
 
 namespace gr::sparsetap::kernel {
 namespace {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "weighted_window.h"
 
-#include "chance.h"
+#include "kernel/support/chance.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {

@@ -49,11 +49,32 @@ void bind_controls_of(py::module_& module, const char* name)
                 for (const path& each : without_gil([&] { return self.paths(); }))
                     found.append(py::dict(py::arg("delay") = each.delay,
                                           py::arg("gain_db") = each.gain_db,
-                                          py::arg("phase") = each.phase));
+                                          py::arg("phase") = each.phase,
+                                          py::arg("doppler") = each.doppler));
                 return found;
             },
             "The significant paths, strongest first: dicts of delay (samples, with the "
-            "bulk delay), gain_db and phase (radians).")
+            "bulk delay), gain_db, phase (radians) and doppler (cycles per sample).")
+        .def("mean_delay",
+             &controls::mean_delay,
+             unlocked(),
+             "Of the paths, by power, in samples; NaN if there are none.")
+        .def("delay_spread",
+             &controls::delay_spread,
+             unlocked(),
+             "The paths' RMS delay spread, in samples; NaN if there are none.")
+        .def("delay_resolution",
+             &controls::delay_resolution,
+             unlocked(),
+             "About 1 / the input's bandwidth, in samples; infinite for a tone.")
+        .def(
+            "frequency_response",
+            [](const controls& self) {
+                const auto bins = without_gil([&] { return self.frequency_response(); });
+                return py::array_t<gr_complex>(bins.size(), bins.data());
+            },
+            "Bin i of n is at i / n - 0.5 cycles per sample, and NaN where the input has "
+            "no power.")
         .def("noise_power",
              &controls::noise_power,
              unlocked(),
@@ -155,14 +176,19 @@ void bind_bases(py::module_& module, py::module_& kernels, const std::string& su
              "x has one row per value of d. With return_taps, the result is (error, "
              "taps), "
              "with the taps after each item as a row.");
-    const py::class_<block,
-                     sync_block,
-                     gr::block,
-                     basic_block,
-                     controls,
-                     std::shared_ptr<block>>
+    py::class_<block,
+               sync_block,
+               gr::block,
+               basic_block,
+               controls,
+               std::shared_ptr<block>>
         block_class(
             module, ("estimator_block" + suffix).c_str(), "The shell of every block.");
+    def_setter(
+        block_class,
+        &block::set_taps_figures,
+        "taps_figures",
+        "Whether taps messages also carry the channel's figures and the bulk delay.");
 }
 
 } // namespace

@@ -14,6 +14,7 @@ namespace gr::sparsetap::kernel {
 
 template <class T>
 class pipeline;
+struct channel_view;
 
 /// The read-outs and setters that every kernel and every block has.
 ///
@@ -34,8 +35,15 @@ public:
 
     /// Tap 0 weighs the newest sample and nothing is conjugated, as in a FIR filter.
     std::vector<T> taps() const;
-    /// The significant paths, strongest first.
+    /// The significant paths, strongest first. They take milliseconds to find, during
+    /// which the stream goes on.
     std::vector<path> paths() const;
+    double mean_delay() const;
+    double delay_spread() const;
+    double delay_resolution() const;
+    std::vector<std::complex<float>> frequency_response() const;
+    /// Everything at once; without `with_channel`, only the taps and the status.
+    snapshot<T> take_snapshot(bool with_channel = true) const;
 
     readouts status() const;
     double noise_power() const { return status().noise_power; }
@@ -85,6 +93,7 @@ private:
     mutable std::mutex d_turnstile;
 
     std::unique_lock<std::mutex> take_turn() const;
+    channel_view view() const;
 };
 
 } // namespace gr::sparsetap::kernel

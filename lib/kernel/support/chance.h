@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-/// What noise alone can do. Every decision of the tuning is a test against this.
+/// What noise alone can do. Decisions are tests against this.
 namespace gr::sparsetap::kernel {
 
 /// In standard deviations. A wrong alarm is costly: it comes once in 30,000 tests.

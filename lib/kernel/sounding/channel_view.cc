@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel_view.h"
+
+#include "paths.h"
+#include "simd/fft.h"
+
+#include <cmath>
+#include <numeric>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+constexpr size_t least_bins = 64;
+/// Bins with less than this share of the power of the input's usual bin are unmeasured.
+constexpr double least_power = 0.01;
+
+/// By Welch's method with a Hann window, at any scale.
+std::vector<double> input_power(const excerpt& samples, simd::fft& transform)
+{
+    const size_t bins = transform.size();
+    const size_t length = std::min(bins, samples.samples());
+    const float largest = simd::largest(samples.input.view(), samples.samples());
+    std::vector<double> power(bins);
+    if (samples.rows == 0 || !(largest > 1e-30F))
+        return power;
+    std::vector<float> window(length);
+    for (size_t i = 0; i < length; i++)
+        window[i] = static_cast<float>(std::pow(std::sin(M_PI * (i + 0.5) / length), 2));
+    simd::plane_buffer piece(length, true);
+    simd::spectrum spectrum = transform.make_spectrum();
+    for (size_t first = 0; first + length <= samples.samples(); first += length / 2) {
+        const simd::planes parts{ piece.view().re,
+                                  samples.complex ? piece.view().im : nullptr };
+        simd::multiply(
+            samples.input.view() + first, 1 / largest, window.data(), length, parts);
+        transform.forward(piece.view(), 1, 0, length, spectrum);
+        for (size_t bin = 0; bin < bins; bin++)
+            power[bin] += std::norm(spectrum[bin]);
+    }
+    return power;
+}
+
+/// The level that half of the power lies at or below.
+double usual_level(std::vector<double> power)
+{
+    std::sort(power.begin(), power.end());
+    double rest = std::accumulate(power.begin(), power.end(), 0.0) / 2;
+    for (const double level : power)
+        if ((rest -= level) <= 0)
+            return level;
+    return 0;
+}
+
+} // namespace
+
+channel_figures channel_view::figures() const
+{
+    found_paths found =
+        samples ? find_paths(*samples) : significant_taps(taps, tap_noise);
+    channel_figures figures;
+    figures.delay_resolution = found.resolution;
+    double power = 0;
+    double first = 0;
+    double second = 0;
+    for (const path& each : found.paths) {
+        const double share = std::pow(10, (each.gain_db - found.paths[0].gain_db) / 10);
+        power += share;
+        first += share * each.delay;
+        second += share * each.delay * each.delay;
+    }
+    if (power > 0) {
+        figures.mean_delay = delay + first / power;
+        figures.delay_spread =
+            std::sqrt(std::max(second / power - std::pow(first / power, 2), 0.0));
+    }
+    for (path& each : found.paths) {
+        each.delay += delay;
+        if (samples)
+            each.phase = std::remainder(each.phase + carrier_phase, 2 * M_PI);
+    }
+    figures.paths = std::move(found.paths);
+    return figures;
+}
+
+std::vector<std::complex<float>> channel_view::frequency_response() const
+{
+    if (!samples)
+        return {};
+    size_t bins = least_bins;
+    while (bins < taps.size())
+        bins *= 2;
+    simd::fft transform(bins, true);
+    simd::plane_buffer values(taps.size(), true);
+    for (size_t k = 0; k < taps.size(); k++)
+        simd::store(values.view(), k, std::complex<float>(taps[k]));
+    simd::spectrum spectrum = transform.make_spectrum();
+    transform.forward(values.view(), 1, 0, taps.size(), spectrum);
+
+    const std::vector<double> power = input_power(*samples, transform);
+    const double least = least_power * usual_level(power);
+    std::vector<std::complex<float>> response(bins, { NAN, NAN });
+    for (size_t bin = 0; bin < bins; bin++)
+        if (power[bin] > least)
+            response[(bin + bins / 2) % bins] = spectrum[bin];
+    return response;
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "stream_record.h"
+
+#include <gnuradio/sparsetap/readouts.h>
+
+#include <optional>
+
+namespace gr::sparsetap::kernel {
+
+/// A copy of all that the figures of a channel are computed from, so that the stream can
+/// go on meanwhile.
+struct channel_view {
+    std::vector<std::complex<double>> taps;
+    std::optional<excerpt> samples; ///< none for measurement vectors
+    double tap_noise = 0;
+    double delay = 0;         ///< the lag of tap 0
+    double carrier_phase = 0; ///< which was taken off the samples
+
+    /// All but the frequency response.
+    channel_figures figures() const;
+    std::vector<std::complex<float>> frequency_response() const;
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "interpolation.h"
+#include "simd/fft.h"
+#include "stream_record.h"
+
+namespace gr::sparsetap::kernel {
+
+/// gain exp(j doppler t) input(n - delay). The time t runs from -1/2 to 1/2 over the
+/// rows.
+struct echo {
+    std::complex<double> gain;
+    double delay;
+    double doppler; ///< 0 for a still one
+};
+
+/// Correlates the input of an excerpt with what some echoes leave of its desired stream,
+/// in several stretches of time. Both streams are band-limited and scaled to unit size.
+class echo_correlator
+{
+public:
+    static constexpr size_t stretches = 8;
+    using per_stretch = std::array<std::complex<double>, stretches>;
+
+    explicit echo_correlator(const excerpt& samples);
+
+    /// False if either stream is silent. Nothing else may then be called.
+    bool has_signal() const { return d_energy > 0 && d_gain_unit > 0; }
+    /// What a gain of 1 at this delay is in the units of the streams.
+    double gain_unit(double delay) const { return d_gain_unit * evening(delay); }
+
+    /// Of the input over the usable rows.
+    double energy() const { return d_energy; }
+    /// Each stretch's share of it, and its time.
+    double share(size_t stretch) const { return d_shares[stretch]; }
+    double time(size_t stretch) const;
+    /// The input's correlation with itself, 1 at lag 0.
+    std::complex<double> likeness(double lag) const;
+    double likeness_size(size_t lag) const
+    {
+        return std::sqrt(std::norm(d_likeness[lags() - 1 + lag]));
+    }
+
+    /// Correlates what these echoes leave.
+    void subtract(const std::vector<echo>& echoes);
+
+    /// At lags 0 to L - 1, and up to a sample beyond.
+    per_stretch correlation(double lag) const;
+    const std::complex<float>* correlations(size_t stretch) const;
+    /// The variance that chance gives their sum over the stretches.
+    double chance() const { return d_chance; }
+
+private:
+    /// Lags kept on each side of the filter's.
+    static constexpr size_t skirt = interpolation::reach + 2;
+
+    size_t d_rows;
+    size_t d_num_taps;
+    size_t d_stretch_rows;
+    simd::fft d_fft;
+    simd::plane_buffer d_input; ///< from lag L - 1 + skirt of the first row
+    simd::plane_buffer d_desired;
+    simd::float_buffer d_usable;
+    simd::plane_buffer d_residual;
+    simd::plane_buffer d_scratch;
+    std::vector<simd::spectrum> d_spectra;
+    simd::spectrum d_product;
+    std::vector<std::complex<float>> d_likeness;
+    std::array<std::vector<std::complex<float>>, stretches> d_correlations;
+    /// Per lag, the factor that gives the input the same energy as at the others.
+    simd::float_buffer d_evening;
+    std::array<double, stretches> d_shares{};
+    double d_energy = 0;
+    double d_gain_unit = 0;
+    double d_chance = 0;
+
+    size_t lags() const { return d_num_taps + 2 * skirt; }
+    size_t first_row(size_t stretch) const
+    {
+        return std::min(stretch * d_stretch_rows, d_rows);
+    }
+    size_t rows_in(size_t stretch) const
+    {
+        return first_row(stretch + 1) - first_row(stretch);
+    }
+
+    double evening(double delay) const;
+    void prepare(const excerpt& samples);
+    void transform_input();
+    void subtract_still(const std::vector<echo>& echoes);
+    void subtract_moving(const echo& moving);
+    void correlate();
+};
+
+} // namespace gr::sparsetap::kernel

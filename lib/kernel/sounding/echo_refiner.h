@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "pulse_shape.h"
+
+namespace gr::sparsetap::kernel {
+
+/// What a step has found of one echo.
+struct echo_quality {
+    double score; ///< its squared gain over that gain's variance
+    double moved; ///< what its step has taken off the residual's energy
+};
+
+/// One Gauss-Newton step on the gains, delays and Doppler shifts of all echoes together.
+/// `streams` must have subtracted them. An echo stays still unless its errors show motion
+/// of more than `moving` in units of variance.
+std::vector<echo_quality> refine(const echo_correlator& streams,
+                                 const pulse_shape& pulse,
+                                 double moving,
+                                 std::vector<echo>& echoes);
+
+} // namespace gr::sparsetap::kernel
