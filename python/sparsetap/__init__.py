@@ -6,16 +6,15 @@ The blocks are here, and the same estimators without the scheduler are in `kerne
 
 import sys
 
-from . import sparsetap_python
+from . import sparsetap_python as sparsetap_python
 from .keywords import explain_keywords
-from .sparsetap_python import *  # noqa: F401, F403
 from .sparsetap_python import kernel as kernel, version as version
 
-__version__: str = version()
-
-for _name, _function in explain_keywords(sparsetap_python).items():
-    globals()[_name] = _function
+explain_keywords(sparsetap_python)
 explain_keywords(kernel)
+from .sparsetap_python import *  # noqa: E402, F401, F403
+
+__version__: str = version()
 
 # Lets `import gnuradio.sparsetap.kernel` find the compiled submodule.
 sys.modules[f"{__name__}.kernel"] = kernel

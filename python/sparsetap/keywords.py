@@ -10,18 +10,16 @@ from typing import Any, Callable
 Function = Callable[..., Any]
 
 
-def explain_keywords(module: ModuleType) -> dict[str, Function]:
-    """Wraps all that takes arguments in a compiled module. Returns its new functions."""
-    functions = {}
-    for name, member in vars(module).items():
+def explain_keywords(module: ModuleType) -> None:
+    """Wraps all that takes arguments in a compiled module."""
+    for name, member in list(vars(module).items()):
         if isinstance(member, type):
             for method_name, method in list(vars(member).items()):
                 if callable(method) and _parameters(method):
                     label = name if method_name == "__init__" else method_name
                     setattr(member, method_name, _explained(method, label))
         elif callable(member) and _parameters(member):
-            functions[name] = _explained(member, name)
-    return functions
+            setattr(module, name, _explained(member, name))
 
 
 def _parameters(function: Function) -> dict[str, bool]:
