@@ -36,9 +36,11 @@ add_library(sparsetap-objects OBJECT
     kernel/tuning/contest.cc
     kernel/tuning/descent.cc
     kernel/tuning/harm_limit.cc
+    kernel/tuning/lean.cc
     kernel/tuning/learner.cc
     kernel/tuning/metric.cc
     kernel/tuning/motion_model.cc
+    kernel/tuning/new_rows.cc
     kernel/tuning/noise_whitener.cc
     kernel/tuning/self_tuned_filter.cc
     kernel/tuning/slab_weights.cc

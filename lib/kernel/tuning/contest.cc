@@ -21,6 +21,8 @@ const float gross = times(100);
 /// In filter lengths: three periods of a slow sweep.
 constexpr size_t lifetime = 48;
 constexpr size_t youth = 4;
+/// A challenger ends early once the leader's errors have been steady for this long.
+constexpr size_t patience = 16;
 constexpr size_t retry_growth = 4;
 /// The share of a new level in the usual one.
 constexpr float usual_share = 0.25F;
@@ -92,6 +94,9 @@ contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
                 : d_challengers_usual + usual_share * (challenger - d_challengers_usual);
     }
     d_rows_left -= std::min(d_rows_left, rows);
+    const size_t quiet_rows = std::min(d_calm_rows, lifetime * d_span - d_rows_left);
+    if (quiet_rows > patience * d_span && d_rows_left > youth * d_span)
+        d_rows_left = 0;
     if (!wanted || !open_to_change)
         return verdict::carry_on;
     open();

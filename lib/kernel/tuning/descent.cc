@@ -67,6 +67,46 @@ simd::sparse_vector& descent::find_step(const problem& posed,
     return d_step;
 }
 
+bool descent::fits(const simd::sparse_vector& taps) const
+{
+    return taps.nonzeros == d_direction.nonzeros &&
+           std::equal(taps.index.data(),
+                      taps.index.data() + taps.nonzeros,
+                      d_direction.index.data());
+}
+
+simd::sparse_vector& descent::step_on(new_rows& rows,
+                                      simd::const_planes taps,
+                                      double unit,
+                                      double forgotten,
+                                      double old_share)
+{
+    const simd::planes slope = d_slope.view();
+    const simd::planes heading = d_heading.view();
+    rows.gradient(d_list, unit, slope);
+    // The old rows held the taps against their priors, and now do so less.
+    const auto pull = static_cast<float>(forgotten / unit);
+    for (size_t i = 0; i < d_list.count; i++)
+        simd::store(slope,
+                    i,
+                    simd::load(slope, i) -
+                        simd::load(taps, d_list.index[i]) * pull * d_list.stiffness[i]);
+    d_metric.apply(slope, heading);
+    simd::multiply(heading, 1, d_list.free.data(), d_list.count, heading);
+    const simd::planes direction = d_direction.values.view();
+    for (size_t i = 0; i < d_list.count; i++)
+        simd::store(direction, d_list.index[i], simd::load(heading, i));
+
+    // Rows unlike those that the metric knows must not make the step overshoot.
+    const double promise = simd::inner(slope, heading, d_list.count).real();
+    const double bend = old_share * promise + rows.curvature(d_direction, unit);
+    simd::scale(promise > 0 ? std::min(promise / bend, 1.0) : 0,
+                direction,
+                d_num_taps,
+                direction);
+    return d_direction;
+}
+
 void descent::start_from(simd::const_planes taps, double unit)
 {
     const auto inverse_unit = static_cast<float>(1 / unit);

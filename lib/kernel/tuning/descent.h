@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adaptive_ball.h"
+#include "new_rows.h"
 #include "weighted_window.h"
 
 namespace gr::sparsetap::kernel {
@@ -27,6 +28,17 @@ public:
                                    simd::const_planes taps,
                                    float relaxation,
                                    float* priors);
+
+    /// One more step for the same taps in the same metric, from new rows alone. The old
+    /// ones have lost `forgotten` of their weight, and hold `old_share` of the
+    /// information.
+    simd::sparse_vector& step_on(new_rows& rows,
+                                 simd::const_planes taps,
+                                 double unit,
+                                 double forgotten,
+                                 double old_share);
+    /// Whether the last ball has left on just the taps that the metric was made for.
+    bool fits(const simd::sparse_vector& taps) const;
 
 private:
     size_t d_num_taps;

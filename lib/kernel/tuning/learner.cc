@@ -13,6 +13,15 @@ constexpr float max_tap = 1e36F;
 constexpr size_t window_parts = 3;
 /// The loop that follows motion then has its corner at twice `max_doppler`.
 constexpr double forgetting_per_doppler = 3 * 2 * M_PI;
+/// Light updates wait this many filter lengths, until the weak paths have been found.
+constexpr size_t lengths_to_settle = 16;
+/// And this many of the rows' mean age. Without forgetting, they would span only two.
+constexpr double ages_to_settle = 6;
+/// Beyond this many taps, direct products cost more than transforms.
+constexpr size_t max_light_taps = 128;
+/// One round of updates: the full ones rebuild the metric and turn taps on and off.
+constexpr size_t full_per_round = 4;
+constexpr size_t light_per_round = 120;
 
 /// y += (first + j pace) trust drift
 SPARSETAP_VECTORISED
@@ -40,6 +49,7 @@ workshop::workshop(const slab_window& slabs,
     : slabs(slabs),
       shape(shape),
       window(slabs, shape, backend, window_rows),
+      fresh(slabs, shape, window_rows),
       solver(shape.num_taps, shape.complex),
       values(std::max(shape.max_batch(), window.rows()), shape.complex),
       sizes(window.rows())
@@ -71,6 +81,8 @@ void learner::restart(int64_t end, size_t known)
     d_past.clear();
     d_past_known = d_known = {};
     d_warm_rows = 0;
+    d_past_is_assumed = false;
+    d_full_updates = d_light_updates = 0;
     d_channel_age = 0;
     d_began = end;
     d_updated = d_retired = last(known);
@@ -90,6 +102,7 @@ void learner::restart_from(int64_t end, simd::const_planes taps, double rows)
     for (size_t k = 0; k < d_taps.length; k++)
         d_priors[k] = std::abs(simd::load(taps, k));
     d_warm_rows = rows;
+    d_past_is_assumed = rows > 0;
     if (rows > 0)
         d_schedule.restart(0, std::max(d_taps.length, noise_rows));
 }
@@ -196,6 +209,64 @@ void learner::update(bool may_move)
     restart_if_overflowed();
 }
 
+void learner::update_alone()
+{
+    const bool is_routine = has_seen(lengths_to_settle) && d_motion.is_moving() &&
+                            d_schedule.is_calm_for(ages_to_settle * d_known.age) &&
+                            d_schedule.elapsed() <= d_shop->window.window() &&
+                            max_forgetting() > 0;
+    if (is_routine && d_light_updates > 0) {
+        update_lightly();
+        return;
+    }
+    const size_t full_before = d_full_updates;
+    update(true);
+    if (!is_routine)
+        return;
+    d_full_updates = full_before + 1;
+    if (d_full_updates >= full_per_round && d_shop->shape.is_stream() &&
+        d_taps.nonzeros <= max_light_taps && d_shop->window.white_noise() > 0 &&
+        d_shop->solver.fits(d_taps)) {
+        d_light_updates = light_per_round;
+        d_full_updates = 0;
+    }
+}
+
+/// Keeps the taps that are on, the metric and the noise from the last full update.
+void learner::update_lightly()
+{
+    const size_t count = d_schedule.elapsed();
+    new_rows& rows = d_shop->fresh;
+    move_on();
+    const knowledge fresh{ rows.load(end(),
+                                     count,
+                                     d_surprises.at(last(count)),
+                                     d_shop->window.white_noise()),
+                           static_cast<double>(count) / 2 };
+    knowledge old{ d_known.information, d_known.age - fresh.age };
+    const double keep = judge_motion(count, old, [&](const auto& change, auto ignored) {
+        return rows.lean_along(change, ignored);
+    });
+    old.information *= keep;
+    d_known = knowledge{ old.information, d_known.age } + fresh;
+    d_unit = 1 / std::sqrt(d_known.information);
+
+    const double old_share = old.information / d_known.information;
+    const simd::planes taps = d_taps.values.view();
+    const simd::planes step =
+        d_shop->solver.step_on(rows, taps, d_unit, 1 - keep, old_share).values.view();
+    simd::scale(d_unit * d_shop->given.step, step, d_taps.length, step);
+    simd::mix(1, taps, 1, step, d_taps.length, taps);
+    d_motion.follow(step, d_taps, old_share, old.age);
+
+    // The window has not followed, so all that is known becomes the past.
+    d_retired = end();
+    d_past_known = d_known;
+    d_past_is_assumed = true;
+    d_light_updates--;
+    d_schedule.updated_lightly(d_known.age);
+}
+
 void learner::pause()
 {
     take_new_rows();
@@ -226,6 +297,13 @@ void learner::take_new_rows()
     d_updated = end();
     d_retired = std::max(d_retired, last(d_shop->window.window()));
 
+    d_full_updates = d_light_updates = 0;
+    move_on();
+}
+
+/// Brings the taps and the ages up to the present.
+void learner::move_on()
+{
     const auto elapsed = static_cast<double>(d_schedule.elapsed());
     d_past_known.age += elapsed;
     d_known.age += elapsed;
@@ -253,7 +331,10 @@ std::optional<knowledge> learner::weigh_rows(bool may_move)
     knowledge old{ d_known.information,
                    d_known.age - static_cast<double>(d_schedule.elapsed()) / 2 };
     const size_t fresh = std::min(d_schedule.elapsed(), live);
-    const double keep = may_move ? judge_motion(fresh, old) : 1;
+    const auto lean_along = [&](const auto& change, auto ignored) {
+        return window.lean_along(change, fresh, ignored);
+    };
+    const double keep = may_move ? judge_motion(fresh, old, lean_along) : 1;
     old.information *= keep;
     const simd::planes ageing{ d_ageing.data() };
     simd::scale(std::sqrt(keep), ageing, window.rows() - fresh, ageing);
@@ -261,8 +342,8 @@ std::optional<knowledge> learner::weigh_rows(bool may_move)
     if (!(in_window.information > 0))
         return {};
 
-    if (d_warm_rows > 0)
-        take_warm_start(live, in_window);
+    if (d_past_is_assumed)
+        assume_past(live, in_window);
     d_past_known.information *= keep;
     d_known = d_past_known + in_window;
     const double unit = 1 / std::sqrt(d_known.information);
@@ -274,7 +355,8 @@ std::optional<knowledge> learner::weigh_rows(bool may_move)
 }
 
 /// Returns what is left of the old rows' weight.
-double learner::judge_motion(size_t fresh, const knowledge& old)
+template <class Lean>
+double learner::judge_motion(size_t fresh, const knowledge& old, const Lean& lean_along)
 {
     // A turn of all paths together is the carrier loop's to follow.
     simd::planes turn;
@@ -282,30 +364,30 @@ double learner::judge_motion(size_t fresh, const knowledge& old)
         turn = recent_estimates(fresh);
         simd::rotate({ 0, 1 }, turn, fresh, turn);
     }
-    weighted_window& window = d_shop->window;
     const auto elapsed = static_cast<double>(d_schedule.elapsed());
     // Fewer rows than taps could not hold them.
     const double shortest = std::max(elapsed, static_cast<double>(d_taps.nonzeros));
-    const double keep =
-        d_motion.forget(window.lean_along(d_motion.recent_steps(), fresh, turn),
-                        elapsed,
-                        old,
-                        std::min(1 / shortest, max_forgetting()));
+    const double keep = d_motion.forget(lean_along(d_motion.recent_steps(), turn),
+                                        elapsed,
+                                        old,
+                                        std::min(1 / shortest, max_forgetting()));
     if (d_motion.is_moving() || has_velocity())
-        d_motion.weigh_trend(
-            window.lean_along(d_motion.trend(), fresh, turn), elapsed, old.age);
+        d_motion.weigh_trend(lean_along(d_motion.trend(), turn), elapsed, old.age);
     return keep;
 }
 
-/// Given taps count as if rows like the window's had confirmed them.
-void learner::take_warm_start(size_t live, const knowledge& window)
+/// Makes a past of rows like the window's that have confirmed the present taps.
+void learner::assume_past(size_t live, const knowledge& window)
 {
-    const double windows = d_warm_rows / static_cast<double>(live);
-    d_past_known = { windows * window.information, d_warm_rows / 2 };
+    if (d_warm_rows > 0)
+        d_past_known = { window.information * d_warm_rows / static_cast<double>(live),
+                         d_warm_rows / 2 };
     d_unit = 1 / std::sqrt(d_past_known.information);
+    d_past.clear();
     d_shop->window.products().keep_curvature(
         { d_shop->window.rows() - live, live }, 1, d_past);
     d_warm_rows = 0;
+    d_past_is_assumed = false;
 }
 
 void learner::move_taps(const knowledge& old, bool may_move)

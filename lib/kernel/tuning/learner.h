@@ -19,6 +19,7 @@ struct workshop {
     const slab_window& slabs;
     filter_shape shape;
     weighted_window window;
+    new_rows fresh;
     descent solver;
     simd::plane_buffer values; ///< scratch for a batch or a window
     simd::float_buffer sizes;
@@ -48,6 +49,8 @@ public:
     /// The last `count` rows will not be learnt from.
     void void_rows(size_t count);
     void renew_schedule();
+    /// Another learner has used the workshop.
+    void lose_metric() { d_light_updates = 0; }
 
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
@@ -60,6 +63,8 @@ public:
     size_t until_update() const { return d_schedule.until_due(); }
     /// Unless `may_move`, the channel is taken as still.
     void update(bool may_move);
+    /// The same for a leader without a challenger, which often needs only its new rows.
+    void update_alone();
     /// Keeps the taps, and saves the window before rows that it cannot use push it out.
     void pause();
 
@@ -89,6 +94,9 @@ private:
     knowledge d_known; ///< by past and window together
     double d_unit = 1; ///< of the taps in d_past
     double d_warm_rows = 0;
+    bool d_past_is_assumed = false; ///< d_past has to be made from d_past_known
+    size_t d_full_updates = 0;      ///< in a row that light ones could have followed
+    size_t d_light_updates = 0;     ///< that may still come
 
     size_t d_channel_age = 0;
     int64_t d_began = 0;
@@ -101,10 +109,13 @@ private:
     double max_forgetting() const;
     simd::planes recent_estimates(size_t count);
 
+    void update_lightly();
+    void move_on();
     void take_new_rows();
     std::optional<knowledge> weigh_rows(bool may_move);
-    double judge_motion(size_t fresh, const knowledge& old);
-    void take_warm_start(size_t live, const knowledge& window);
+    template <class Lean>
+    double judge_motion(size_t fresh, const knowledge& old, const Lean& lean_along);
+    void assume_past(size_t live, const knowledge& window);
     void move_taps(const knowledge& old, bool may_move);
     void plan_next_update();
     void retire_rows(int64_t due);

@@ -142,11 +142,17 @@ void self_tuned_filter::advance(size_t count)
     d_since_watch += count;
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
-    if (d_leader.until_update() == 0)
-        d_leader.update(true);
+    if (d_leader.until_update() == 0) {
+        if (d_contest.has_challenger())
+            d_leader.update(true);
+        else
+            d_leader.update_alone();
+    }
     // A short memory can pass for motion where a long one would find none, as on a sweep.
-    if (d_contest.has_challenger() && d_challenger.until_update() == 0)
+    if (d_contest.has_challenger() && d_challenger.until_update() == 0) {
         d_challenger.update(false);
+        d_leader.lose_metric();
+    }
 }
 
 void self_tuned_filter::watch(size_t passed)

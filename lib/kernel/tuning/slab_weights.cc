@@ -86,6 +86,12 @@ float noise_level(simd::const_planes values, size_t count, float* sizes)
     return noise_level(sizes, count, values.im != nullptr);
 }
 
+void weigh_by_noise(
+    const float* sizes, size_t count, float noise, bool complex, float* weights)
+{
+    weigh_block(sizes, sizes, count, noise, slab_width(complex), noise, weights);
+}
+
 slab_weights::slab_weights(size_t max_rows, size_t num_taps, bool complex)
     : d_span(1 + num_taps / noise_rows),
       d_complex(complex),

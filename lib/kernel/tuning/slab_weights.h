@@ -15,6 +15,10 @@ float noise_level(const float* sizes, size_t count, bool complex);
 /// The same from the values themselves. `sizes` is scratch space.
 float noise_level(simd::const_planes values, size_t count, float* sizes);
 
+/// The weights of rows whose noise is known, from the sizes of their errors.
+void weigh_by_noise(
+    const float* sizes, size_t count, float noise, bool complex, float* weights);
+
 /// Finds the noise of each row, which sets the width of its hyperslab.
 class slab_weights
 {

@@ -61,6 +61,15 @@ void update_schedule::watch(float level, size_t rows)
     d_calm = -static_cast<double>(d_interval);
 }
 
+void update_schedule::updated_lightly(double age)
+{
+    d_calm += static_cast<double>(d_elapsed);
+    d_elapsed = 0;
+    if (!d_fixed)
+        d_interval =
+            std::clamp(static_cast<size_t>(age / updates_per_age), d_least, d_window);
+}
+
 void update_schedule::updated(const outcome& update)
 {
     d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);

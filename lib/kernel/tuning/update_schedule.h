@@ -41,6 +41,10 @@ public:
     };
     /// Counts from here again, without an update.
     void skip() { d_elapsed = 0; }
+    /// Whether errors have been as expected for this many samples.
+    bool is_calm_for(double samples) const { return d_calm > samples; }
+    /// After an update that has not measured the errors.
+    void updated_lightly(double age);
     void updated(const outcome& update);
 
 private:

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "weighted_window.h"
 
-#include "kernel/support/chance.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
@@ -90,12 +89,12 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     };
     simd::multiply(found.residuals, 1, d_counts.data(), d_rows, d_errors.view());
     simd::modulus(d_errors.view(), 1, d_rows, d_residual_sizes.data());
-    const float noise = d_slab_weights.weigh(sizes, weights + skipped);
+    d_noise = d_slab_weights.weigh(sizes, weights + skipped);
 
     // Faint errors owe their colour to bands that are too weak to learn quickly, and
     // whitening would hide those for good.
     d_whitener.switch_off();
-    if (d_shape.is_stream() && noise > faint * sizes.desired) {
+    if (d_shape.is_stream() && d_noise > faint * sizes.desired) {
         const simd::planes scaled = d_scratch.view();
         simd::multiply(d_errors.view() + skipped, 1, weights + skipped, count, scaled);
         d_whitener.design(
@@ -163,23 +162,13 @@ lean weighted_window::lean_along(const simd::sparse_vector& change,
     if (change.nonzeros == 0)
         return {};
     const row_range rows{ d_rows - count, count };
-    const float* weights = d_weights.data() + rows.first;
-    const simd::const_planes misfit = d_errors.view() + rows.first;
-    const simd::planes y = d_scratch.view();
-    d_products->predict(change, rows, y);
-    simd::multiply(y, d_rms, weights, count, y);
-    if (ignored.re) {
-        const simd::planes other{ d_residual_sizes.data(), d_surprise_sizes.data() };
-        simd::multiply(ignored, 1, weights, count, other);
-        const float overlap = simd::inner(y, other, count).real();
-        if (overlap != 0)
-            simd::mix(1, y, -overlap / simd::energy(other, count), other, count, y);
-    }
-    const float energy = simd::energy(y, count);
-    if (!std::isnormal(energy))
-        return {};
-    const double scale = std::sqrt(parts(d_shape.complex) / energy);
-    return { simd::inner(misfit, y, count).real() * scale, energy * scale };
+    d_products->predict(change, rows, d_scratch.view());
+    return measure_lean(d_errors.view() + rows.first,
+                        weights() + rows.first,
+                        count,
+                        d_rms,
+                        d_scratch.view(),
+                        ignored);
 }
 
 knowledge weighted_window::age(const float* ageing)

@@ -1,16 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "lean.h"
 #include "slab_weights.h"
 #include "window_products.h"
 
 namespace gr::sparsetap::kernel {
-
-/// How far the errors of new rows lean along some change of the taps.
-struct lean {
-    double score = 0; ///< in standard deviations
-    double reach = 0; ///< the score that they would have if exactly that change were due
-};
 
 /// What some rows know of a lone tap: the reciprocal of its variance.
 struct knowledge {
@@ -53,6 +48,9 @@ public:
     /// their noise. Returns false if they hold no input.
     bool load(int64_t end, size_t live, const errors& found);
 
+    /// The RMS of the noise if it is white, else 0.
+    float white_noise() const { return d_whitener.order() > 0 ? 0 : d_noise; }
+
     /// Of the newest `count` rows. `ignored`, if given, is a change of their estimates
     /// that does not count.
     lean lean_along(const simd::sparse_vector& change,
@@ -89,6 +87,7 @@ private:
 
     size_t d_live = 0;
     float d_rms = 0;
+    float d_noise = 0;
     double d_unit = 1;
     simd::plane_buffer d_errors;
     simd::plane_buffer d_scratch;

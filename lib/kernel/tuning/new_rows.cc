@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "new_rows.h"
+
+#include "slab_weights.h"
+
+namespace gr::sparsetap::kernel {
+
+new_rows::new_rows(const slab_window& slabs, const filter_shape& shape, size_t max_rows)
+    : d_slabs(slabs),
+      d_num_taps(shape.num_taps),
+      d_weights(max_rows),
+      d_errors(max_rows, shape.complex),
+      d_scratch(max_rows, shape.complex)
+{
+}
+
+double new_rows::load(int64_t end, size_t count, simd::const_planes errors, float noise)
+{
+    d_first = end - static_cast<int64_t>(count);
+    d_count = count;
+    float* sizes = d_scratch.view().re;
+    simd::modulus(errors, 1, count, sizes);
+    weigh_by_noise(sizes, count, noise, errors.im != nullptr, d_weights.data());
+    simd::multiply(errors, 1, d_weights.data(), count, d_errors.view());
+    const size_t samples = count + d_num_taps - 1;
+    return double{ simd::energy(d_weights.data(), count) } *
+           simd::energy(d_slabs.row(d_first), samples) / static_cast<double>(samples);
+}
+
+lean new_rows::lean_along(const simd::sparse_vector& change, simd::const_planes ignored)
+{
+    d_slabs.predict(change, d_first, d_count, d_scratch.view());
+    return measure_lean(
+        d_errors.view(), d_weights.data(), d_count, 1, d_scratch.view(), ignored);
+}
+
+void new_rows::gradient(const tap_list& taps, double unit, simd::planes out)
+{
+    const simd::planes scaled = d_scratch.view();
+    simd::multiply(d_errors.view(), unit, d_weights.data(), d_count, scaled);
+    const simd::const_planes input = d_slabs.row(d_first);
+    for (size_t i = 0; i < taps.count; i++)
+        simd::store(out,
+                    i,
+                    taps.free[i] > 0 ? simd::inner(scaled, input + taps.index[i], d_count)
+                                     : 0);
+}
+
+double new_rows::curvature(const simd::sparse_vector& direction, double unit)
+{
+    const simd::planes y = d_scratch.view();
+    d_slabs.predict(direction, d_first, d_count, y);
+    simd::multiply(y, unit, d_weights.data(), d_count, y);
+    return simd::energy(y, d_count);
+}
+
+} // namespace gr::sparsetap::kernel
