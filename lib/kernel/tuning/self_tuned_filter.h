@@ -53,7 +53,7 @@ private:
     size_t until_event() const;
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
-    void watch(size_t rows);
+    void watch(size_t passed);
     void resize(size_t window);
 };
 
