@@ -15,7 +15,7 @@ target_link_libraries(sparsetap-qa PRIVATE sparsetap-objects PkgConfig::cppunit)
 if(NOT KERNELS_ONLY)
     target_link_libraries(sparsetap-qa PRIVATE gnuradio::gnuradio-blocks)
 endif()
-target_compile_options(sparsetap-qa PRIVATE -O1)
+target_compile_options(sparsetap-qa PRIVATE -O1 -fopenmp-simd)
 
 # A plain `make` leaves the tests out; `make test` builds them first.
 add_test(NAME build_cpp_tests
