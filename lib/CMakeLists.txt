@@ -18,16 +18,22 @@ add_library(sparsetap-objects OBJECT
     kernel/rivals/batch.cc
     kernel/rivals/rlasso.cc
     kernel/rivals/sparse_lms.cc
+    kernel/sounding/aligner.cc
     kernel/sounding/channel_view.cc
+    kernel/sounding/clock_loop.cc
     kernel/sounding/echo_correlator.cc
     kernel/sounding/echo_refiner.cc
     kernel/sounding/echo_search.cc
     kernel/sounding/interpolation.cc
     kernel/sounding/lag_finder.cc
     kernel/sounding/lag_profile.cc
+    kernel/sounding/match_meter.cc
     kernel/sounding/paths.cc
     kernel/sounding/pulse_shape.cc
+    kernel/sounding/resampler.cc
     kernel/sounding/stream_record.cc
+    kernel/sounding/tapered_block.cc
+    kernel/sounding/timing_meter.cc
     kernel/support/arguments.cc
     kernel/support/build_info.cc
     kernel/support/sample_screen.cc

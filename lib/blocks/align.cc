@@ -1,101 +1,62 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/align.h>
-#include <gnuradio/sparsetap/kernel/lag_finder.h>
+#include <gnuradio/sparsetap/kernel/aligner.h>
 
-#include "kernel/support/history.h"
 #include "kernel/support/scalars.h"
 #include "make_dict.h"
+#include "rate_limiter.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 #include <array>
+#include <cmath>
+#include <deque>
 #include <mutex>
 
 namespace gr::sparsetap {
 namespace {
 
-constexpr size_t first_search = 4096;
-constexpr size_t max_run = 4096;
+using event = kernel::aligned_run::event;
 
-/// Twice the largest lag, so that at least half of the samples overlap.
-size_t search_length(int64_t max_lag)
-{
-    return std::max<size_t>(2 * std::max<int64_t>(max_lag, 0), 2 * first_search);
-}
-
-/// One stream, with enough of its past to search and to delay.
-template <class T>
-struct lane {
-    explicit lane(size_t depth) : past(depth, max_run, kernel::floats_in<T>, false) {}
-
-    const T* last(size_t count) const
-    {
-        return reinterpret_cast<const T*>(
-            past.at(past.end() - static_cast<int64_t>(count)).re);
-    }
-
-    void pass(const T* in, size_t count, T* out)
-    {
-        std::copy_n(in, count, reinterpret_cast<T*>(past.append(count).re));
-        std::copy_n(last(count + delay), count, out);
-    }
-
-    kernel::history past;
-    size_t delay = 0;
-};
+constexpr unsigned input_port = 0;
+constexpr unsigned desired_port = 1;
 
 } // namespace
 
 template <class T>
 struct align<T>::state {
-    state(int64_t num_taps, int64_t max_lag)
-        : length(search_length(max_lag)),
-          finder(num_taps, max_lag, length),
-          check_length(std::max<size_t>(4 * num_taps, first_search)),
-          checker(num_taps, 2 * num_taps, check_length),
-          lanes{ lane<T>(length + 2 * check_length), lane<T>(length + 2 * check_length) }
+    state(int64_t num_taps, int64_t max_lag, bool track_clock)
+        : aligner(num_taps, max_lag, track_clock), max_lag(max_lag)
     {
     }
 
-    uint64_t seen() const { return lanes[0].past.end(); }
-
-    /// A short look at the aligned streams is enough while the paths stay in place.
-    std::optional<kernel::lag_estimate> find(size_t count)
-    {
-        const auto& [input, desired] = lanes;
-        if (!found)
-            return finder.find(input.last(count), desired.last(count), count);
-        const auto near = checker.find(input.last(check_length + input.delay),
-                                       desired.last(check_length + desired.delay),
-                                       check_length,
-                                       0);
-        if (near && near->delay == 0)
-            return kernel::lag_estimate{ found->delay + near->lag, found->delay };
-        return finder.find(input.last(count), desired.last(count), count, found->delay);
-    }
-
-    size_t length;
-    kernel::lag_finder<T> finder;
-    size_t check_length;
-    kernel::lag_finder<T> checker;
-    std::array<lane<T>, 2> lanes;
-    uint64_t next_search = first_search;
-    /// Zeros still to send while a longer delay of the desired stream fills.
-    size_t pause = 0;
+    kernel::aligner<T> aligner;
+    int64_t max_lag;
+    /// What this call may still take of each stream.
+    std::array<size_t, 2> offered{};
+    /// Counted here, since the scheduler starts again from zero with new buffers.
+    std::array<uint64_t, 2> taken{};
+    /// Tags of the samples that the aligner holds, with offsets as in `taken`.
+    std::array<std::deque<tag_t>, 2> waiting;
     std::vector<tag_t> tags;
     pmt::pmt_t port = pmt::intern("lag");
+    rate_limiter lost_log;
+    bool has_logged_loss = false;
 
     mutable std::mutex mutex;
-    std::optional<kernel::lag_estimate> found;
+    kernel::alignment known;
 };
 
 template <class T>
-align<T>::align(int64_t num_taps, int64_t max_lag)
+align<T>::align(int64_t num_taps, int64_t max_lag, bool track_clock)
     : sync_block(kernel::is_complex<T> ? "align_cc" : "align_ff",
                  io_signature::make(2, 2, sizeof(T)),
                  io_signature::make(2, 2, sizeof(T))),
-      d_state(std::make_unique<state>(num_taps, max_lag))
+      d_state(std::make_unique<state>(num_taps, max_lag, track_clock))
 {
+    set_fixed_rate(false);
     set_tag_propagation_policy(TPP_DONT);
     message_port_register_out(d_state->port);
 }
@@ -107,14 +68,50 @@ template <class T>
 std::optional<int64_t> align<T>::lag() const
 {
     const std::lock_guard<std::mutex> lock(d_state->mutex);
-    return d_state->found ? std::optional(d_state->found->lag) : std::nullopt;
+    return d_state->known.lag;
 }
 
 template <class T>
 int64_t align<T>::delay() const
 {
     const std::lock_guard<std::mutex> lock(d_state->mutex);
-    return d_state->found ? d_state->found->delay : 0;
+    return d_state->known.delay;
+}
+
+template <class T>
+double align<T>::clock_offset() const
+{
+    const std::lock_guard<std::mutex> lock(d_state->mutex);
+    return d_state->known.clock_offset;
+}
+
+template <class T>
+void align<T>::forecast(int, gr_vector_int& required)
+{
+    const kernel::aligner<T>& aligner = d_state->aligner;
+    for (unsigned port = 0; port < 2; port++)
+        required[port] = aligner.missing(port, 1) > 0;
+    // While one stream is awaited the other is taken in, or a source of both would stall.
+    for (unsigned port = 0; port < 2; port++) {
+        const buffer_reader_sptr reader = detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        const bool is_useful = required[port] || required[1 - port];
+        if (is_useful && reader->items_available() > 0 && aligner.room(port) > 0) {
+            required[port] = 1;
+            required[1 - port] = 0;
+            return;
+        }
+    }
+}
+
+template <class T>
+int align<T>::general_work(int noutput_items,
+                           gr_vector_int& ninput_items,
+                           gr_vector_const_void_star& input_items,
+                           gr_vector_void_star& output_items)
+{
+    std::copy_n(ninput_items.begin(), 2, d_state->offered.begin());
+    return work(noutput_items, input_items, output_items);
 }
 
 template <class T>
@@ -122,66 +119,105 @@ int align<T>::work(int noutput_items,
                    gr_vector_const_void_star& input_items,
                    gr_vector_void_star& output_items)
 {
+    kernel::aligner<T>& aligner = d_state->aligner;
+    const auto wanted = static_cast<size_t>(noutput_items);
+    size_t done = 0;
+    while (done < wanted) {
+        size_t taken = 0;
+        for (unsigned port = 0; port < 2; port++)
+            taken += take(port, aligner.missing(port, wanted - done), input_items[port]);
+        const kernel::aligned_run run =
+            aligner.pull(static_cast<T*>(output_items[input_port]) + done,
+                         static_cast<T*>(output_items[desired_port]) + done,
+                         wanted - done);
+        if (run.count == 0 && taken == 0)
+            break;
+        if (run.count > 0 && !run.is_pause)
+            forward_tags(run, done);
+        done += run.count;
+        report(run, done);
+    }
+    // Only now, since samples that wait here are latency.
+    for (unsigned port = 0; port < 2 && done == 0; port++)
+        take(port, SIZE_MAX, input_items[port]);
+    return static_cast<int>(done);
+}
+
+/// Moves `samples` on, and returns how many were taken.
+template <class T>
+size_t align<T>::take(unsigned port, size_t most, const void*& samples)
+{
     state& s = *d_state;
-    for (size_t done = 0; done < static_cast<size_t>(noutput_items);) {
-        if (s.seen() == s.next_search)
-            search(done);
-        const size_t run = std::min<uint64_t>(
-            { noutput_items - done, max_run, s.next_search - s.seen() });
-        const size_t paused = std::min(run, s.pause);
-        for (unsigned port = 0; port < 2; port++) {
-            T* out = static_cast<T*>(output_items[port]) + done;
-            s.lanes[port].pass(static_cast<const T*>(input_items[port]) + done, run, out);
-            std::fill_n(out, paused, T(0));
-            forward_tags(port, done, run);
+    const auto* first = static_cast<const T*>(samples);
+    const size_t count = s.aligner.push(port, first, std::min(most, s.offered[port]));
+    if (count == 0)
+        return 0;
+    get_tags_in_window(s.tags, port, 0, count);
+    for (tag_t& tag : s.tags) {
+        tag.offset += s.taken[port] - nitems_read(port);
+        s.waiting[port].push_back(tag);
+    }
+    consume(static_cast<int>(port), static_cast<int>(count));
+    samples = first + count;
+    s.offered[port] -= count;
+    s.taken[port] += count;
+    return count;
+}
+
+/// A tag goes to the nearest output, or is lost with its sample if that was skipped.
+template <class T>
+void align<T>::forward_tags(const kernel::aligned_run& run, size_t at)
+{
+    for (unsigned port = 0; port < 2; port++) {
+        const bool is_input = port == input_port;
+        const double first =
+            is_input ? run.first_input : static_cast<double>(run.first_desired);
+        const double step = is_input ? run.input_step : 1;
+        for (auto& tags = d_state->waiting[port]; !tags.empty(); tags.pop_front()) {
+            tag_t& tag = tags.front();
+            const double place = (static_cast<double>(tag.offset) - first) / step;
+            if (place >= static_cast<double>(run.count) - 0.5)
+                break;
+            if (place <= -1)
+                continue;
+            tag.offset = nitems_written(port) + at + std::llround(std::max(place, 0.0));
+            add_item_tag(port, tag);
         }
-        s.pause -= paused;
-        done += run;
-    }
-    return noutput_items;
-}
-
-template <class T>
-void align<T>::forward_tags(unsigned port, size_t from, size_t count)
-{
-    get_tags_in_window(d_state->tags, port, from, from + count);
-    for (tag_t& tag : d_state->tags) {
-        tag.offset +=
-            nitems_written(port) - nitems_read(port) + d_state->lanes[port].delay;
-        add_item_tag(port, tag);
     }
 }
 
 template <class T>
-void align<T>::search(size_t at)
+void align<T>::report(const kernel::aligned_run& run, size_t at)
 {
     state& s = *d_state;
-    auto& [input, desired] = s.lanes;
-    const size_t count = std::min<uint64_t>(s.seen(), s.length);
-    s.next_search += count;
-    const auto found = s.find(count);
-    if (!found)
-        return;
-    const bool moved = !s.found || s.found->delay != found->delay;
+    const kernel::alignment now = s.aligner.state();
     {
         const std::lock_guard<std::mutex> lock(s.mutex);
-        s.found = found;
+        s.known = now;
     }
-    if (!moved)
+    const uint64_t offset = nitems_written(desired_port) + at + s.aligner.pause();
+    if (run.then == event::lost && s.lost_log.allows()) {
+        s.has_logged_loss = true;
+        d_logger->warn(
+            "lost at sample {}: the streams match at no lag within max_lag, {}, of "
+            "the last one, {}. Still searching",
+            offset,
+            s.max_lag,
+            now.delay);
+    }
+    if (now.lag && std::exchange(s.has_logged_loss, false))
+        d_logger->info("found again at sample {}, at lag {}", offset, *now.lag);
+
+    if (run.then == event::none || run.then == event::lost)
         return;
-
-    // The desired stream's delay only ever grows, so none of it is lost or repeated.
-    const auto before = static_cast<int64_t>(desired.delay);
-    desired.delay = std::max(before, -found->delay);
-    input.delay = found->delay + desired.delay;
-    s.pause += desired.delay - before;
-
-    const uint64_t offset = nitems_written(1) + at + s.pause;
-    add_item_tag(1, offset, pmt::intern("bulk_delay"), pmt::from_long(found->delay));
-    add_item_tag(1, offset, pmt::intern("reset"), pmt::PMT_T);
+    add_item_tag(
+        desired_port, offset, pmt::intern("bulk_delay"), pmt::from_long(now.delay));
+    if (run.then != event::moved || !now.lag)
+        return;
+    add_item_tag(desired_port, offset, pmt::intern("reset"), pmt::PMT_T);
     message_port_pub(s.port,
-                     make_dict({ { "lag", pmt::from_long(found->lag) },
-                                 { "delay", pmt::from_long(found->delay) },
+                     make_dict({ { "lag", pmt::from_long(*now.lag) },
+                                 { "delay", pmt::from_long(now.delay) },
                                  { "offset", pmt::from_uint64(offset) } }));
 }
 

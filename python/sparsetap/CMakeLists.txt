@@ -18,6 +18,7 @@ endforeach()
 
 find_package(pybind11 REQUIRED)
 pybind11_add_module(sparsetap_python NO_EXTRAS
+    bindings/alignment.cc
     bindings/controls.cc
     bindings/convert.cc
     bindings/estimators.cc

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/sparsetap/api.h>
+#include <gnuradio/sparsetap/kernel/aligner.h>
 #include <gnuradio/sync_block.h>
 
 #include <optional>
@@ -10,7 +11,8 @@ namespace gr::sparsetap {
 
 /// Finds the bulk delay between two streams, and delays one of them so that the channel
 /// falls within the taps of the estimator that follows. It keeps looking, and so finds
-/// the delay again after a slip.
+/// the delay again after a slip. It takes each stream at its own rate; see
+/// `kernel::aligner`.
 ///
 /// Inputs and outputs: 0 input, 1 desired. At each change it tags output 1 with
 /// `bulk_delay` and `reset`, and sends a dict of `lag`, `delay` and `offset` on port
@@ -22,19 +24,29 @@ public:
     using sptr = std::shared_ptr<align>;
     static constexpr int64_t default_max_lag = 65536;
 
-    /// `num_taps` is the estimator's; lags within +-max_lag are searched.
-    static sptr make(int64_t num_taps, int64_t max_lag = default_max_lag)
+    /// `num_taps` is the estimator's; lags within +-max_lag are searched. With
+    /// `track_clock`, the input is resampled to the desired stream's clock.
+    static sptr
+    make(int64_t num_taps, int64_t max_lag = default_max_lag, bool track_clock = false)
     {
-        return gnuradio::make_block_sptr<align>(num_taps, max_lag);
+        return gnuradio::make_block_sptr<align>(num_taps, max_lag, track_clock);
     }
-    align(int64_t num_taps, int64_t max_lag);
+    align(int64_t num_taps, int64_t max_lag, bool track_clock = false);
     ~align() override;
 
-    /// Of the strongest path, positive if desired is later; nothing until one is found.
+    /// Of the strongest path, positive if desired is later; nothing until one is found,
+    /// and while it is lost.
     std::optional<int64_t> lag() const;
     /// The lag that tap 0 of the estimator stands for.
     int64_t delay() const;
+    /// The growth of the lag per sample; 0 without `track_clock`.
+    double clock_offset() const;
 
+    void forecast(int noutput_items, gr_vector_int& required) override;
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) override;
     int work(int noutput_items,
              gr_vector_const_void_star& input_items,
              gr_vector_void_star& output_items) override;
@@ -43,8 +55,9 @@ private:
     struct state;
     std::unique_ptr<state> d_state;
 
-    void forward_tags(unsigned port, size_t from, size_t count);
-    void search(size_t at);
+    size_t take(unsigned port, size_t most, const void*& samples);
+    void forward_tags(const kernel::aligned_run& run, size_t at);
+    void report(const kernel::aligned_run& run, size_t at);
 };
 
 using align_ff = align<float>;

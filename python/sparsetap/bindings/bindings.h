@@ -9,7 +9,9 @@ namespace gr::sparsetap::python {
 void bind_controls(pybind11::module_& module, pybind11::module_& kernels);
 void bind_estimators(pybind11::module_& module, pybind11::module_& kernels);
 
-/// Delay acquisition and the batch solvers.
+void bind_alignment(pybind11::module_& module, pybind11::module_& kernels);
+
+/// The batch solvers.
 void bind_tools(pybind11::module_& module);
 
 } // namespace gr::sparsetap::python

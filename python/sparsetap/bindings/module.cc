@@ -19,5 +19,6 @@ PYBIND11_MODULE(sparsetap_python, module)
         "backends", &backends, "The back ends that run on this CPU, fastest first.");
     python::bind_controls(module, kernels);
     python::bind_estimators(module, kernels);
+    python::bind_alignment(module, kernels);
     python::bind_tools(module);
 }

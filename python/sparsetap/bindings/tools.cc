@@ -2,9 +2,7 @@
 #include "bindings.h"
 #include "convert.h"
 
-#include <gnuradio/sparsetap/align.h>
 #include <gnuradio/sparsetap/kernel/batch.h>
-#include <gnuradio/sparsetap/kernel/lag_finder.h>
 
 #include <pybind11/stl.h>
 
@@ -42,52 +40,10 @@ py::array solve_lasso(const py::array& X, const py::array& y, double radius)
         without_gil([&] { return kernel::lasso(rows, columns, targets, radius); }));
 }
 
-template <class T>
-py::object
-find_lag(const py::array& x, const py::array& d, int64_t num_taps, int64_t max_lag)
-{
-    const auto input = to_array<T>(x, "x", 1);
-    const auto desired = to_array<T>(d, "d", 1);
-    check_equal_lengths(input, desired);
-    const size_t count = input.size();
-    const auto found = without_gil([&] {
-        return kernel::lag_finder<T>(num_taps, max_lag, count)
-            .find(input.data(), desired.data(), count);
-    });
-    if (!found)
-        return py::none();
-    return py::dict(py::arg("lag") = found->lag, py::arg("delay") = found->delay);
-}
-
-template <class T>
-void bind_align(py::module_& module, const char* name)
-{
-    using block = align<T>;
-    py::class_<block, sync_block, gr::block, basic_block, std::shared_ptr<block>>(
-        module,
-        name,
-        "Finds the bulk delay between input (port 0) and desired (port 1) within "
-        "+-max_lag, "
-        "and delays one so that the channel falls within an estimator's num_taps.")
-        .def(py::init([](const py::object& num_taps, const py::object& max_lag) {
-                 return block::make(convert<int64_t>(num_taps, "num_taps"),
-                                    convert<int64_t>(max_lag, "max_lag"));
-             }),
-             py::arg("num_taps"),
-             py::arg("max_lag") = block::default_max_lag)
-        .def("lag",
-             &block::lag,
-             "Of the strongest path, positive if desired is later; or None.")
-        .def("delay", &block::delay, "The lag that tap 0 of the estimator stands for.");
-}
-
 } // namespace
 
 void bind_tools(py::module_& module)
 {
-    bind_align<float>(module, "align_ff");
-    bind_align<gr_complex>(module, "align_cc");
-
     module.def(
         "project_l1_ball",
         [](const py::object& v, const py::object& weights, const py::object& radius) {
@@ -116,28 +72,6 @@ void bind_tools(py::module_& module)
         py::arg("y"),
         py::arg("radius"),
         "The h that minimises norm(y - X @ h) with sum(abs(h)) <= radius.");
-    module.def(
-        "find_lag",
-        [](const py::object& x,
-           const py::object& d,
-           const py::object& num_taps,
-           const py::object& max_lag) {
-            const auto input = numeric_array(x, "x", 1);
-            const auto desired = numeric_array(d, "d", 1);
-            const bool complex = is_complex(input) || is_complex(desired);
-            return (complex ? find_lag<gr_complex>
-                            : find_lag<float>)(input,
-                                               desired,
-                                               convert<int64_t>(num_taps, "num_taps"),
-                                               convert<int64_t>(max_lag, "max_lag"));
-        },
-        py::arg("x"),
-        py::arg("d"),
-        py::arg("num_taps"),
-        py::arg("max_lag") = align_cc::default_max_lag,
-        "A dict of the strongest path's lag (positive if d is later) and the delay "
-        "argument "
-        "that centres the paths in num_taps; None if no lag stands out.");
 }
 
 } // namespace gr::sparsetap::python

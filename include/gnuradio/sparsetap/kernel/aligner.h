@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sparsetap/api.h>
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+namespace gr::sparsetap::kernel {
+
+/// What an aligner knows. Lags are in samples, positive if desired is the later stream.
+struct alignment {
+    /// Of the strongest path; nothing until one is found, and while it is lost.
+    std::optional<int64_t> lag;
+    /// The lag that tap 0 stands for.
+    int64_t delay = 0;
+    /// The growth of the lag per sample.
+    double clock_offset = 0;
+};
+
+/// Where a run of aligned samples came from.
+struct aligned_run {
+    enum class event { none, drifted, moved, lost, found_again };
+
+    size_t count = 0;
+    /// Zeros that stand for no sample of either stream.
+    bool is_pause = false;
+    int64_t first_desired = 0;
+    /// Pair i holds the input at `first_input + i * input_step`.
+    double first_input = 0;
+    double input_step = 1;
+    /// What happened to the alignment just after the run.
+    event then = event::none;
+};
+
+/// Reads the input at the delay that puts the channel within an estimator's taps, and
+/// keeps it there through slips and, if asked, a sample-clock offset. The desired stream
+/// passes whole. The output does not depend on how the streams are cut, and nothing
+/// allocates. T is float or std::complex<float>.
+template <class T>
+class SPARSETAP_API aligner
+{
+public:
+    static constexpr unsigned input = 0;
+    static constexpr unsigned desired = 1;
+
+    /// Lags are searched within +-max_lag of zero and of the last one found.
+    aligner(int64_t num_taps, int64_t max_lag, bool track_clock = false);
+    ~aligner();
+
+    /// How many more samples of a stream it takes to give `count` pairs, and how many it
+    /// has room for. The first may be the larger.
+    size_t missing(unsigned stream, size_t count) const;
+    size_t room(unsigned stream) const;
+    /// Takes as many as there is room for, and returns that number.
+    size_t push(unsigned stream, const T* samples, size_t count);
+
+    /// Writes up to `count` pairs. There are none only if a stream is missing.
+    aligned_run pull(T* input_out, T* desired_out, size_t count);
+    /// The zeros that come before the next real pair.
+    size_t pause() const;
+
+    alignment state() const;
+
+private:
+    class streams;
+    std::unique_ptr<streams> d_streams;
+};
+
+} // namespace gr::sparsetap::kernel

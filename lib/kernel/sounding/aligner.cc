@@ -1,0 +1,374 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparsetap/kernel/aligner.h>
+#include <gnuradio/sparsetap/kernel/lag_finder.h>
+
+#include "clock_loop.h"
+#include "kernel/support/arguments.h"
+#include "kernel/support/chance.h"
+#include "resampler.h"
+#include "sample_store.h"
+#include "search_schedule.h"
+#include "simd/denormals.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+using event = aligned_run::event;
+
+constexpr int64_t min_block = 4096;
+/// While the clock loop locks, the strongest path is looked up after every block.
+constexpr int blocks_to_lock = 8;
+/// The paths are centred again once they have moved by this share of the taps.
+constexpr int64_t drift_parts = 8;
+
+int64_t block_for(int64_t num_taps)
+{
+    check_count("num_taps", num_taps, 1, max_taps);
+    int64_t block = min_block;
+    while (block < 4 * num_taps)
+        block *= 2;
+    return block;
+}
+
+/// Twice the largest lag, so that at least half of the samples overlap.
+int64_t search_length(int64_t max_lag, int64_t block)
+{
+    return 2 * std::clamp<int64_t>(max_lag, block, INT32_MAX);
+}
+
+int64_t whole(double value) { return static_cast<int64_t>(std::floor(value)); }
+
+} // namespace
+
+/// Time is counted in desired samples. The alignment is reviewed after each block.
+template <class T>
+class aligner<T>::streams
+{
+public:
+    streams(int64_t num_taps, int64_t max_lag, bool track_clock)
+        : d_num_taps(num_taps),
+          d_block(block_for(num_taps)),
+          d_length(search_length(max_lag, d_block)),
+          d_finder(num_taps, max_lag, d_length),
+          d_checker(num_taps, 2 * num_taps, d_block),
+          d_span(max_lag + num_taps),
+          d_ahead(d_span + 2 * min_block),
+          d_input(d_ahead + d_length + d_span + min_block),
+          d_desired(d_ahead + d_length),
+          d_aligned(d_block + num_taps),
+          d_schedule(d_block, d_length),
+          d_meter(d_block, is_complex<T>)
+    {
+        if (track_clock) {
+            d_clock.emplace(d_block, is_complex<T>);
+            d_resampler.emplace(is_complex<T>);
+        }
+    }
+
+    int64_t missing(unsigned stream, int64_t count) const
+    {
+        if (count <= d_pause)
+            return 0;
+        const int64_t end = d_now + count - d_pause;
+        return std::max<int64_t>(stream == desired ? end - d_desired.end()
+                                                   : input_end_for(end) - d_input.end(),
+                                 0);
+    }
+
+    int64_t room(unsigned stream) const
+    {
+        return d_ahead +
+               (stream == desired ? d_now - d_desired.end() : front() - d_input.end());
+    }
+
+    void push(unsigned stream, const T* samples, size_t count)
+    {
+        (stream == desired ? d_desired : d_input).append(samples, count);
+    }
+
+    aligned_run pull(T* input_out, T* desired_out, int64_t most)
+    {
+        if (d_pause > 0) {
+            const int64_t count = std::min(most, d_pause);
+            std::fill_n(input_out, count, T(0));
+            std::fill_n(desired_out, count, T(0));
+            d_pause -= count;
+            return { static_cast<size_t>(count), true };
+        }
+        const int64_t count = available(most);
+        aligned_run run{
+            static_cast<size_t>(count), false, d_now, position(d_now), 1 - d_slope
+        };
+        if (count == 0)
+            return run;
+        read_input(count, input_out);
+        std::copy_n(d_desired.at(d_now), count, desired_out);
+        d_aligned.append(input_out, count);
+        d_now += count;
+        d_front = std::max(d_front, input_end_for(d_now));
+        if (d_now == d_block_start + d_block)
+            run.then = review();
+        return run;
+    }
+
+    int64_t pause() const { return d_pause; }
+
+    alignment state() const
+    {
+        return { d_has_lag && !d_is_lost ? std::optional(delay() + d_tap) : std::nullopt,
+                 delay(),
+                 d_clock ? d_clock->offset() : 0 };
+    }
+
+private:
+    int64_t d_num_taps;
+    int64_t d_block;
+    int64_t d_length;
+    lag_finder<T> d_finder;
+    lag_finder<T> d_checker;
+    int64_t d_span;  ///< the largest delay that a search around zero gives
+    int64_t d_ahead; ///< how far a stream may come in before it is needed
+    sample_store<T> d_input;
+    sample_store<T> d_desired;
+    sample_store<T> d_aligned;
+    search_schedule d_schedule;
+    match_meter d_meter;
+    std::optional<clock_loop> d_clock;
+    std::optional<resampler> d_resampler;
+
+    int64_t d_now = 0;
+    int64_t d_block_start = 0;
+    int64_t d_front = 0; ///< the furthest that the input has been needed
+    double d_delay = 0;  ///< at the start of the block
+    double d_slope = 0;
+    /// What jumps have added to the input's delay. Desired is paused to keep it positive.
+    int64_t d_slack = 0;
+    int64_t d_pause = 0;
+
+    bool d_has_lag = false;
+    bool d_is_lost = false;
+    int d_locking_blocks = 0;
+    /// The strongest path's tap: now, when last centred, and when the clock was anchored.
+    int64_t d_tap = 0;
+    int64_t d_centred_tap = 0;
+    int64_t d_clock_tap = 0;
+
+    int64_t delay() const { return std::llround(d_delay); }
+    bool resamples() const { return d_clock && d_has_lag; }
+    bool is_near_zero() const { return std::abs(delay()) <= d_span; }
+    double delay_at(int64_t time) const
+    {
+        return d_delay + d_slope * static_cast<double>(time - d_block_start);
+    }
+    double position(int64_t time) const
+    {
+        return static_cast<double>(time) - delay_at(time);
+    }
+
+    int64_t input_end_for(int64_t end) const
+    {
+        const int64_t read =
+            end + whole(-delay_at(end - 1)) + (resamples() ? interpolation::reach : 0);
+        return is_near_zero() ? std::max(read, end) : read;
+    }
+
+    /// After a jump forward, the input up to it has to pass.
+    int64_t front() const { return std::max(d_front, input_end_for(d_now)); }
+
+    int64_t available(int64_t most) const
+    {
+        int64_t end =
+            std::min({ d_now + most, d_block_start + d_block, d_desired.end() });
+        // Halving the shortfall cannot overshoot, whichever clock is the faster.
+        while (end > d_now && input_end_for(end) > d_input.end())
+            end -= (input_end_for(end) - d_input.end() + 1) / 2;
+        return std::max<int64_t>(end - d_now, 0);
+    }
+
+    void read_input(int64_t count, T* out) const
+    {
+        if (!d_resampler || !d_has_lag) {
+            std::copy_n(d_input.at(d_now - delay()), count, out);
+            return;
+        }
+        const simd::flush_denormals fast_arithmetic;
+        for (int64_t i = 0; i < count; i++) {
+            const double lead = -delay_at(d_now + i);
+            const int64_t samples = whole(lead);
+            d_resampler->read(as_floats(d_input.at(d_now + i + samples)),
+                              static_cast<float>(lead - static_cast<double>(samples)),
+                              as_floats(out + i));
+        }
+    }
+
+    event review()
+    {
+        const simd::flush_denormals fast_arithmetic;
+        const int64_t delay_before = delay();
+        d_delay = delay_at(d_now);
+        d_block_start = d_now;
+        if (d_has_lag)
+            watch();
+        const auto samples = static_cast<int64_t>(d_schedule.advance());
+        const event searched = samples > 0 ? search(samples) : event::none;
+        d_slope = d_clock ? d_clock->slope() : 0;
+        return searched == event::none && delay() != delay_before ? event::drifted
+                                                                  : searched;
+    }
+
+    const T* last_desired(int64_t count) const { return d_desired.at(d_now - count); }
+    const T* aligned_block(int64_t tap) const
+    {
+        return d_aligned.at(d_now - d_block - tap);
+    }
+
+    /// In taps, from the last block alone.
+    std::optional<lag_estimate> check(std::optional<int64_t> present)
+    {
+        return d_checker.find(aligned_block(0), last_desired(d_block), d_block, present);
+    }
+
+    void watch()
+    {
+        if (d_locking_blocks > 0) {
+            d_locking_blocks--;
+            if (const auto near = check(0))
+                d_tap = std::clamp<int64_t>(near->lag, 0, d_num_taps - 1);
+        }
+        const float* received = as_floats(last_desired(d_block));
+        const match now = d_meter.measure(as_floats(aligned_block(d_tap)), received);
+        d_schedule.watch(now);
+        if (!d_clock)
+            return;
+        if (now.strength < std::log(d_block) + sure * sure) {
+            d_clock->coast();
+            return;
+        }
+        if (!d_clock->is_anchored())
+            d_clock_tap = d_tap;
+        d_clock->follow(as_floats(aligned_block(d_clock_tap)), received, now.carrier);
+    }
+
+    event search(int64_t samples)
+    {
+        auto found = d_has_lag ? confirm() : std::nullopt;
+        if (!found)
+            found = search_around(delay(), samples);
+        if (!found && is_near_zero() && delay() != 0)
+            found = search_around(0, samples);
+        if (!found) {
+            const bool lost = d_has_lag && !d_is_lost && d_schedule.is_overdue();
+            d_is_lost |= lost;
+            return lost ? event::lost : event::none;
+        }
+        const bool moved = !d_has_lag || found->delay != delay();
+        const bool was_lost = d_is_lost;
+        d_has_lag = true;
+        d_is_lost = false;
+        d_tap = found->lag - found->delay;
+        d_schedule.found(moved);
+        if (moved)
+            jump_to(found->delay);
+        return moved ? event::moved : was_lost ? event::found_again : event::none;
+    }
+
+    /// A short look is enough while the paths are within the taps. Those too weak to show
+    /// are kept there by following the others.
+    std::optional<lag_estimate> confirm()
+    {
+        auto near = check(0);
+        if (!near || near->delay != 0)
+            return {};
+        const int64_t far = std::max<int64_t>(d_num_taps / drift_parts, 1);
+        if (std::abs(near->lag - d_centred_tap) > far) {
+            d_centred_tap = near->lag;
+            const auto centred = check({});
+            if (centred && centred->lag == near->lag && std::abs(centred->delay) > far)
+                near = centred;
+        }
+        return lag_estimate{ delay() + near->lag, delay() + near->delay };
+    }
+
+    std::optional<lag_estimate> search_around(int64_t origin, int64_t samples)
+    {
+        const int64_t end = std::min(d_now - origin, d_front);
+        const int64_t oldest = d_front - d_length - d_span;
+        const int64_t count = std::min(samples, end - oldest);
+        if (count <= 0)
+            return {};
+        const int64_t zero = d_now - end;
+        const auto found =
+            d_finder.find(d_input.at(end - count),
+                          last_desired(count),
+                          count,
+                          d_has_lag ? std::optional(delay() - zero) : std::nullopt);
+        if (!found)
+            return {};
+        return lag_estimate{ zero + found->lag, zero + found->delay };
+    }
+
+    void jump_to(int64_t new_delay)
+    {
+        d_slack += new_delay - delay();
+        d_pause = std::max<int64_t>(-d_slack, 0);
+        d_slack += d_pause;
+        d_delay = static_cast<double>(new_delay);
+        d_centred_tap = d_tap;
+        if (d_clock) {
+            d_clock->restart();
+            d_locking_blocks = blocks_to_lock;
+        }
+    }
+};
+
+template <class T>
+aligner<T>::aligner(int64_t num_taps, int64_t max_lag, bool track_clock)
+    : d_streams(std::make_unique<streams>(num_taps, max_lag, track_clock))
+{
+}
+
+template <class T>
+aligner<T>::~aligner() = default;
+
+template <class T>
+size_t aligner<T>::missing(unsigned stream, size_t count) const
+{
+    return d_streams->missing(stream, std::min<size_t>(count, INT32_MAX));
+}
+
+template <class T>
+size_t aligner<T>::room(unsigned stream) const
+{
+    return d_streams->room(stream);
+}
+
+template <class T>
+size_t aligner<T>::push(unsigned stream, const T* samples, size_t count)
+{
+    const size_t taken = std::min(count, room(stream));
+    d_streams->push(stream, samples, taken);
+    return taken;
+}
+
+template <class T>
+aligned_run aligner<T>::pull(T* input_out, T* desired_out, size_t count)
+{
+    return d_streams->pull(input_out, desired_out, std::min<size_t>(count, INT32_MAX));
+}
+
+template <class T>
+size_t aligner<T>::pause() const
+{
+    return d_streams->pause();
+}
+
+template <class T>
+alignment aligner<T>::state() const
+{
+    return d_streams->state();
+}
+
+template class aligner<float>;
+template class aligner<std::complex<float>>;
+
+} // namespace gr::sparsetap::kernel

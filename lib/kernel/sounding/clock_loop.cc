@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "clock_loop.h"
+
+#include "kernel/support/chance.h"
+
+#include <utility>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// The settled filter is as good as a straight line through this many blocks.
+constexpr double memory = 64;
+/// The wander per block that gives it that line's gain of 4 / memory.
+constexpr double wander = 64 / (memory * memory * memory * memory);
+/// The usual noise of a measurement falls at once, and rises by this factor per block.
+constexpr double noise_growth = 1.5;
+constexpr double unknown = 1e6;
+/// A slip is a whole sample, so half of one is the border between it and noise.
+constexpr double least_slip = 0.5;
+
+} // namespace
+
+clock_loop::clock_loop(size_t block, bool complex)
+    : d_meter(block, complex),
+      d_block(static_cast<double>(block)),
+      d_growth_variance(unknown)
+{
+}
+
+void clock_loop::follow(const float* input, const float* desired, double carrier)
+{
+    d_meter.load(input, desired, carrier);
+    const auto reach = static_cast<size_t>(2 + max_slope * d_block * d_unmeasured);
+    const auto measured = d_anchored ? d_meter.measure(reach) : std::nullopt;
+    if (measured)
+        correct(*measured);
+    else
+        anchor();
+    d_unmeasured = 0;
+    coast();
+}
+
+void clock_loop::anchor()
+{
+    d_meter.anchor();
+    d_anchored = true;
+    d_ahead = d_covariance = 0;
+    d_ahead_variance = 1;
+}
+
+void clock_loop::correct(const timing& measured)
+{
+    const double surprise = measured.lateness - d_ahead;
+    // A block with only the end of a burst in it counts for less.
+    const double noise =
+        d_usual_noise > 0 ? std::max(measured.variance / d_usual_noise, 1.0) : 1;
+    d_usual_noise = std::min(measured.variance,
+                             d_usual_noise > 0 ? noise_growth * d_usual_noise : INFINITY);
+    const double variance = d_ahead_variance + noise;
+    const double limit = least_slip * least_slip + sure * sure * measured.variance;
+    const bool surprised = surprise * surprise > limit * (d_ahead_variance + 1);
+    // One surprise is a slip; two in a row mean that the offset is wrong.
+    if (std::exchange(d_was_surprised, surprised) && surprised)
+        d_growth_variance = unknown;
+    if (surprised) {
+        anchor();
+        return;
+    }
+    d_ahead += d_ahead_variance / variance * surprise;
+    d_growth += d_covariance / variance * surprise;
+    d_growth = std::clamp(d_growth, -max_slope * d_block, max_slope * d_block);
+    d_growth_variance -= d_covariance * d_covariance / variance;
+    d_covariance *= noise / variance;
+    d_ahead_variance *= noise / variance;
+}
+
+void clock_loop::coast()
+{
+    // The next block's slew meets the lag at its end, so the delay never steps.
+    const double at_end = d_ahead + (d_growth - d_slew) / 2;
+    d_slew = std::clamp(d_growth + at_end, -max_slope * d_block, max_slope * d_block);
+    d_ahead = at_end + (d_growth - d_slew) / 2;
+    d_ahead_variance += 2 * d_covariance + d_growth_variance;
+    d_covariance += d_growth_variance;
+    d_growth_variance += wander;
+    d_unmeasured++;
+}
+
+void clock_loop::restart()
+{
+    d_anchored = false;
+    d_ahead = 0;
+    d_slew = d_growth;
+}
+
+} // namespace gr::sparsetap::kernel

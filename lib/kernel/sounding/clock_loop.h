@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "timing_meter.h"
+
+namespace gr::sparsetap::kernel {
+
+/// Steers the input's delay so that the channel stands still. A Kalman filter follows the
+/// lag and its growth, one block at a time, and coasts through blocks without a signal.
+class clock_loop
+{
+public:
+    /// Five times what two poor crystals differ by. No block is steered faster.
+    static constexpr double max_slope = 1e-3;
+
+    clock_loop(size_t block, bool complex);
+
+    /// Takes the block that has just passed, as it was aligned.
+    void follow(const float* input, const float* desired, double carrier);
+    void coast();
+    /// The delay has jumped. The clock offset is kept.
+    void restart();
+
+    bool is_anchored() const { return d_anchored; }
+    /// The growth of the lag per sample, and that of the delay for the next block.
+    double offset() const { return d_growth / d_block; }
+    double slope() const { return d_slew / d_block; }
+
+private:
+    timing_meter d_meter;
+    double d_block;
+    bool d_anchored = false;
+    bool d_was_surprised = false;
+    double d_usual_noise = 0;
+    double d_unmeasured = 0; ///< blocks
+
+    /// At the middle of a block: the lag beyond the delay, and their growths per block.
+    double d_ahead = 0;
+    double d_growth = 0;
+    double d_slew = 0;
+    /// Of `d_ahead` and `d_growth`, in variances of a measurement.
+    double d_ahead_variance = 0;
+    double d_covariance = 0;
+    double d_growth_variance;
+
+    void anchor();
+    void correct(const timing& measured);
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "match_meter.h"
+
+#include <algorithm>
+
+namespace gr::sparsetap::kernel {
+
+/// Says when to look for the lag, and on how many samples. While it is unknown, that is
+/// each time the samples since the trouble began have doubled. Once it is known, that is
+/// every `length` samples, and at once if the streams stop matching.
+class search_schedule
+{
+public:
+    search_schedule(size_t block, size_t length) : d_block(block), d_length(length) {}
+
+    void watch(const match& now)
+    {
+        const bool fell = now.strength < d_usual_strength / fall;
+        // A transmitter that pauses has not slipped.
+        d_is_idle = fell && now.input_rms < d_usual_rms / idle;
+        if (d_is_idle || d_is_searching)
+            return;
+        if (fell) {
+            d_is_searching = true;
+            d_samples = d_wait = d_unconfirmed = 0;
+        } else {
+            d_usual_strength += (now.strength - d_usual_strength) / fall;
+            d_usual_rms = now.input_rms;
+        }
+    }
+
+    /// Counts a block. Returns how many samples to search now, or 0.
+    size_t advance()
+    {
+        d_samples = std::min(d_samples + d_block, d_length);
+        if (!d_is_idle)
+            d_unconfirmed += d_block;
+        if (d_wait > d_block) {
+            d_wait -= d_block;
+            return 0;
+        }
+        d_wait = d_samples;
+        return d_samples;
+    }
+
+    void found(bool moved)
+    {
+        if (moved || d_is_searching)
+            d_usual_strength = 0;
+        if (moved)
+            d_samples = 0;
+        d_is_searching = false;
+        d_unconfirmed = 0;
+        d_wait = d_length;
+    }
+
+    /// The input has been active for a whole search since a lag was last found.
+    bool is_overdue() const { return d_unconfirmed >= d_length; }
+
+private:
+    /// Half of a block has to be out of step for the strength to fall this much.
+    static constexpr double fall = 4;
+    static constexpr float idle = 2;
+
+    size_t d_block;
+    size_t d_length;
+    size_t d_samples = 0;
+    size_t d_wait = 0;
+    size_t d_unconfirmed = 0;
+    bool d_is_searching = true;
+    bool d_is_idle = false;
+    double d_usual_strength = 0;
+    float d_usual_rms = 0;
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "timing_meter.h"
+
+#include "kernel/support/chance.h"
+#include "simd/arrays.h"
+
+#include <array>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+using complex = std::complex<float>;
+
+/// The reference is the mean of about this many blocks.
+constexpr double reference_blocks = 8;
+/// Under a Hann window, this many bins count as one independent one.
+constexpr double bins_alike = 2;
+/// Newton's method starts within half a sample, and doubles the digits each time.
+constexpr int newton_steps = 3;
+
+/// to[i] = from[i] exp(j (first + i step))
+void spin(const complex* from, double first, double step, size_t count, complex* to)
+{
+    // Short runs from an exact phase keep the rounding from piling up.
+    constexpr size_t run = 64;
+    std::array<complex, run> turns;
+    const std::complex<double> leap = std::polar(1.0, step * run);
+    const std::complex<double> pace = std::polar(1.0, step);
+    std::complex<double> turn = 1;
+    for (complex& each : turns) {
+        each = complex(turn);
+        turn *= pace;
+    }
+    turn = std::polar(1.0, first);
+    for (size_t start = 0; start < count; start += run, turn *= leap) {
+        const complex base(turn);
+        for (size_t i = 0; i < run; i++)
+            to[start + i] = from[start + i] * turns[i] * base;
+    }
+}
+
+} // namespace
+
+/// Of a straight line through the phases of the relative spectrum.
+struct timing_meter::fit {
+    complex phase;
+    bool is_telling;
+    timing rest; ///< beyond the lateness that was assumed
+};
+
+timing_meter::timing_meter(size_t size, bool complex)
+    : d_fft(size, true),
+      d_block(size, complex),
+      d_cross(d_fft.make_spectrum()),
+      d_reference(d_cross),
+      d_relative(d_cross),
+      d_scratch(d_cross)
+{
+}
+
+void timing_meter::load(const float* input, const float* desired, double carrier)
+{
+    const size_t size = d_fft.size();
+    const float unit = 1 / std::sqrt(static_cast<float>(size));
+    const simd::planes values = d_block.values();
+    d_block.load(desired);
+    auto* interleaved = reinterpret_cast<float*>(d_scratch.data());
+    simd::merge(values, 1, size, interleaved);
+    spin(d_scratch.data(), 0, -2 * M_PI * carrier, size, d_scratch.data());
+    simd::split(interleaved, size, values);
+    d_fft.forward(values, unit, 0, size, d_cross);
+
+    d_block.load(input);
+    d_fft.forward(values, unit, 0, size, d_scratch);
+    simd::multiply_conjugate(d_scratch, d_cross);
+}
+
+void timing_meter::anchor()
+{
+    std::copy(d_cross.begin(), d_cross.end(), d_reference.begin());
+    d_blocks = 1;
+}
+
+std::optional<timing> timing_meter::measure(size_t reach)
+{
+    std::copy(d_cross.begin(), d_cross.end(), d_relative.begin());
+    simd::multiply_conjugate(d_reference, d_relative);
+    double lateness = nearest_peak(reach);
+    fit line{};
+    for (int step = 0; step < newton_steps; step++) {
+        line = fit_line(lateness);
+        if (!std::isfinite(line.rest.variance))
+            return {};
+        lateness += std::clamp(line.rest.lateness, -0.5, 0.5);
+        if (line.rest.lateness * line.rest.lateness < line.rest.variance)
+            break;
+    }
+    if (!line.is_telling)
+        return {};
+
+    d_blocks = std::min(d_blocks + 1, reference_blocks);
+    const auto share = static_cast<float>(1 / d_blocks);
+    const complex factor = share * std::conj(line.phase);
+    advance(d_cross, lateness, d_scratch);
+    for (size_t k = 0; k < d_reference.size(); k++)
+        d_reference[k] = (1 - share) * d_reference[k] + factor * d_scratch[k];
+    return timing{ lateness, line.rest.variance };
+}
+
+/// The whole number of samples at which the relative spectrum adds up best.
+double timing_meter::nearest_peak(size_t reach)
+{
+    const size_t size = d_fft.size();
+    std::copy(d_relative.begin(), d_relative.end(), d_scratch.begin());
+    d_fft.inverse(d_scratch);
+    const auto most = static_cast<int64_t>(std::min(reach, size / 8));
+    int64_t best = 0;
+    float highest = d_fft.energy(0, 1);
+    for (int64_t lag = -most; lag <= most; lag++) {
+        const float height = d_fft.energy((size + lag) % size, 1);
+        if (height > highest) {
+            highest = height;
+            best = lag;
+        }
+    }
+    return static_cast<double>(best);
+}
+
+void timing_meter::advance(const simd::spectrum& from,
+                           double samples,
+                           simd::spectrum& to) const
+{
+    const size_t half = d_fft.size() / 2;
+    const double step = M_PI * samples / static_cast<double>(half);
+    spin(from.data(), 0, step, half, to.data());
+    spin(&from[half], -M_PI * samples, step, half, &to[half]);
+}
+
+timing_meter::fit timing_meter::fit_line(double lateness)
+{
+    advance(d_relative, lateness, d_scratch);
+    const auto size = static_cast<int>(d_fft.size());
+    const float spacing = 2 * static_cast<float>(M_PI) / static_cast<float>(size);
+    const auto frequency = [=](int k) {
+        return spacing * static_cast<float>(k < size / 2 ? k : k - size);
+    };
+    std::complex<double> sum;
+    std::complex<double> moment;
+    for (int k = 0; k < size; k++) {
+        sum += d_scratch[k];
+        moment += d_scratch[k] * frequency(k);
+    }
+    const complex phase(sum / std::abs(sum));
+    const auto centre = static_cast<float>((moment / sum).real());
+
+    float slope = 0;
+    float curvature = 0;
+    float scatter = 0;
+    float across = 0;
+#pragma omp simd reduction(+ : slope, curvature, scatter, across)
+    for (int k = 0; k < size; k++) {
+        const complex value = d_scratch[k] * std::conj(phase);
+        const float offset = frequency(k) - centre;
+        const float pull = value.imag() * offset;
+        across += value.imag() * value.imag();
+        slope += pull;
+        scatter += pull * pull;
+        curvature += value.real() * offset * offset;
+    }
+    const double variance =
+        curvature > 0 ? bins_alike * scatter / curvature / curvature : INFINITY;
+    // What is across the common phase is noise, however few the bins. A tone has no
+    // slope.
+    const bool is_telling = std::norm(sum) > bins_alike * sure * sure * across &&
+                            curvature > std::abs(sum) * std::pow(bins_alike * spacing, 2);
+    return { phase, is_telling, { -slope / curvature, variance } };
+}
+
+} // namespace gr::sparsetap::kernel

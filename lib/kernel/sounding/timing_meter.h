@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "simd/fft.h"
+#include "tapered_block.h"
+
+#include <optional>
+
+namespace gr::sparsetap::kernel {
+
+struct timing {
+    double lateness; ///< samples
+    double variance;
+};
+
+/// Measures how far the whole channel has slid, from the slope of the phase between a
+/// block's cross-spectrum and the mean of earlier ones. All paths count, and neither
+/// their shape nor the input's spectrum biases it.
+class timing_meter
+{
+public:
+    timing_meter(size_t size, bool complex);
+
+    /// `carrier` is the desired stream's offset, in cycles per sample.
+    void load(const float* input, const float* desired, double carrier);
+    /// Makes the loaded block the reference.
+    void anchor();
+    /// Looks within +-reach samples, and adds the block to the reference. Nothing if the
+    /// two do not resemble each other.
+    std::optional<timing> measure(size_t reach);
+
+private:
+    struct fit;
+
+    simd::fft d_fft;
+    tapered_block d_block;
+    simd::spectrum d_cross;
+    simd::spectrum d_reference;
+    simd::spectrum d_relative;
+    simd::spectrum d_scratch;
+    double d_blocks = 0;
+
+    double nearest_peak(size_t reach);
+    void advance(const simd::spectrum& from, double samples, simd::spectrum& to) const;
+    fit fit_line(double lateness);
+};
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+#include "convert.h"
+
+#include <gnuradio/sparsetap/align.h>
+#include <gnuradio/sparsetap/kernel/aligner.h>
+#include <gnuradio/sparsetap/kernel/lag_finder.h>
+
+#include <pybind11/stl.h>
+
+#include <array>
+
+namespace gr::sparsetap::python {
+namespace {
+
+/// Takes arrays of any lengths, and keeps what the kernel has no room for yet.
+template <class T>
+class array_aligner
+{
+public:
+    array_aligner(int64_t num_taps, int64_t max_lag, bool track_clock)
+        : d_kernel(num_taps, max_lag, track_clock)
+    {
+    }
+
+    py::tuple process(const py::object& x, const py::object& d)
+    {
+        const std::array given{ to_array<T>(x, "x", 1), to_array<T>(d, "d", 1) };
+        for (size_t stream = 0; stream < 2; stream++)
+            d_waiting[stream].insert(d_waiting[stream].end(),
+                                     given[stream].data(),
+                                     given[stream].data() + given[stream].size());
+        const auto [input, desired] = drain();
+        return py::make_tuple(py::array_t<T>(input.size(), input.data()),
+                              py::array_t<T>(desired.size(), desired.data()));
+    }
+
+    std::optional<int64_t> lag() const { return d_kernel.state().lag; }
+    int64_t delay() const { return d_kernel.state().delay; }
+    double clock_offset() const { return d_kernel.state().clock_offset; }
+
+private:
+    static constexpr size_t max_run = 4096;
+    kernel::aligner<T> d_kernel;
+    std::array<std::vector<T>, 2> d_waiting;
+
+    std::array<std::vector<T>, 2> drain()
+    {
+        std::array<std::vector<T>, 2> out;
+        std::array<size_t, 2> taken{};
+        for (size_t count = 1; count > 0;) {
+            const size_t done = out[0].size();
+            for (unsigned stream = 0; stream < 2; stream++) {
+                taken[stream] += d_kernel.push(stream,
+                                               d_waiting[stream].data() + taken[stream],
+                                               d_waiting[stream].size() - taken[stream]);
+                out[stream].resize(done + max_run);
+            }
+            count = d_kernel.pull(&out[0][done], &out[1][done], max_run).count;
+            for (auto& samples : out)
+                samples.resize(done + count);
+        }
+        for (size_t stream = 0; stream < 2; stream++)
+            d_waiting[stream].erase(d_waiting[stream].begin(),
+                                    d_waiting[stream].begin() + taken[stream]);
+        return out;
+    }
+};
+
+template <class Class>
+Class& add_alignment(Class&& bound)
+{
+    using type = typename std::decay_t<Class>::type;
+    return bound
+        .def(py::init([](const py::object& taps,
+                         const py::object& most,
+                         const py::object& clock) {
+                 const auto num_taps = convert<int64_t>(taps, "num_taps");
+                 const auto max_lag = convert<int64_t>(most, "max_lag");
+                 const auto track_clock = convert<bool>(clock, "track_clock");
+                 if constexpr (std::is_base_of_v<gr::block, type>)
+                     return type::make(num_taps, max_lag, track_clock);
+                 else
+                     return std::make_unique<type>(num_taps, max_lag, track_clock);
+             }),
+             py::arg("num_taps"),
+             py::arg("max_lag") = align_cc::default_max_lag,
+             py::arg("track_clock") = false)
+        .def("lag",
+             &type::lag,
+             "Of the strongest path, positive if desired is later; or None.")
+        .def("delay", &type::delay, "The lag that tap 0 of the estimator stands for.")
+        .def("clock_offset",
+             &type::clock_offset,
+             "The growth of the lag per sample, with track_clock.");
+}
+
+template <class T>
+void bind_aligners(py::module_& module, py::module_& kernels, const char* name)
+{
+    using block = align<T>;
+    add_alignment(
+        py::class_<block, sync_block, gr::block, basic_block, std::shared_ptr<block>>(
+            module,
+            name,
+            "Finds the bulk delay between input (port 0) and desired (port 1) within "
+            "+-max_lag, and keeps the channel within an estimator's num_taps."));
+    add_alignment(py::class_<array_aligner<T>>(kernels, name, "Align Streams on arrays."))
+        .def("process",
+             &array_aligner<T>::process,
+             py::arg("x"),
+             py::arg("d"),
+             "Takes more of each stream, of any lengths. Returns the aligned pair of "
+             "arrays "
+             "that they complete.");
+}
+
+template <class T>
+py::object
+find_lag(const py::array& x, const py::array& d, int64_t num_taps, int64_t max_lag)
+{
+    const auto input = to_array<T>(x, "x", 1);
+    const auto desired = to_array<T>(d, "d", 1);
+    check_equal_lengths(input, desired);
+    const size_t count = input.size();
+    const auto found = without_gil([&] {
+        return kernel::lag_finder<T>(num_taps, max_lag, count)
+            .find(input.data(), desired.data(), count);
+    });
+    if (!found)
+        return py::none();
+    return py::dict(py::arg("lag") = found->lag, py::arg("delay") = found->delay);
+}
+
+} // namespace
+
+void bind_alignment(py::module_& module, py::module_& kernels)
+{
+    bind_aligners<float>(module, kernels, "align_ff");
+    bind_aligners<gr_complex>(module, kernels, "align_cc");
+    module.def(
+        "find_lag",
+        [](const py::object& x,
+           const py::object& d,
+           const py::object& num_taps,
+           const py::object& max_lag) {
+            const auto input = numeric_array(x, "x", 1);
+            const auto desired = numeric_array(d, "d", 1);
+            const bool complex = is_complex(input) || is_complex(desired);
+            return (complex ? find_lag<gr_complex>
+                            : find_lag<float>)(input,
+                                               desired,
+                                               convert<int64_t>(num_taps, "num_taps"),
+                                               convert<int64_t>(max_lag, "max_lag"));
+        },
+        py::arg("x"),
+        py::arg("d"),
+        py::arg("num_taps"),
+        py::arg("max_lag") = align_cc::default_max_lag,
+        "A dict of the strongest path's lag (positive if d is later) and the delay "
+        "argument "
+        "that centres the paths in num_taps; None if no lag stands out.");
+}
+
+} // namespace gr::sparsetap::python
