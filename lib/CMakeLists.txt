@@ -13,6 +13,7 @@ add_library(sparsetap-objects OBJECT
     kernel/controls.cc
     kernel/offsets/carrier_search.cc
     kernel/offsets/gain_tracker.cc
+    kernel/offsets/input_dc.cc
     kernel/offsets/offset_trackers.cc
     kernel/pipeline.cc
     kernel/rivals/batch.cc

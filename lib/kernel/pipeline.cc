@@ -34,13 +34,18 @@ pipeline<T>::pipeline(const estimator_config& config,
 {
     if (shape().is_stream())
         d_record.emplace(shape());
+    if (shape().is_stream() && config.track_dc)
+        d_input_dc.emplace(shape());
 }
 
 template <class T>
 size_t pipeline<T>::batch_size(size_t available, bool wants_taps) const
 {
-    const size_t size =
-        std::min({ available, shape().max_batch(), d_trackers.room(), d_meter.room() });
+    const size_t size = std::min({ available,
+                                   shape().max_batch(),
+                                   d_trackers.room(),
+                                   d_meter.room(),
+                                   d_input_dc ? d_input_dc->room() : SIZE_MAX });
     if (wants_taps && d_trackers.is_rotating())
         return 1;
     return wants_taps && d_adapting ? std::min(size, d_filter->items_until_update())
@@ -86,11 +91,15 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
         d_trackers.remove(items.input, reinterpret_cast<const T*>(received), count));
     items.derotated = d_trackers.is_rotating();
     const float desired_energy = simd::energy(items.desired, floats);
+    if (d_input_dc)
+        d_input_dc->remove(items);
     if (d_record)
         d_record->push(items);
     d_filter->process(items, as_floats(estimate));
     simd::for_each_beyond(
         estimate, count, max_estimate, [=](size_t i) { estimate[i] = 0; });
+    if (d_input_dc)
+        d_input_dc->learn_and_restore(items, estimate, *d_filter);
     d_trackers.note_turn(d_filter->take_turn());
     d_trackers.learn_and_restore(estimate, items.usable, count);
     const bool retuned = d_trackers.take_retune();
@@ -130,6 +139,8 @@ void pipeline<T>::apply(const command<T>& changes)
         d_filter->reset();
         d_screen.reset();
         d_trackers.reset();
+        if (d_input_dc)
+            d_input_dc->reset();
         d_meter.reset();
         if (d_record)
             d_record->reset();
@@ -169,6 +180,8 @@ readouts pipeline<T>::status() const
     values.active_taps =
         std::count_if(taps.begin(), taps.end(), [](T tap) { return tap != T(0); });
     values.dc_offset = d_trackers.dc_offset();
+    if (d_input_dc && !d_trackers.is_rotating())
+        values.dc_offset += d_input_dc->unexplained(taps);
     values.carrier_offset = d_trackers.carrier_offset();
     values.bad_samples = bad_samples();
     return values;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adaptive_filter.h"
+#include "kernel/offsets/input_dc.h"
 #include "kernel/offsets/offset_trackers.h"
 #include "kernel/sounding/channel_view.h"
 #include "kernel/support/power_meter.h"
@@ -41,6 +42,7 @@ private:
     stream_delay<T> d_desired_delay;
     sample_screen d_screen;
     offset_trackers<T> d_trackers;
+    std::optional<input_dc<T>> d_input_dc;
     power_meter d_meter;
     std::optional<stream_record> d_record;
     std::vector<T> d_estimate;

@@ -13,15 +13,6 @@ using complex = std::complex<float>;
 constexpr double locked = 10;
 constexpr double max_energy = 1e38;
 
-template <class T>
-T narrow(std::complex<double> value)
-{
-    if constexpr (is_complex<T>)
-        return T(value);
-    else
-        return static_cast<T>(value.real());
-}
-
 struct block_sums {
     std::complex<double> error; ///< in the frame of the desired stream
     double quadrature;          ///< of the error against the estimate

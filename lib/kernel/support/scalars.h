@@ -24,6 +24,15 @@ T conjugate(T value)
 }
 
 template <class T>
+T narrow(std::complex<double> value)
+{
+    if constexpr (is_complex<T>)
+        return T(value);
+    else
+        return static_cast<T>(value.real());
+}
+
+template <class T>
 const float* as_floats(const T* values)
 {
     return reinterpret_cast<const float*>(values);
