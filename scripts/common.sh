@@ -12,7 +12,7 @@ build_packages=(g++ cmake ninja-build pkgconf gnuradio gnuradio-dev libspdlog-de
     python3-matplotlib python3-soundfile python3-tqdm python3-packaging)
 # Companion needs these, though the gnuradio package does not depend on them.
 build_packages+=(gir1.2-gtk-3.0 librsvg2-common)
-test_packages=(libcppunit-dev python3-sklearn xvfb xauth make)
+test_packages=(libcppunit-dev libsoapysdr-dev python3-sklearn xvfb xauth make)
 bench_packages=(libliquid-dev libboost-program-options-dev)
 
 fail() {

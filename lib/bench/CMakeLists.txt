@@ -11,8 +11,10 @@ add_executable(sparsetap-bench EXCLUDE_FROM_ALL
     flowgraph.cc
     main.cc
     peak.cc
-    rates.cc readouts.cc
-    soak.cc)
+    rates.cc
+    readouts.cc
+    soak.cc
+    two_radios.cc)
 target_link_libraries(sparsetap-bench PRIVATE
     sparsetap-objects gnuradio::gnuradio-blocks Boost::program_options ${liquid})
 target_compile_options(sparsetap-bench PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

@@ -29,6 +29,8 @@ void measure_flowgraph(const options& given);
 void measure_readouts(const options& given);
 /// Throws if the error floor or the memory in use has grown.
 void soak(const options& given);
+/// False if the error was often above the noise, or the memory in use has grown.
+bool soak_two_radios(const options& given);
 
 constexpr float noise_rms = 0.03F;
 

@@ -135,8 +135,13 @@ void measure_flowgraph(const options& given)
         print_case("manual q=64 every 64", config, given.repeats);
     }
     const scene data(128, 8, period);
-    fmt::print("\nalign_cc, searching +-65,536 samples: {:.0f} MS/s\n",
-               flowgraph_rate(align_cc::make(128), data, 256 * period, 2, 0));
+    const auto align_rate = [&](bool track_clock) {
+        const auto block = align_cc::make(128, align_cc::default_max_lag, track_clock);
+        return flowgraph_rate(block, data, 256 * period, 2, 0);
+    };
+    fmt::print("\nalign_cc: {:.0f} MS/s, and {:.0f} with track_clock\n",
+               align_rate(false),
+               align_rate(true));
 }
 
 } // namespace gr::sparsetap::bench

@@ -112,8 +112,10 @@ void print_worst_cases(size_t num_taps)
     const auto at_level = [&](float level) {
         return still.scaled([level](size_t) { return std::pair(level, level); });
     };
+    // Inverts the paths at odd lags, which no common gain can follow.
     const auto flipping = [num_taps](size_t n) {
-        return std::pair(1.0F, n / (2 * num_taps) % 2 ? -1.0F : 1.0F);
+        const float sign = n / (4 * num_taps) % 2 && n % 2 ? -1.0F : 1.0F;
+        return std::pair(sign, sign);
     };
     const auto turning = [&](size_t n) {
         const double turns =

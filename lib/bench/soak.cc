@@ -68,6 +68,7 @@ private:
 
 void soak(const options& given)
 {
+    bool held = soak_two_radios(given);
     print_header(
         fmt::format("{:g} samples of level jumps, gaps and channel changes; L={}",
                     given.soak_samples,
@@ -86,7 +87,6 @@ void soak(const options& given)
         { "manual", manual }
     };
 
-    bool held = true;
     for (const auto& [name, config] : cases) {
         soak_run run(config);
         const double before = run.floor_db();

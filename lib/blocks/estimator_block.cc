@@ -76,6 +76,9 @@ struct estimator_block<T>::state {
     std::atomic<bool> with_figures = false;
     pmt::pmt_t bulk_delay_key = pmt::intern("bulk_delay");
     int64_t bulk_delay = 0;
+    /// The taps buffer's limit as the user set it, and as the scheduler left it.
+    long wanted_limit = -1;
+    long left_limit = -1;
     uint64_t bad_samples_reported = 0;
     rate_limiter bad_sample_log;
     rate_limiter bad_tag_log;
@@ -111,6 +114,24 @@ estimator_block<T>::estimator_block(const std::string& name,
 
 template <class T>
 estimator_block<T>::~estimator_block() = default;
+
+/// Before 3.10.7, the scheduler notes each buffer's size as its limit, and at the next
+/// start ignores the minimum of a buffer that has one. This call comes before either.
+template <class T>
+bool estimator_block<T>::check_topology(int, int)
+{
+    if (max_output_buffer(taps_port) == d_state->left_limit)
+        set_max_output_buffer(taps_port, d_state->wanted_limit);
+    d_state->wanted_limit = max_output_buffer(taps_port);
+    return true;
+}
+
+template <class T>
+bool estimator_block<T>::start()
+{
+    d_state->left_limit = max_output_buffer(taps_port);
+    return true;
+}
 
 template <class T>
 int estimator_block<T>::work(int noutput_items,
@@ -196,10 +217,10 @@ void estimator_block<T>::act_on_tags(uint64_t now)
                 d_state->bulk_delay = pmt::to_long(value);
                 continue;
             }
-            const auto event = d_state->radios[port].read(key, value);
-            if (event == radio_tags::event::gap)
+            const auto event = d_state->radios[port].read(key, value, now);
+            if (event.gap)
                 this->forget_window();
-            if (event == radio_tags::event::retune && d_state->config.restart_on_retune)
+            if (event.retune && d_state->config.restart_on_retune)
                 this->reset();
         } catch (const std::exception& error) {
             if (d_state->bad_tag_log.allows())

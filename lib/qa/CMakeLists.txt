@@ -27,3 +27,17 @@ foreach(suite ${suites})
     add_test(NAME cpp_${suite} COMMAND sparsetap-qa ${suite})
     set_tests_properties(cpp_${suite} PROPERTIES FIXTURES_REQUIRED cpp TIMEOUT 900)
 endforeach()
+
+if(NOT KERNELS_ONLY)
+    pkg_check_modules(soapy IMPORTED_TARGET SoapySDR)
+endif()
+if(soapy_FOUND)
+    add_library(simulated-radio MODULE EXCLUDE_FROM_ALL
+        simulated_radio.cc ../kernel/sounding/interpolation.cc)
+    target_include_directories(simulated-radio PRIVATE ..)
+    target_link_libraries(simulated-radio PRIVATE PkgConfig::soapy)
+    target_compile_options(simulated-radio PRIVATE -fopenmp-simd)
+    set_target_properties(simulated-radio PROPERTIES
+        LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/soapy)
+    add_dependencies(sparsetap-qa simulated-radio)
+endif()

@@ -4,6 +4,7 @@
 #include "kernel/sounding/stream_record.h"
 #include "scene.h"
 
+#include <gnuradio/sparsetap/kernel/aligner.h>
 #include <gnuradio/sparsetap/kernel/apwl1.h>
 #include <gnuradio/sparsetap/kernel/lag_finder.h>
 #include <gnuradio/sparsetap/kernel/rlasso.h>
@@ -79,6 +80,47 @@ QA_TEST(allocation, the_search_for_a_lag_never_allocates)
         finder.find(data.input.data(), data.noise.data(), 8192);
     });
     CHECK_AT_MOST(0, used.calls, "");
+}
+
+QA_TEST(allocation, following_motion_and_an_input_offset_never_allocates)
+{
+    auto data = fading_scene<complex>(32, 20000);
+    for (complex& value : data.input)
+        value += 1;
+    auto config = self_tuned(32);
+    config.track_dc = true;
+    kernel::apwl1_cc estimator(config);
+    const heap_use used = heap_use::of([&] {
+        estimator.process(
+            data.input.data(), data.desired.data(), data.noise.data(), 20000);
+    });
+    CHECK_AT_MOST(0, used.calls, "");
+}
+
+QA_TEST(allocation, aligning_through_slips_of_any_size_never_allocates)
+{
+    constexpr int64_t max_lag = 4000;
+    constexpr size_t stretch = 30000;
+    std::mt19937 random(3);
+    const auto sent = gaussian<complex>(random, 16 * stretch);
+    std::vector<complex> out(2 * stretch);
+    for (const bool track_clock : { false, true }) {
+        kernel::aligner<complex> aligner(64, max_lag, track_clock);
+        size_t pushed = 0;
+        int64_t lag = 0;
+        for (size_t start = 0; start < 13 * stretch; start += stretch) {
+            lag += start < 4 * stretch ? 40 - max_lag : max_lag - 40;
+            const heap_use used = heap_use::of([&] {
+                for (size_t done = 0; done < stretch || aligner.missing(1, 1) == 0;) {
+                    pushed += aligner.push(0, &sent[pushed], sent.size() - pushed);
+                    done += aligner.push(1, &sent[start + done - lag], stretch - done);
+                    aligner.pull(out.data(), &out[stretch], stretch);
+                }
+            });
+            CHECK_AT_MOST(0, used.calls, "");
+            CPPUNIT_ASSERT_EQUAL(lag, aligner.state().lag.value_or(1));
+        }
+    }
 }
 
 QA_TEST(allocation, a_stream_takes_memory_of_order_taps_plus_window)

@@ -76,6 +76,16 @@ QA_TEST(flowgraph, work_never_allocates_and_gets_large_calls)
     }
 }
 
+QA_TEST(flowgraph, the_taps_buffer_keeps_its_size_on_a_second_start)
+{
+    const auto block = apwl1_cc::make(self_tuned(1024));
+    const auto graph = wire(scene<complex>(1024, 4, 2000, 0.01F), block, 3, false);
+    for (int start = 0; start < 3; start++) {
+        graph->run();
+        CPPUNIT_ASSERT_EQUAL(2048L, block->max_output_buffer(2));
+    }
+}
+
 QA_TEST(flowgraph, align_allocates_only_to_report)
 {
     const auto block = gnuradio::make_block_sptr<watched<align_cc>>(64, 4096);

@@ -22,17 +22,16 @@ scene<T> eventful_scene(size_t num_taps)
             data.desired[n] *= std::polar(1.0F, 1e-3F * static_cast<float>(n));
         data.desired[n] = (n < 3000 ? data.desired[n] : -data.desired[n]) + T(0.5F);
     }
+    for (T& value : data.input)
+        value += 0.6F;
     data.input[1700] = NAN;
     data.desired[2200] = INFINITY;
     return data;
 }
 
 template <class T>
-void check_any_cut(apwl1_config config)
+void check_any_cut(const apwl1_config& config, const scene<T>& data)
 {
-    config.track_dc = true;
-    config.track_carrier = std::is_same_v<T, complex>;
-    const auto data = eventful_scene<T>(config.num_taps);
     kernel::apwl1<T> whole(config);
     const auto wanted = data.run(whole);
 
@@ -51,6 +50,14 @@ void check_any_cut(apwl1_config config)
         CPPUNIT_ASSERT_MESSAGE(name, error == wanted);
         CPPUNIT_ASSERT_MESSAGE(name, cut.taps() == whole.taps());
     }
+}
+
+template <class T>
+void check_any_cut(apwl1_config config)
+{
+    config.track_dc = true;
+    config.track_carrier = std::is_same_v<T, complex>;
+    check_any_cut(config, eventful_scene<T>(config.num_taps));
 }
 
 template <class T>
@@ -86,6 +93,12 @@ QA_TEST(streaming, output_is_the_same_however_the_stream_is_cut)
             check_any_cut<complex>(config);
         }
     }
+}
+
+QA_TEST(streaming, also_while_the_paths_move)
+{
+    check_any_cut(self_tuned(32), fading_scene<float>(32, 20000));
+    check_any_cut(self_tuned(32), fading_scene<complex>(32, 20000));
 }
 
 QA_TEST(streaming, self_tuning_converges_on_every_back_end)

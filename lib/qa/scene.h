@@ -65,6 +65,16 @@ struct scene {
     }
 };
 
+/// Three still paths, and one that fades in and out.
+template <class T>
+scene<T> fading_scene(size_t num_taps, size_t count)
+{
+    scene<T> data(num_taps, 3, count, 0.02F);
+    for (size_t n = 1; n < count; n++)
+        data.desired[n] += std::sin(1e-3F * static_cast<float>(n)) * data.input[n - 1];
+    return data;
+}
+
 /// ||a - b||; NaN if either holds one.
 template <class A, class B>
 double distance(const std::vector<A>& a, const std::vector<B>& b)

@@ -43,4 +43,8 @@ if(ENABLE_TESTS)
         add_test(NAME ${name} COMMAND ${PROJECT_BINARY_DIR}/env python3 -B ${test})
         set_tests_properties(${name} PROPERTIES TIMEOUT 600)
     endforeach()
+    if(TARGET simulated-radio)
+        set_tests_properties(qa_examples PROPERTIES FIXTURES_REQUIRED cpp
+            ENVIRONMENT SOAPY_SDR_PLUGIN_PATH=${PROJECT_BINARY_DIR}/soapy)
+    endif()
 endif()

@@ -187,6 +187,13 @@ class Tags(unittest.TestCase):
             np.testing.assert_array_equal(found, wanted)
             self.assertLess(abs(found - noise)[1500 + L:1500 + 3 * L].max(), 0.06 * SCENE.level)
 
+    def test_a_radio_without_a_clock_marks_an_overflow_too(self):
+        wanted = kernel_output({1500: lambda kernel: kernel.forget_window()})
+        for extra in ({}, {"rx_time": (1, 0.5)}):
+            sent = {**extra, "rx_rate": 1e6, "rx_freq": 9e8}
+            tags = [tag(at, key, value) for at in (0, 1500) for key, value in sent.items()]
+            np.testing.assert_array_equal(block_output(desired_tags=tags), wanted)
+
     def test_tags_of_desired_reach_each_output_once(self):
         for delay, lateness in ((0, 0), (40, 0), (-400, 400)):
             graph = Flowgraph(sparsetap.apwl1_cc(L, delay=delay), X, D, 3,

@@ -18,6 +18,7 @@ import soundfile
 from gnuradio.sparsetap import cli, recordings
 from matplotlib.image import imread
 from qa_scenes import decibels, make_scene, white
+from qa_signals import band_limited, on_another_clock
 
 TAPS = np.zeros(100, complex)
 TAPS[[20, 31, 90]] = 0.3j, -1, 0.1
@@ -69,6 +70,17 @@ class Results(Case):
                                (np.roll(d, 9000), 9000), (np.r_[d[9000:], np.zeros(9000)], -9000)):
             self.save(SCENE.x, shifted)
             self.check_paths(self.estimate(), shift)
+
+    def test_a_clock_offset_is_followed_and_reported(self):
+        self.assertEqual(self.estimate()["clock_offset"], 0)
+        scene = make_scene(taps=TAPS, x=band_limited(np.random.default_rng(1), 400000, 0.8))
+        for offset in (1.5e-4, -2e-5):
+            turn = np.exp(2j * np.pi * 400 * offset * scene.time)
+            self.save(scene.x, on_another_clock(scene.echo, offset) * turn + scene.noise)
+            result = self.estimate()
+            self.assertAlmostEqual(result["clock_offset"], offset, delta=1e-7)
+            self.check_paths(result, offset * result["samples"])
+            self.assertAlmostEqual(result["carrier_offset"], 400 * offset, delta=1e-6)
 
     def test_dc_and_any_carrier_offset(self):
         for cycles in (1e-4, -3e-3, 0.2):

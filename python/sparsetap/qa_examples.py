@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Compiles and runs every example, GUIs under Xvfb, and checks the estimate it reaches."""
 
-import ast
+import os
 import re
 import socket
 import subprocess
@@ -20,6 +20,7 @@ import qa_companion as companion
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 PATIENCE = 60
+HAS_SIMULATED_RADIO = "SOAPY_SDR_PLUGIN_PATH" in os.environ
 
 
 def close_to(values, expected, tolerance):
@@ -119,18 +120,25 @@ class Flowgraphs(unittest.TestCase):
             self.wait_for(lambda: top.estimator.carrier_offset() * top.samp_rate, 20, 1)
         self.wait_for_trace(top._profile_plot_win, "blue")
 
-    def test_channel_sounder_generates_for_hardware(self):
+    @unittest.skipUnless(HAS_SIMULATED_RADIO, "SoapySDR's headers were not found")
+    def test_channel_sounder_between_two_radios_that_overflow(self):
         flowgraph = companion.platform().make_flow_graph(str(EXAMPLES / "channel_sounder.grc"))
+        flowgraph.options_block.params["id"].set_value("radio_sounder")
         for block in flowgraph.blocks:
             if block.name.startswith("simulated_"):
                 block.state = "disabled"
             if block.key.startswith("soapy_"):
                 block.state = "enabled"
-        with tempfile.TemporaryDirectory() as folder:
-            program = ast.parse(Path(companion.generate(flowgraph, folder)).read_text())
-        calls = {ast.unparse(node) for node in ast.walk(program) if isinstance(node, ast.Call)}
-        self.assertIn("self.connect((self.transmitted, 0), (self.radio_sink, 0))", calls)
-        self.assertIn("self.connect((self.radio_source, 0), (self.align, 1))", calls)
+        companion.generate(flowgraph, self.folder)
+        moves = blocks.message_debug()
+        top = self.start("radio_sounder", lambda top: top.msg_connect(top.align, "lag", moves, "store"),
+                         driver="simulated", tx_antenna="TX", rx_antenna="RX", rx_args="ppm=-35")
+        # The losses then add up to more than max_lag, and the drift to more than the taps.
+        self.wait_for(lambda: moves.num_messages() > 8, True, 0)
+        self.wait_for(lambda: 1e6 * top.align.clock_offset(), -35, 0.2)
+        self.wait_for(lambda: top.estimator.carrier_offset() * top.samp_rate, -35e-6 * top.freq, 5)
+        self.wait_for(lambda: np.diff(delays_and_gains(top.estimator), axis=0), [(17, -12.04)], 0.1)
+        self.wait_for(lambda: 10 * np.log10(top.estimator.noise_power() + 1e-30), -54, 1)
 
     def test_zeromq_streams_stay_aligned_when_the_receiver_restarts(self):
         address = free_address()

@@ -3,7 +3,7 @@
 
 import numpy as np
 from qa_scenes import random_taps, white
-from scipy import signal
+from scipy import ndimage, signal
 
 
 def multicarrier(rng, length, occupied=0.6):
@@ -74,6 +74,12 @@ def between_taps(num_taps, delays):
     """One row of taps per delay."""
     offsets = np.arange(num_taps) - np.reshape(delays, (-1, 1))
     return np.sinc(offsets) * np.exp(-(offsets / 12) ** 2)
+
+
+def on_another_clock(y, offset):
+    """`y` as a receiver samples it whose lag grows by `offset` per sample."""
+    fine = signal.resample_poly(y, 4, 1, window=signal.firwin(257, 0.25, window=("kaiser", 9)))
+    return ndimage.map_coordinates(fine, [4 * (1 - offset) * np.arange(len(y))], order=5)
 
 
 def any_channel(rng, num_taps, real):

@@ -4,7 +4,7 @@
 import unittest
 
 import numpy as np
-from qa_scenes import MANUAL, make_scene
+from qa_scenes import MANUAL, make_scene, white
 from qa_signals import multicarrier, pulse_shaped
 
 # Tuning, and the limit in dB on its settled excess error.
@@ -36,6 +36,19 @@ class Trackers(unittest.TestCase):
         self.check(dc=0.05 - 0.1j)
         self.check(dc=40j)
         self.check(dc=-3, real=True)
+
+    def test_dc_in_the_input_too(self):
+        for seed, (real, cycles, through) in enumerate([(False, 0, 0), (True, 0, 0), (False, 0, 1),
+                                                        (False, 2e-3, 0), (False, 2e-3, 1)]):
+            x = white(np.random.default_rng(50 + seed), 40000, real)
+            scene = offset_scene(0.7, cycles, seed=seed, x=x + 2 * through, num_taps=128, paths=4)
+            scene.x = x + 2
+            kernel = scene.kernel(track_dc=True, track_carrier=bool(cycles))
+            with self.subTest(real=real, cycles=cycles, through=through):
+                self.assertLess(scene.excess(kernel.process(scene.x, scene.desired), 30000), -55)
+                self.assertEqual(len(kernel.paths()), 4)
+                if through or cycles:
+                    self.assertAlmostEqual(kernel.dc_offset(), 0.7, delta=0.01)
 
     def test_carrier(self):
         for cycles in (1e-5, -2e-4, 1e-3, -1e-3, 1.5e-3):

@@ -21,6 +21,8 @@ public:
     /// Align Streams has tagged. Off at first.
     void set_taps_figures(bool on);
 
+    bool check_topology(int ninputs, int noutputs) override;
+    bool start() override;
     int work(int noutput_items,
              gr_vector_const_void_star& input_items,
              gr_vector_void_star& output_items) override;

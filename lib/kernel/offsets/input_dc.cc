@@ -91,6 +91,8 @@ void input_dc<T>::shift(T step, adaptive_filter& filter)
     d_gear.engage();
     d_errors = 0;
     d_filled = 0;
+    // The rows so far have pinned the sum of the taps to a wrong value.
+    filter.forget_window();
     filter.expect_change();
 }
 

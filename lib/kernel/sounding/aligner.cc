@@ -117,7 +117,8 @@ public:
     {
         return { d_has_lag && !d_is_lost ? std::optional(delay() + d_tap) : std::nullopt,
                  delay(),
-                 d_clock ? d_clock->offset() : 0 };
+                 d_clock ? d_clock->offset() : 0,
+                 delay_at(d_now) };
     }
 
 private:

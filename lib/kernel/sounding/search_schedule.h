@@ -47,10 +47,14 @@ public:
 
     void found(bool moved)
     {
-        if (moved || d_is_searching)
+        // The old lag can show once more in the block that has a slip in it, so a real
+        // loss of strength is only accepted by degrees.
+        if (d_is_searching)
+            d_usual_strength /= 2;
+        if (moved) {
             d_usual_strength = 0;
-        if (moved)
             d_samples = 0;
+        }
         d_is_searching = false;
         d_unconfirmed = 0;
         d_wait = d_length;

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds where the channel lies: its bulk delay, its length and a large carrier offset."""
+"""Finds where the channel lies: its bulk delay, its length, and carrier and clock offsets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import sparsetap_python as native
+from .clock import measure_clock_offset
 from .pair import Pair, Samples, is_good
 
 LENGTHS = (128, 256, 512, 1024, 2048, 4096)
@@ -27,6 +28,8 @@ class Alignment:
     lag_found: bool = False
     carrier_offset: float = 0
     """Cycles per sample, to be taken out ahead of the tracker."""
+    clock_offset: float = 0
+    """The growth of the lag per sample. `delay` is then that at sample 0."""
 
     def turn(self, samples: Samples | float) -> Samples:
         """What the carrier offset multiplies the desired stream by at these samples."""
@@ -53,7 +56,12 @@ def align(pair: Pair, num_taps: int | None, delay: int | None, max_lag: int,
             Alignment(taps, _delay_for(x, d, taps, reach) if delay is None else delay, True,
                       offset if abs(offset) * taps > SMALL_CARRIER_OFFSET else 0)
             for taps in lengths]
-        return _shortest_adequate(pair, candidates, range(start, start + stretch))
+        chosen = _shortest_adequate(pair, candidates, range(start, start + stretch))
+        if delay is not None:
+            return chosen
+        clock = measure_clock_offset(pair, chosen.num_taps, chosen.delay, start)
+        drift = round(clock * (start + stretch / 2))
+        return replace(chosen, delay=chosen.delay - drift, clock_offset=clock)
     return Alignment(lengths[0], origin)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .alignment import Alignment
+from .clock import ClockFollower
 from .pair import Pair, Samples, is_good
 
 CHUNK = 1 << 16
@@ -37,6 +38,7 @@ class Estimate:
     noise_power: float
     dc_offset: complex
     carrier_offset: float
+    clock_offset: float
     bad_samples: int
     samples: int
     history: list[Snapshot]
@@ -83,6 +85,13 @@ class Estimation:
         self._pair = pair
         self._alignment = alignment
         self._overlap = pair.overlap(alignment.delay)
+        self._follower = None
+        if alignment.clock_offset:
+            self._follower = ClockFollower(pair, alignment.num_taps, alignment.delay,
+                                           -alignment.num_taps)
+            # The input may end sooner. Twice the drift, since its rate is only an estimate.
+            drift = math.ceil(2 * abs(alignment.clock_offset) * self._overlap.stop)
+            self._overlap = self._overlap[:-drift - alignment.num_taps]
         if not self._overlap:
             raise ValueError(f"{pair.desired.path}: at a delay of {alignment.delay} it shares no "
                              f"sample with {pair.input.path}")
@@ -108,7 +117,10 @@ class Estimation:
         return estimate
 
     def _process(self, chunk: range) -> tuple[Samples, Samples]:
-        x, d = self._pair.read(chunk.start, len(chunk), self._alignment.delay)
+        if self._follower:
+            x, d = self._follower.read(len(chunk))
+        else:
+            x, d = self._pair.read(chunk.start, len(chunk), self._alignment.delay)
         # Turning the input with the carrier leaves the DC offset and the error as they are.
         if self._alignment.carrier_offset:
             with np.errstate(all="ignore"):
@@ -147,6 +159,7 @@ class Estimation:
         cancellation = decibels(desired_power) - decibels(error_power) if desired_power else 0.0
         related = alignment.lag_found or cancellation >= LEAST_CANCELLATION_DB
 
+        delay = self._follower.delay if self._follower else alignment.delay
         taps = kernel.taps()
         paths = kernel.paths() if related else []
         if alignment.carrier_offset:
@@ -154,10 +167,11 @@ class Estimation:
         for path in paths:
             turn = alignment.turn(self._overlap.stop - path["delay"])
             path["phase"] = float(np.angle(np.exp(1j * path["phase"]) * turn))
-            path["delay"] += alignment.delay
-        return Estimate(related, alignment.delay, taps if related else 0 * taps, paths,
+            path["delay"] += delay
+        return Estimate(related, round(delay), taps if related else 0 * taps, paths,
                         cancellation, error_power, complex(kernel.dc_offset()),
-                        alignment.carrier_offset + kernel.carrier_offset(), kernel.bad_samples(),
+                        alignment.carrier_offset + kernel.carrier_offset(),
+                        self._follower.offset if self._follower else 0.0, kernel.bad_samples(),
                         len(self._overlap), history)
 
 

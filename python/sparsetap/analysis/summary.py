@@ -22,6 +22,7 @@ def as_data(estimate: Estimate, sample_rate: float | None, warnings: list[str]) 
         "num_taps": len(estimate.taps),
         "dc_offset": [estimate.dc_offset.real, estimate.dc_offset.imag],
         "carrier_offset": estimate.carrier_offset,
+        "clock_offset": estimate.clock_offset,
         "sample_rate": sample_rate,
         "samples": estimate.samples,
         "bad_samples": estimate.bad_samples,
@@ -41,6 +42,8 @@ def as_text(estimate: Estimate, sample_rate: float | None) -> str:
     if abs(estimate.carrier_offset) * estimate.samples > 0.01:
         hertz = f" ({estimate.carrier_offset * sample_rate:.4g} Hz)" if sample_rate else ""
         lines.append(f"Carrier offset  {estimate.carrier_offset:.4g} cycles per sample{hertz}")
+    if estimate.clock_offset:
+        lines.append(f"Clock offset    {1e6 * estimate.clock_offset:.2f} ppm")
     lines.append("")
 
     if not estimate.related:

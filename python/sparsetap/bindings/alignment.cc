@@ -13,7 +13,8 @@
 namespace gr::sparsetap::python {
 namespace {
 
-/// Takes arrays of any lengths, and keeps what the kernel has no room for yet.
+/// Takes arrays of any lengths, and keeps what the kernel has no room for yet. Arrays
+/// keep no time, so pauses are left out.
 template <class T>
 class array_aligner
 {
@@ -38,6 +39,7 @@ public:
     std::optional<int64_t> lag() const { return d_kernel.state().lag; }
     int64_t delay() const { return d_kernel.state().delay; }
     double clock_offset() const { return d_kernel.state().clock_offset; }
+    double exact_delay() const { return d_kernel.state().exact_delay; }
 
 private:
     static constexpr size_t max_run = 4096;
@@ -56,9 +58,10 @@ private:
                                                d_waiting[stream].size() - taken[stream]);
                 out[stream].resize(done + max_run);
             }
-            count = d_kernel.pull(&out[0][done], &out[1][done], max_run).count;
+            const auto run = d_kernel.pull(&out[0][done], &out[1][done], max_run);
+            count = run.count;
             for (auto& samples : out)
-                samples.resize(done + count);
+                samples.resize(run.is_pause ? done : done + count);
         }
         for (size_t stream = 0; stream < 2; stream++)
             d_waiting[stream].erase(d_waiting[stream].begin(),
@@ -106,6 +109,7 @@ void bind_aligners(py::module_& module, py::module_& kernels, const char* name)
             "Finds the bulk delay between input (port 0) and desired (port 1) within "
             "+-max_lag, and keeps the channel within an estimator's num_taps."));
     add_alignment(py::class_<array_aligner<T>>(kernels, name, "Align Streams on arrays."))
+        .def("exact_delay", &array_aligner<T>::exact_delay, "`delay` with its fraction.")
         .def("process",
              &array_aligner<T>::process,
              py::arg("x"),

@@ -17,6 +17,8 @@ struct alignment {
     int64_t delay = 0;
     /// The growth of the lag per sample.
     double clock_offset = 0;
+    /// `delay` with its fraction, at the next pair.
+    double exact_delay = 0;
 };
 
 /// Where a run of aligned samples came from.
