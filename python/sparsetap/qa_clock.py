@@ -75,15 +75,17 @@ class Clock(unittest.TestCase):
         kernel = aligner(x)
         input_out, _ = kernel.process(x, d)
         self.assertEqual(kernel.clock_offset(), 0)
-        np.testing.assert_array_equal(input_out[-100:], np.roll(x, kernel.delay())[-100:].astype("F"))
+        np.testing.assert_array_equal(input_out[-100:],
+                                      np.roll(x.astype("F"), kernel.delay())[-100:])
 
     def test_the_output_is_the_same_however_the_streams_come(self):
         x, d = link(3, -150, 60000, lag=-600)
         d = np.delete(d, np.arange(30000, 30400))
         wanted = aligner(x, 1024, True).process(x, d)
         rng, kernel = np.random.default_rng(4), aligner(x, 1024, True)
-        pieces = (np.split(values, np.sort(rng.integers(len(values), size=200))) for values in (x, d))
-        np.testing.assert_array_equal(np.hstack([kernel.process(*two) for two in zip(*pieces)]), wanted)
+        pieces = (np.split(each, np.sort(rng.integers(len(each), size=200))) for each in (x, d))
+        found = np.hstack([kernel.process(*two) for two in zip(*pieces)])
+        np.testing.assert_array_equal(found, wanted)
 
         graph = Flowgraph(sparsetap.align_cc(64, 1024, True), x, d, 2)
         graph.run(333)
@@ -124,8 +126,8 @@ class Slips(unittest.TestCase):
     def test_the_log_says_when_it_is_lost(self):
         script = ("from qa_clock import *; x, d = link(1, 0, 90000); d[30000:60000] = x[:30000];"
                   "Flowgraph(sparsetap.align_cc(64, 1024), x, d, 2).run()")
-        log = subprocess.check_output([sys.executable, "-B", "-c", script], cwd=sys.path[0], text=True,
-                                      stderr=subprocess.STDOUT)
+        log = subprocess.check_output([sys.executable, "-B", "-c", script], cwd=sys.path[0],
+                                      text=True, stderr=subprocess.STDOUT)
         self.assertRegex(log, r"lost at sample 4\d{4}.*max_lag, 1024")
 
     def test_it_recentres_before_a_weak_path_leaves_the_taps(self):
@@ -151,9 +153,10 @@ class Slips(unittest.TestCase):
 
     def test_tags_stay_on_their_samples(self):
         for lag, ppm in ((900, 0), (-900, 0), (900, 200), (-900, -200)):
-            x, d = link(1, ppm, 60000, lag, x=band_limited(np.random.default_rng(5), 60000, 0.1, True))
+            slow = band_limited(np.random.default_rng(5), 60000, 0.1, real=True)
+            x, d = link(1, ppm, lag=lag, x=slow)
             pair = [x, np.delete(d, np.arange(30000, 30700))]
-            marks = [[gr.python_to_tag(dict(offset=at, key=pmt.intern("at"), value=pmt.from_long(at)))
+            marks = [[gr.python_to_tag(dict(offset=at, key=pmt.intern("at"), value=pmt.to_pmt(at)))
                       for at in range(0, len(values), 50)] for values in pair]
             graph = Flowgraph(sparsetap.align_ff(64, 2048, ppm != 0), *pair, 2, *marks)
             graph.run()

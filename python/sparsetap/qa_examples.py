@@ -131,7 +131,8 @@ class Flowgraphs(unittest.TestCase):
                 block.state = "enabled"
         companion.generate(flowgraph, self.folder)
         moves = blocks.message_debug()
-        top = self.start("radio_sounder", lambda top: top.msg_connect(top.align, "lag", moves, "store"),
+        top = self.start("radio_sounder",
+                         lambda top: top.msg_connect(top.align, "lag", moves, "store"),
                          driver="simulated", tx_antenna="TX", rx_antenna="RX", rx_args="ppm=-35")
         # The losses then add up to more than max_lag, and the drift to more than the taps.
         self.wait_for(lambda: moves.num_messages() > 8, True, 0)
