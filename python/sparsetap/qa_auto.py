@@ -55,6 +55,13 @@ class Convergence(Case):
         self.check_white(-16, -32, snr_db=5)
         self.check_white(-52, -97, snr_db=70)
 
+    def test_neighbouring_paths_are_not_taken_for_an_interferer(self):
+        for paths in (2, 5):
+            taps = np.r_[np.zeros(40), np.ones(paths), np.zeros(60 - paths)]
+            for seed in range(10):
+                scene = make_scene(seed, taps=taps, real=True, snr_db=17, length=1000)
+                self.assertLess(scene.excess(scene.run(), 250, 350), -20)
+
     def test_dense_channels(self):
         self.check_white(-11, -43, num_taps=64, paths=64)
         self.check_white(-9, -42, num_taps=200, paths=200, real=True)

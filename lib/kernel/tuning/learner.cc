@@ -13,6 +13,7 @@ constexpr float max_tap = 1e36F;
 constexpr size_t window_parts = 3;
 /// The loop that follows motion then has its corner at twice `max_doppler`.
 constexpr double forgetting_per_doppler = 3 * 2 * M_PI;
+constexpr size_t lengths_to_converge = 4;
 /// Light updates wait this many filter lengths, until the weak paths have been found.
 constexpr size_t lengths_to_settle = 16;
 /// And this many of the rows' mean age. Without forgetting, they would span only two.
@@ -323,7 +324,8 @@ std::optional<knowledge> learner::weigh_rows(bool may_move)
                                           d_surprises.at(last(window.rows())),
                                           simd::largest(d_taps.values.view(),
                                                         d_taps.length),
-                                          std::abs(d_gain.value()) };
+                                          std::abs(d_gain.value()),
+                                          !has_seen(lengths_to_converge) };
     if (live == 0 || !window.load(end(), live, errors))
         return {};
 

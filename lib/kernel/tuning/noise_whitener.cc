@@ -9,6 +9,9 @@ namespace {
 
 /// The least gain that is worth the work.
 constexpr double least_gain = 2;
+/// Errors that are still the echo itself have the colour of its paths, and a handful of
+/// paths gives less gain than this.
+constexpr double least_early_gain = 8;
 /// Raw errors let through, as a share of the whitened power. What looks like an
 /// interferer may be signal that is not learnt yet, and must stay visible.
 constexpr double leak = 0.2;
@@ -23,6 +26,7 @@ noise_whitener::noise_whitener(bool complex, const simd::backend& backend)
 void noise_whitener::design(simd::const_planes errors,
                             simd::const_planes input,
                             size_t count,
+                            bool is_early,
                             simd::planes scratch)
 {
     d_order = 0;
@@ -33,7 +37,8 @@ void noise_whitener::design(simd::const_planes errors,
         return;
     apply(input, count, scratch);
     if (simd::energy(scratch, count) <
-        least_gain * error_share * simd::energy(input + max_order, count - max_order))
+        (is_early ? least_early_gain : least_gain) * error_share *
+            simd::energy(input + max_order, count - max_order))
         d_order = 0;
 }
 

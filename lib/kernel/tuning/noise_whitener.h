@@ -20,6 +20,7 @@ public:
     void design(simd::const_planes errors,
                 simd::const_planes input,
                 size_t count,
+                bool is_early,
                 simd::planes scratch);
 
     void switch_off() { d_order = 0; }

@@ -97,8 +97,11 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     if (d_shape.is_stream() && d_noise > faint * sizes.desired) {
         const simd::planes scaled = d_scratch.view();
         simd::multiply(d_errors.view() + skipped, 1, weights + skipped, count, scaled);
-        d_whitener.design(
-            scaled, d_slabs.row(first) + (skipped + d_shape.num_taps / 2), count, scaled);
+        d_whitener.design(scaled,
+                          d_slabs.row(first) + (skipped + d_shape.num_taps / 2),
+                          count,
+                          found.are_early,
+                          scaled);
         if (d_whitener.order() > 0)
             weigh_whitened(found, sizes);
     }

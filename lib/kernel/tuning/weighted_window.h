@@ -41,7 +41,8 @@ public:
         simd::const_planes residuals; ///< under the present taps
         simd::const_planes surprises; ///< before learning; zero if the row is void
         float largest_tap;
-        float gain; ///< by which the desired stream was divided
+        float gain;     ///< by which the desired stream was divided
+        bool are_early; ///< the taps have not had the time to converge
     };
 
     /// Takes the rows that end at item `end`, and weighs the newest `live` of them by
