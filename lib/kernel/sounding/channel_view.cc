@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel_view.h"
 
+#include "hann.h"
 #include "paths.h"
 #include "simd/fft.h"
 
@@ -25,7 +26,7 @@ std::vector<double> input_power(const excerpt& samples, simd::fft& transform)
         return power;
     std::vector<float> window(length);
     for (size_t i = 0; i < length; i++)
-        window[i] = static_cast<float>(std::pow(std::sin(M_PI * (i + 0.5) / length), 2));
+        window[i] = hann(i, length);
     simd::plane_buffer piece(length, true);
     simd::spectrum spectrum = transform.make_spectrum();
     for (size_t first = 0; first + length <= samples.samples(); first += length / 2) {

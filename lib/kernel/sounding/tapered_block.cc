@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tapered_block.h"
 
+#include "hann.h"
 #include "kernel/support/arguments.h"
 #include "simd/arrays.h"
 #include "simd/vectorised.h"
@@ -25,10 +26,8 @@ SPARSETAP_VECTORISED void remove_mean(float* values, size_t count)
 tapered_block::tapered_block(size_t size, bool complex)
     : d_size(size), d_complex(complex), d_window(size), d_values(size, true)
 {
-    for (size_t i = 0; i < size; i++) {
-        const double place = (static_cast<double>(i) + 0.5) / static_cast<double>(size);
-        d_window[i] = static_cast<float>(std::pow(std::sin(M_PI * place), 2));
-    }
+    for (size_t i = 0; i < size; i++)
+        d_window[i] = hann(i, size);
 }
 
 float tapered_block::load(const float* samples)
