@@ -11,6 +11,10 @@ add_library(sparsetap-objects OBJECT
     kernel/apwl1/projection_settings.cc
     kernel/apwl1/slab_window.cc
     kernel/controls.cc
+    kernel/distortion/distortion_terms.cc
+    kernel/distortion/input_survey.cc
+    kernel/distortion/term_basis.cc
+    kernel/distortion/term_change.cc
     kernel/offsets/carrier_search.cc
     kernel/offsets/gain_tracker.cc
     kernel/offsets/input_dc.cc
@@ -41,6 +45,7 @@ add_library(sparsetap-objects OBJECT
     kernel/support/sliding_energy.cc
     kernel/tuning/adaptive_ball.cc
     kernel/tuning/contest.cc
+    kernel/tuning/curvature.cc
     kernel/tuning/descent.cc
     kernel/tuning/harm_limit.cc
     kernel/tuning/lean.cc
@@ -51,6 +56,7 @@ add_library(sparsetap-objects OBJECT
     kernel/tuning/noise_whitener.cc
     kernel/tuning/self_tuned_filter.cc
     kernel/tuning/slab_weights.cc
+    kernel/tuning/spectra.cc
     kernel/tuning/stream_products.cc
     kernel/tuning/update_schedule.cc
     kernel/tuning/vector_products.cc

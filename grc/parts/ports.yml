@@ -6,7 +6,7 @@ inputs:
     vlen: ${ num_taps if input_kind == 'vector' else 1 }
 -   label: desired
     domain: stream
-    dtype: ${ type }
+    dtype: ${ type }@more_inputs@
 -   id: command
     domain: message
     optional: true
@@ -23,7 +23,7 @@ outputs:
 -   label: tap vector
     domain: stream
     dtype: ${ type }
-    vlen: ${ num_taps }
+    vlen: ${ @all_taps@ }
     hide: ${ outputs != 'error_estimate_taps' }
 -   id: taps
     domain: message

@@ -3,6 +3,7 @@
 
 #include "commands.h"
 #include "kernel/pipeline.h"
+#include "kernel/support/arguments.h"
 #include "radio_tags.h"
 #include "rate_limiter.h"
 #include "taps_pdu.h"
@@ -18,7 +19,6 @@
 namespace gr::sparsetap {
 namespace {
 
-constexpr unsigned input_port = 0;
 constexpr unsigned desired_port = 1;
 constexpr int estimate_port = 1;
 constexpr int taps_port = 2;
@@ -48,6 +48,14 @@ int size_of(int64_t values)
 }
 
 template <class T>
+io_signature::sptr inputs_of(const kernel::filter_shape& shape)
+{
+    const auto ports = static_cast<int>(shape.num_inputs) + 1;
+    return io_signature::makev(
+        ports, ports, { size_of<T>(shape.input_length()), size_of<T>(1) });
+}
+
+template <class T>
 T* optional_output(gr_vector_void_star& outputs, size_t port, size_t offset)
 {
     return port < outputs.size() ? static_cast<T*>(outputs[port]) + offset : nullptr;
@@ -71,7 +79,7 @@ struct estimator_block<T>::state {
     uint64_t position = 0;
     /// By the position at which their sample reaches the estimator.
     std::multimap<uint64_t, pending_tag> pending;
-    std::array<radio_tags, 2> radios;
+    std::array<radio_tags, kernel::max_inputs + 1> radios;
     taps_pdus<T> pdus;
     std::atomic<bool> with_figures = false;
     pmt::pmt_t bulk_delay_key = pmt::intern("bulk_delay");
@@ -85,7 +93,7 @@ struct estimator_block<T>::state {
 
     uint64_t latency(unsigned port) const
     {
-        return std::max<int64_t>(port == input_port ? config.delay : -config.delay, 0);
+        return std::max<int64_t>(port == desired_port ? -config.delay : config.delay, 0);
     }
 };
 
@@ -93,18 +101,20 @@ template <class T>
 estimator_block<T>::estimator_block(const std::string& name,
                                     const estimator_config& config,
                                     std::unique_ptr<kernel::pipeline<T>> pipeline)
-    : sync_block(
-          block_name<T>(name, pipeline->shape().input),
-          io_signature::makev(
-              2, 2, { size_of<T>(pipeline->shape().input_length()), size_of<T>(1) }),
-          io_signature::makev(
-              1, 3, { size_of<T>(1), size_of<T>(1), size_of<T>(config.num_taps) })),
+    : sync_block(block_name<T>(name, pipeline->shape().input),
+                 inputs_of<T>(pipeline->shape()),
+                 io_signature::makev(1,
+                                     3,
+                                     { size_of<T>(1),
+                                       size_of<T>(1),
+                                       size_of<T>(pipeline->shape().linear_taps()) })),
       kernel::controls<T>(std::move(pipeline)),
       d_state(std::make_unique<state>())
 {
     d_state->config = config;
     set_tag_propagation_policy(TPP_DONT);
-    set_min_output_buffer(taps_port, taps_buffer_items(size_of<T>(config.num_taps)));
+    set_min_output_buffer(
+        taps_port, taps_buffer_items(output_signature()->sizeof_stream_item(taps_port)));
 
     const auto command_port = pmt::intern("command");
     message_port_register_in(command_port);
@@ -152,13 +162,18 @@ int estimator_block<T>::work(int noutput_items,
             stop = std::min(stop, now + interval - now % interval);
 
         const size_t at = now - start;
-        this->process(static_cast<const T*>(input_items[input_port]) +
-                          at * this->input_length(),
-                      static_cast<const T*>(input_items[desired_port]) + at,
-                      static_cast<T*>(output_items[0]) + at,
-                      stop - now,
-                      optional_output<T>(output_items, estimate_port, at),
-                      optional_output<T>(output_items, taps_port, at * this->num_taps()));
+        std::array<const T*, kernel::max_inputs> inputs{};
+        for (size_t i = 0; i < this->num_inputs(); i++)
+            inputs[i] = static_cast<const T*>(input_items[i ? i + 1 : 0]) +
+                        at * this->input_length();
+        this->process_inputs(
+            inputs.data(),
+            static_cast<const T*>(input_items[desired_port]) + at,
+            static_cast<T*>(output_items[0]) + at,
+            stop - now,
+            optional_output<T>(output_items, estimate_port, at),
+            optional_output<T>(
+                output_items, taps_port, at * this->num_inputs() * this->num_taps()));
         now = stop;
         if (interval && now % interval == 0)
             publish_taps(nitems_written(0) + (now - start));
@@ -182,7 +197,7 @@ void estimator_block<T>::obey(const pmt::pmt_t& message)
 template <class T>
 void estimator_block<T>::collect_tags(uint64_t start, uint64_t end, size_t outputs)
 {
-    for (const unsigned port : { input_port, desired_port }) {
+    for (unsigned port = 0; port <= this->num_inputs(); port++) {
         const uint64_t first = nitems_read(port);
         get_tags_in_range(d_state->tags, port, first, first + (end - start));
         for (tag_t& tag : d_state->tags) {

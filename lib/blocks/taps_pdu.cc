@@ -29,7 +29,8 @@ pmt::pmt_t to_pmt(const std::vector<path>& paths)
                         make_dict({ { "delay", pmt::from_double(paths[i].delay) },
                                     { "gain_db", pmt::from_double(paths[i].gain_db) },
                                     { "phase", pmt::from_double(paths[i].phase) },
-                                    { "doppler", pmt::from_double(paths[i].doppler) } }));
+                                    { "doppler", pmt::from_double(paths[i].doppler) },
+                                    { "input", pmt::from_long(paths[i].input) } }));
     return list;
 }
 
@@ -73,6 +74,9 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
                 { "mean_delay", pmt::from_double(d_channel.mean_delay) },
                 { "delay_spread", pmt::from_double(d_channel.delay_spread) },
                 { "delay_resolution", pmt::from_double(d_channel.delay_resolution) },
+                { "distortion_db", pmt::from_double(d_channel.distortion_db) },
+                { "num_inputs",
+                  pmt::from_long(static_cast<long>(estimator.num_inputs())) },
                 { "frequency_response", to_pmt(d_channel.frequency_response) },
             }));
     return pmt::cons(metadata, to_pmt(now.taps));

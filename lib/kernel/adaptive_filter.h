@@ -1,36 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "filter_shape.h"
 #include "kernel/support/scalars.h"
 
-#include <gnuradio/sparsetap/config.h>
 #include <gnuradio/sparsetap/kernel/settings.h>
-
-#include <algorithm>
 
 namespace gr::sparsetap::kernel {
 
-struct filter_shape {
-    size_t num_taps;
-    bool complex;
-    input_kind input;
-
-    bool is_stream() const { return input == input_kind::stream; }
-    size_t input_length() const { return is_stream() ? 1 : num_taps; }
-    size_t floats_per_value() const { return complex ? 2 : 1; }
-    /// The most items in one batch: enough to amortise a call, few enough to stay cached.
-    size_t max_batch() const { return std::max<size_t>(1, 1024 / input_length()); }
-};
-
 /// Items for a filter, finite and aligned in time. Complex values are interleaved.
 struct batch {
-    const float* input;
+    const float** inputs; ///< one per stream; a stage may point them at its own output
     const float* desired;
     const float* usable; ///< per item: 1 if it may be learnt from, else 0
     size_t count;
     bool adapting;          ///< if false, the taps must not change
     bool derotated = false; ///< a carrier loop is taking a turn off the desired values
 };
+
+struct term_change;
 
 /// The learning rule of an estimator. The pipeline around it deals with delay, bad
 /// samples, trackers and read-outs.
@@ -49,6 +37,7 @@ public:
     /// The taps do not change before this many more items have been processed.
     virtual size_t items_until_update() const { return 1; }
 
+    /// `num_taps` values for each stream.
     virtual void read_taps(float* taps) const = 0;
     virtual void write_taps(const float* taps) = 0;
 
@@ -64,6 +53,9 @@ public:
 
     /// The channel, as the filter sees it, has just changed.
     virtual void expect_change() {}
+
+    /// Goes on with other distortion terms, and estimates what it would have.
+    virtual void change_terms(const term_change&) {}
 
     virtual void reset() = 0;
     virtual void forget_window() {}

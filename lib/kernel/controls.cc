@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/controls.h>
 
+#include "kernel/support/arguments.h"
 #include "pipeline.h"
 
 namespace gr::sparsetap::kernel {
@@ -36,8 +37,28 @@ template <class T>
 void controls<T>::process(
     const T* input, const T* desired, T* error, size_t count, T* estimate, T* taps)
 {
+    std::array<const T*, max_inputs> inputs{};
+    for (size_t i = 0; i < num_inputs(); i++)
+        inputs[i] = input + i * count;
+    process_inputs(inputs.data(), desired, error, count, estimate, taps);
+}
+
+template <class T>
+void controls<T>::process_inputs(const T* const* inputs,
+                                 const T* desired,
+                                 T* error,
+                                 size_t count,
+                                 T* estimate,
+                                 T* taps)
+{
     const auto turn = take_turn();
-    d_pipeline->process(input, desired, error, count, estimate, taps);
+    d_pipeline->process(inputs, desired, error, count, estimate, taps);
+}
+
+template <class T>
+size_t controls<T>::num_inputs() const
+{
+    return d_pipeline->shape().num_inputs;
 }
 
 template <class T>
@@ -61,7 +82,7 @@ size_t controls<T>::input_length() const
 template <class T>
 std::vector<T> controls<T>::taps() const
 {
-    std::vector<T> values(num_taps());
+    std::vector<T> values(d_pipeline->shape().linear_taps());
     const auto turn = take_turn();
     d_pipeline->read_taps(values.data());
     return values;
@@ -105,21 +126,37 @@ std::vector<std::complex<float>> controls<T>::frequency_response() const
 }
 
 template <class T>
+double controls<T>::distortion_db() const
+{
+    std::optional<distortion_view> distortion;
+    {
+        const auto turn = take_turn();
+        distortion = d_pipeline->distortion();
+    }
+    return distortion ? distortion->level_db() : NAN;
+}
+
+template <class T>
 snapshot<T> controls<T>::take_snapshot(bool with_channel) const
 {
-    snapshot<T> now{ std::vector<T>(num_taps()), {}, {} };
+    snapshot<T> now{ std::vector<T>(d_pipeline->shape().linear_taps()), {}, {} };
     std::optional<channel_view> channel;
+    std::optional<distortion_view> distortion;
     {
         const auto turn = take_turn();
         d_pipeline->read_taps(now.taps.data());
         now.status = d_pipeline->status();
-        if (with_channel)
+        if (with_channel) {
             channel = d_pipeline->view();
+            distortion = d_pipeline->distortion();
+        }
     }
     if (channel) {
         now.channel = channel->figures();
         now.channel.frequency_response = channel->frequency_response();
     }
+    if (distortion)
+        now.channel.distortion_db = distortion->level_db();
     return now;
 }
 

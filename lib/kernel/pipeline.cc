@@ -14,6 +14,19 @@ namespace {
 /// No estimate of a good sample comes near this, and its square still fits a float.
 constexpr float max_estimate = 100 * max_magnitude;
 
+/// A filter that cancels this ratio of powers is hearing its input.
+constexpr double heard_ratio = 10;
+
+std::vector<carrier_search> searches_for(const estimator_config& config,
+                                         const filter_shape& shape)
+{
+    std::vector<carrier_search> searches;
+    while (config.track_carrier && shape.is_stream() &&
+           searches.size() < shape.num_inputs)
+        searches.emplace_back(shape.num_taps);
+    return searches;
+}
+
 } // namespace
 
 template <class T>
@@ -21,14 +34,12 @@ pipeline<T>::pipeline(const estimator_config& config,
                       std::unique_ptr<adaptive_filter> filter)
     : d_filter(std::move(filter)),
       d_delay(config.delay),
-      d_input_delay(std::max<int64_t>(config.delay, 0), shape().max_batch()),
+      d_input_delays(
+          shape().num_inputs,
+          stream_delay<T>(std::max<int64_t>(config.delay, 0), shape().max_batch())),
       d_desired_delay(std::max<int64_t>(-config.delay, 0), shape().max_batch()),
       d_screen(shape()),
-      d_trackers(config.track_dc,
-                 config.track_carrier,
-                 config.track_carrier && shape().is_stream()
-                     ? std::make_unique<carrier_search>(shape().num_taps)
-                     : nullptr),
+      d_trackers(config.track_dc, config.track_carrier, searches_for(config, shape())),
       d_meter(shape().num_taps),
       d_estimate(shape().max_batch())
 {
@@ -36,6 +47,10 @@ pipeline<T>::pipeline(const estimator_config& config,
         d_record.emplace(shape());
     if (shape().is_stream() && config.track_dc)
         d_input_dc.emplace(shape());
+    if (shape().terms_per_input) {
+        d_distortion.emplace(shape(), config.track_dc);
+        d_all_taps.resize(shape().all_taps());
+    }
 }
 
 template <class T>
@@ -45,7 +60,8 @@ size_t pipeline<T>::batch_size(size_t available, bool wants_taps) const
                                    shape().max_batch(),
                                    d_trackers.room(),
                                    d_meter.room(),
-                                   d_input_dc ? d_input_dc->room() : SIZE_MAX });
+                                   d_input_dc ? d_input_dc->room() : SIZE_MAX,
+                                   d_distortion ? d_distortion->room() : SIZE_MAX });
     if (wants_taps && d_trackers.is_rotating())
         return 1;
     return wants_taps && d_adapting ? std::min(size, d_filter->items_until_update())
@@ -53,11 +69,15 @@ size_t pipeline<T>::batch_size(size_t available, bool wants_taps) const
 }
 
 template <class T>
-void pipeline<T>::process(
-    const T* input, const T* desired, T* error, size_t count, T* estimate, T* taps)
+void pipeline<T>::process(const T* const* inputs,
+                          const T* desired,
+                          T* error,
+                          size_t count,
+                          T* estimate,
+                          T* taps)
 {
     const simd::flush_denormals fast_arithmetic;
-    const size_t length = shape().num_taps;
+    const size_t length = shape().linear_taps();
     for (size_t done = 0; done < count;) {
         const size_t size = batch_size(count - done, taps != nullptr);
         if (taps && size > 1) {
@@ -66,8 +86,7 @@ void pipeline<T>::process(
             for (size_t i = 1; i + 1 < size; i++)
                 std::copy_n(first, length, first + i * length);
         }
-        process_batch(
-            input + done * shape().input_length(), desired + done, error + done, size);
+        process_batch(inputs, done, desired + done, error + done, size);
         if (estimate)
             std::copy_n(d_estimate.data(), size, estimate + done);
         done += size;
@@ -77,10 +96,15 @@ void pipeline<T>::process(
 }
 
 template <class T>
-void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size_t count)
+void pipeline<T>::process_batch(
+    const T* const* inputs, size_t first, const T* desired, T* error, size_t count)
 {
     const size_t floats = count * shape().floats_per_value();
-    batch items = d_screen.pass(as_floats(d_input_delay.pass(input, count)),
+    std::array<const float*, max_inputs> delayed{};
+    for (size_t i = 0; i < d_input_delays.size(); i++)
+        delayed[i] = as_floats(
+            d_input_delays[i].pass(inputs[i] + first * shape().input_length(), count));
+    batch items = d_screen.pass(delayed.data(),
                                 as_floats(d_desired_delay.pass(desired, count)),
                                 count,
                                 d_adapting);
@@ -88,9 +112,11 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
     T* estimate = d_estimate.data();
 
     items.desired = as_floats(
-        d_trackers.remove(items.input, reinterpret_cast<const T*>(received), count));
+        d_trackers.remove(items.inputs, reinterpret_cast<const T*>(received), count));
     items.derotated = d_trackers.is_rotating();
     const float desired_energy = simd::energy(items.desired, floats);
+    if (d_distortion)
+        d_distortion->extend(items);
     if (d_input_dc)
         d_input_dc->remove(items);
     if (d_record)
@@ -115,15 +141,19 @@ void pipeline<T>::process_batch(const T* input, const T* desired, T* error, size
         d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
     if (d_record && (retuned || (collapsed && d_adapting && !d_filter->channel_age())))
         d_record->cut();
+    if (d_distortion)
+        d_distortion->learn(items, d_meter.cancels(heard_ratio), *d_filter);
 }
 
 template <class T>
 void pipeline<T>::check_taps(const std::vector<T>& taps) const
 {
-    if (taps.size() != shape().num_taps)
+    const char* wanted =
+        shape().num_inputs > 1 ? "num_inputs times num_taps, " : "num_taps, ";
+    if (taps.size() != shape().linear_taps())
         throw std::invalid_argument("taps has " + std::to_string(taps.size()) +
-                                    " values but must have num_taps, " +
-                                    std::to_string(shape().num_taps));
+                                    " values but must have " + wanted +
+                                    std::to_string(shape().linear_taps()));
     check_sizes("taps", taps, max_magnitude);
 }
 
@@ -141,6 +171,8 @@ void pipeline<T>::apply(const command<T>& changes)
         d_trackers.reset();
         if (d_input_dc)
             d_input_dc->reset();
+        if (d_distortion)
+            d_distortion->reset();
         d_meter.reset();
         if (d_record)
             d_record->reset();
@@ -148,6 +180,7 @@ void pipeline<T>::apply(const command<T>& changes)
     if (changes.taps) {
         std::vector<T> taps = *changes.taps;
         d_trackers.to_filter_frame(taps.data(), taps.size());
+        taps.resize(shape().all_taps());
         d_filter->write_taps(as_floats(taps.data()));
     }
     d_adapting = changes.adapt.value_or(d_adapting);
@@ -165,14 +198,16 @@ void pipeline<T>::forget_window()
 template <class T>
 void pipeline<T>::read_taps(T* taps) const
 {
-    d_filter->read_taps(as_floats(taps));
-    d_trackers.to_channel_frame(taps, shape().num_taps);
+    d_filter->read_taps(as_floats(d_distortion ? d_all_taps.data() : taps));
+    if (d_distortion)
+        std::copy_n(d_all_taps.data(), shape().linear_taps(), taps);
+    d_trackers.to_channel_frame(taps, shape().linear_taps());
 }
 
 template <class T>
 readouts pipeline<T>::status() const
 {
-    std::vector<T> taps(shape().num_taps);
+    std::vector<T> taps(shape().linear_taps());
     read_taps(taps.data());
     readouts values;
     values.noise_power = d_meter.error_power();
@@ -190,7 +225,7 @@ readouts pipeline<T>::status() const
 template <class T>
 channel_view pipeline<T>::view() const
 {
-    std::vector<T> taps(shape().num_taps);
+    std::vector<T> taps(shape().linear_taps());
     read_taps(taps.data());
     channel_view view;
     view.taps.assign(taps.begin(), taps.end());
@@ -204,6 +239,15 @@ channel_view pipeline<T>::view() const
     else if (view.tap_noise = d_filter->tap_noise(); view.tap_noise == 0)
         view.tap_noise = tap_noise_from(view.taps, d_meter.cancellation_db());
     return view;
+}
+
+template <class T>
+std::optional<distortion_view> pipeline<T>::distortion() const
+{
+    if (!d_distortion)
+        return {};
+    d_filter->read_taps(as_floats(d_all_taps.data()));
+    return d_distortion->view({ d_all_taps.begin(), d_all_taps.end() });
 }
 
 template class pipeline<float>;

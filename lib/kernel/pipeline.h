@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adaptive_filter.h"
+#include "kernel/distortion/distortion_terms.h"
 #include "kernel/offsets/input_dc.h"
 #include "kernel/offsets/offset_trackers.h"
 #include "kernel/sounding/channel_view.h"
@@ -16,39 +17,49 @@
 namespace gr::sparsetap::kernel {
 
 /// All that estimators share, around one adaptive filter: bulk delay, screening of bad
-/// samples, offset tracking and metering, in that order. Not thread-safe.
+/// samples, offset tracking, distortion terms and metering, in that order. Not
+/// thread-safe.
 template <class T>
 class pipeline
 {
 public:
     pipeline(const estimator_config& config, std::unique_ptr<adaptive_filter> filter);
 
-    void process(
-        const T* input, const T* desired, T* error, size_t count, T* estimate, T* taps);
+    void process(const T* const* inputs,
+                 const T* desired,
+                 T* error,
+                 size_t count,
+                 T* estimate,
+                 T* taps);
     void apply(const command<T>& changes);
     void forget_window();
 
     const filter_shape& shape() const { return d_filter->shape(); }
     bool adapting() const { return d_adapting; }
     uint64_t bad_samples() const { return d_screen.bad_samples(); }
+    /// Those of the inputs, without the distortion terms.
     void read_taps(T* taps) const;
     readouts status() const;
     channel_view view() const;
+    std::optional<distortion_view> distortion() const;
 
 private:
     std::unique_ptr<adaptive_filter> d_filter;
     int64_t d_delay;
-    stream_delay<T> d_input_delay;
+    std::vector<stream_delay<T>> d_input_delays;
     stream_delay<T> d_desired_delay;
     sample_screen d_screen;
     offset_trackers<T> d_trackers;
     std::optional<input_dc<T>> d_input_dc;
+    std::optional<distortion_terms> d_distortion;
     power_meter d_meter;
     std::optional<stream_record> d_record;
     std::vector<T> d_estimate;
+    mutable std::vector<T> d_all_taps; ///< scratch, if there are distortion terms
     bool d_adapting = true;
 
-    void process_batch(const T* input, const T* desired, T* error, size_t count);
+    void process_batch(
+        const T* const* inputs, size_t first, const T* desired, T* error, size_t count);
     void check_taps(const std::vector<T>& taps) const;
     size_t batch_size(size_t available, bool wants_taps) const;
 };

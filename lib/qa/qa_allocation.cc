@@ -23,11 +23,12 @@ void check_no_allocation(typename Estimator::config config, size_t count)
     CPPUNIT_ASSERT(heap_use::of([&] { estimator.emplace(config); }).calls > 0);
 
     std::mt19937 random(2);
-    auto input = gaussian<T>(random, count * estimator->input_length());
+    auto input =
+        gaussian<T>(random, count * estimator->input_length() * estimator->num_inputs());
     auto desired = std::vector<T>(input.begin(), input.begin() + count);
     desired[count / 2] = NAN;
     std::vector<T> error(count);
-    std::vector<T> taps(4 * estimator->num_taps());
+    std::vector<T> taps(4 * estimator->num_inputs() * estimator->num_taps());
     const heap_use used = heap_use::of([&] {
         estimator->process(input.data(), desired.data(), error.data(), count);
         estimator->process(
@@ -48,6 +49,12 @@ void check_all_estimators()
     }
     // Long enough for the window to turn over and the carrier search to end.
     check_no_allocation<T, kernel::apwl1<T>>(self_tuned(1000), 40000);
+    for (auto config : { self_tuned(20), manual(20, 2, 0.1) }) {
+        config.num_inputs = 3;
+        check_no_allocation<T, kernel::apwl1<T>>(config, 2000);
+        config.track_distortion = true;
+        check_no_allocation<T, kernel::apwl1<T>>(config, 2000);
+    }
     using rows = kernel::apwl1<T, input_kind::vector>;
     check_no_allocation<T, rows>(self_tuned(40), 500);
     check_no_allocation<T, rows>(manual(40, 2, 0.1), 500);

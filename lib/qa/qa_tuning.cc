@@ -19,15 +19,16 @@ double inversion_error(wide pole, const std::vector<int32_t>& places, float stif
 {
     constexpr size_t num_taps = 200;
     const bool is_complex = pole.imag() != 0;
-    kernel::metric metric(num_taps, is_complex);
+    kernel::curvature model({ num_taps, is_complex, input_kind::stream });
+    kernel::metric metric(num_taps, is_complex, false);
     for (size_t lag = 0; lag < num_taps; lag++)
-        simd::store(metric.lags(), lag, complex(lag_of(pole, lag)));
-    metric.inspect();
+        simd::store(model.lags(), lag, complex(lag_of(pole, lag)));
+    model.inspect();
     kernel::tap_list list(num_taps);
     list.count = places.size();
     std::copy(places.begin(), places.end(), list.index.begin());
     list.stiffness.fill(stiffness);
-    metric.factor(list);
+    metric.factor(model, list);
 
     std::mt19937 random(4);
     const auto step = random_values(random, list.count, is_complex);
@@ -103,7 +104,8 @@ QA_TEST(tuning, products_by_fft_equal_their_definition)
                 samples.push_back(static_cast<float>(value.imag()));
         }
         kernel::slab_window window(shape, backend, rows);
-        window.push({ samples.data(), samples.data(), samples.data(), x.size(), true });
+        const float* input = samples.data();
+        window.push({ &input, samples.data(), samples.data(), x.size(), true });
         const auto products = kernel::make_stream_products(window, shape, backend, rows);
         const double rms = products->load(num_taps - 1);
         products->whiten(kernel::noise_whitener(is_complex, backend));

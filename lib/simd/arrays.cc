@@ -291,6 +291,22 @@ void difference(
 }
 
 SPARSETAP_VECTORISED
+void add_scaled(std::complex<float> a, const_planes x, size_t count, planes out)
+{
+    const float a_re = a.real();
+    const float a_im = a.imag();
+    if (!out.im) {
+        mix(a_re, x.re, 1, out.re, count, out.re);
+        return;
+    }
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        out.re[i] += a_re * x.re[i] - a_im * x.im[i];
+        out.im[i] += a_im * x.re[i] + a_re * x.im[i];
+    }
+}
+
+SPARSETAP_VECTORISED
 void add_conjugate(std::complex<float> a, const_planes x, size_t count, planes out)
 {
     const float a_re = a.real();

@@ -83,6 +83,8 @@ void multiply(
 void difference(
     const_planes x, const_planes y, const float* factors, size_t count, planes out);
 
+/// out += a x.
+void add_scaled(std::complex<float> a, const_planes x, size_t count, planes out);
 /// out += a conj(x).
 void add_conjugate(std::complex<float> a, const_planes x, size_t count, planes out);
 

@@ -35,7 +35,10 @@ public:
     /// y[j] = sum over k of h[k] x[j + k]. The bits of y[j] do not depend on `count` or
     /// on where j falls in the call. May write padding.
     virtual void
-    filter(const sparse_vector& h, const_planes x, size_t count, planes y) const = 0;
+    filter(const sparse_part& h, const_planes x, size_t count, planes y) const = 0;
+    /// The same, added to y.
+    virtual void
+    add_filtered(const sparse_part& h, const_planes x, size_t count, planes y) const = 0;
 
     /// g[k] = sum over j of c[j] conj(x[j stride + k]). Returns ||g||^2.
     virtual float correlate(const sparse_vector& c,

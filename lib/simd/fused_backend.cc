@@ -112,7 +112,7 @@ struct values {
 /// The partial sums of a vector do not depend on `Vectors`, so a lane's rounding does not
 /// depend on the block it falls in.
 template <bool Complex, bool Conjugate, size_t Vectors, class Emit>
-HWY_INLINE void combine_block(const sparse_vector& a,
+HWY_INLINE void combine_block(const sparse_part& a,
                               const_planes x,
                               size_t stride,
                               size_t position,
@@ -127,11 +127,11 @@ HWY_INLINE void combine_block(const sparse_vector& a,
             for (auto& part : sum)
                 part = hn::Zero(tag);
 
-    const const_planes taps = a.values.view();
+    const const_planes taps = a.values;
     const auto add_term = [&](size_t index, auto& set) HWY_ATTR {
         const vec a_re = in_register(all(taps.re[index]));
         const vec a_im = Complex ? in_register(all(taps.im[index])) : a_re;
-        const size_t at = position + index * stride;
+        const size_t at = position + (index - a.origin) * stride;
         for (size_t v = 0; v < Vectors; v++) {
             const vec x_re = in_register(load(x.re + at + v * lanes));
             set[v][0] = hn::MulAdd(a_re, x_re, set[v][0]);
@@ -145,7 +145,7 @@ HWY_INLINE void combine_block(const sparse_vector& a,
             }
         }
     };
-    const int32_t* index = a.index.data();
+    const int32_t* index = a.index;
     const int32_t* end = index + a.nonzeros;
     for (; index + sets <= end; index += sets)
         for (size_t set = 0; set < sets; set++)
@@ -169,7 +169,7 @@ HWY_INLINE void combine_block(const sparse_vector& a,
 
 template <bool Complex, bool Conjugate, class Emit>
 HWY_INLINE void combine(
-    const sparse_vector& a, const_planes x, size_t stride, size_t count, const Emit& emit)
+    const sparse_part& a, const_planes x, size_t stride, size_t count, const Emit& emit)
 {
     // Only AVX-512 and NEON have the registers for the larger blocks.
     constexpr size_t block = Complex && HWY_ARCH_X86 && lanes < 16 ? 2 : 4;
@@ -190,10 +190,20 @@ class fused_loops final : public backend
 
 public:
     void
-    filter(const sparse_vector& h, const_planes x, size_t count, planes y) const override
+    filter(const sparse_part& h, const_planes x, size_t count, planes y) const override
     {
         combine<Complex, false>(
             h, x, 1, count, [y](const pack& sum, size_t j) HWY_ATTR { sum.to(y, j); });
+    }
+
+    void add_filtered(const sparse_part& h,
+                      const_planes x,
+                      size_t count,
+                      planes y) const override
+    {
+        combine<Complex, false>(h, x, 1, count, [y](const pack& sum, size_t j) HWY_ATTR {
+            pack::from(y, j).plus(all(1), sum).to(y, j);
+        });
     }
 
     float correlate(const sparse_vector& c,

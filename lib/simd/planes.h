@@ -92,4 +92,28 @@ struct sparse_vector {
     size_t nonzeros = 0;
 };
 
+/// The entries of a sparse vector from `origin` on, as if they began at 0.
+struct sparse_part {
+    sparse_part(const sparse_vector& whole)
+        : values(whole.values.view()), index(whole.index.data()), nonzeros(whole.nonzeros)
+    {
+    }
+    sparse_part(const sparse_vector& whole, size_t origin, size_t length)
+        : sparse_part(whole)
+    {
+        if (length == whole.length)
+            return;
+        const int32_t* end = index + nonzeros;
+        index = std::lower_bound(index, end, static_cast<int32_t>(origin));
+        nonzeros =
+            std::lower_bound(index, end, static_cast<int32_t>(origin + length)) - index;
+        this->origin = origin;
+    }
+
+    const_planes values; ///< of the whole, which `index` refers to
+    const int32_t* index;
+    size_t nonzeros;
+    size_t origin = 0;
+};
+
 } // namespace gr::sparsetap::simd

@@ -14,12 +14,19 @@ class volk_loops final : public backend
 {
 public:
     void
-    filter(const sparse_vector& h, const_planes x, size_t count, planes y) const override
+    filter(const sparse_part& h, const_planes x, size_t count, planes y) const override
     {
-        const size_t first = h.nonzeros ? h.index[0] : 0;
-        const size_t span = h.nonzeros ? h.index[h.nonzeros - 1] + 1 - first : 0;
-        for (size_t j = 0; j < count; j++)
-            store(y, j, dot_product(h.values.view() + first, x + (j + first), span));
+        zero(y, count);
+        add_filtered(h, x, count, y);
+    }
+
+    void add_filtered(const sparse_part& h,
+                      const_planes x,
+                      size_t count,
+                      planes y) const override
+    {
+        for (size_t i = 0; i < h.nonzeros; i++)
+            add_scaled(load(h.values, h.index[i]), x + (h.index[i] - h.origin), count, y);
     }
 
     float correlate(const sparse_vector& c,

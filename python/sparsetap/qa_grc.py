@@ -64,7 +64,8 @@ class Case:
         scene = make_scene(num_taps=NUM_TAPS, paths=2, length=2000, real=self.type == "float")
         x = delay_rows(scene.x, NUM_TAPS) if self.vector else scene.x
         swell = 1 + self.drift * scene.time
-        return x.astype(self.dtype), (scene.desired * swell).astype(self.dtype)
+        more = [np.roll(x, 100 * k) for k in range(1, self.arguments.get("num_inputs", 1))]
+        return [each.astype(self.dtype) for each in (x, scene.desired * swell + sum(more), *more)]
 
     def expected(self, adapt=True, taps=(), **settings):
         """The outputs of the same block when it is made without Companion."""
@@ -77,7 +78,8 @@ class Case:
         block.set_adapt(adapt)
         if taps:
             block.set_taps(taps)
-        flowgraph = Flowgraph(block, *self.streams(), outputs=self.ports)
+        x, d, *more = self.streams()
+        flowgraph = Flowgraph(block, x, d, outputs=self.ports, more_inputs=more)
         flowgraph.run()
         return [flowgraph.output(port) for port in range(self.ports)]
 
@@ -96,6 +98,9 @@ def control_cases():
         if block != "apwl1_vxx":
             arguments.update(delay=-1)
         yield Case(block, type, arguments)
+    for type, num_inputs in zip(TYPES, (3, 2)):
+        yield Case("apwl1_xx", type, dict(num_inputs=num_inputs, track_distortion=True),
+                   OUTPUTS[-1])
 
 
 class Editor:
@@ -199,6 +204,8 @@ class Dialog(EditorTest):
             basics = {"type", "num_taps", "outputs", "track_dc"}
             if block == "sparse_lms_xx":
                 basics.add("input_kind")
+            if block == "apwl1_xx":
+                basics |= {"track_distortion", "num_inputs"}
             self.assertEqual(self.shown(Case(block, "float"), "General"), basics)
             self.assertEqual(self.shown(Case(block), "General"), basics | {"track_carrier"})
 
@@ -254,6 +261,7 @@ class Dialog(EditorTest):
                                taps_interval=([0, 1], [-1]),
                                taps=(["", [], [1, 2j], "1, 2"], [[1], [1, 2, 3], [1, 1e16]]))
         self.assert_limits("apwl1_xx", small, delay=([-2**22, 2**22], [-2**22 - 1, 2**22 + 1]),
+                           num_inputs=([1, 8], [0, 9]),
                            step=([0, 1.99], [-0.1, 2]), window=([0, 4096], [-1, 4097]),
                            update_interval=([0, 2**31 - 1], [-1, 2**31]))
         self.assert_limits("apwl1_xx", MANUAL, radius=([1e-9], [0, 1e16]),

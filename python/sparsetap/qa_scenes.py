@@ -87,17 +87,19 @@ def make_scene(seed=1, num_taps=256, paths=8, snr_db=30, length=None, real=False
 class Flowgraph(gr.top_block):
     """Feeds two arrays to a block and records its first `outputs` outputs."""
 
-    def __init__(self, block, x, d, outputs=1, input_tags=(), desired_tags=()):
+    def __init__(self, block, x, d, outputs=1, input_tags=(), desired_tags=(),
+                 more_inputs=(), more_tags=()):
         super().__init__()
         kind = suffix(d)[0]
         self.block = block
         self.sinks = []
-        for port, (values, tags) in enumerate(((x, input_tags), (d, desired_tags))):
+        more = [(values, more_tags) for values in more_inputs]
+        for port, (values, tags) in enumerate([(x, input_tags), (d, desired_tags), *more]):
             width = values.shape[1] if values.ndim == 2 else 1
             source = getattr(blocks, f"vector_source_{kind}")
             self.connect(source(values.ravel().tolist(), False, width, list(tags)), (block, port))
         for port in range(outputs):
-            width = block.num_taps() if port == 2 else 1
+            width = block.num_inputs() * block.num_taps() if port == 2 else 1
             self.sinks.append(getattr(blocks, f"vector_sink_{kind}")(width))
             self.connect((block, port), self.sinks[-1])
 

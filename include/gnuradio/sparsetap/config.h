@@ -55,6 +55,10 @@ struct apwl1_config : estimator_config {
     /// Self-tuning only: motion faster than this many cycles per sample is left in the
     /// error. 0 is a still channel. Unset, or 0.5: follow whatever helps.
     std::optional<double> max_doppler;
+    /// Also cancel the transmitter's I/Q image and amplifier distortion. Streams only.
+    bool track_distortion = false;
+    /// Input streams, 1 to 8, each with `num_taps` taps.
+    int64_t num_inputs = 1;
 };
 
 /// Arguments of the LMS estimators.

@@ -9,8 +9,9 @@ namespace gr::sparsetap {
 
 /// The shell of every estimator block, with the setters and read-outs of `controls`.
 ///
-/// Inputs: 0 input, 1 desired. Outputs: 0 error, and optionally 1 estimate and 2 taps
-/// (one vector per sample). Message ports: `command` in, `taps` out.
+/// Inputs: 0 input, 1 desired, and any further inputs from 2 on. Outputs: 0 error, and
+/// optionally 1 estimate and 2 taps (one vector per sample). Message ports: `command` in,
+/// `taps` out.
 template <class T>
 class SPARSETAP_API estimator_block : public gr::sync_block, public kernel::controls<T>
 {

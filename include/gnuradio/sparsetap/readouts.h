@@ -23,8 +23,9 @@ struct path {
     double delay;   ///< in samples, interpolated, with the bulk `delay` included
     double gain_db; ///< 20 log10 of the amplitude
     double phase;   ///< radians, at the last sample
-    double doppler =
-        0; ///< cycles per sample beyond the tracked carrier; 0 if not evident
+    /// Cycles per sample beyond the tracked carrier; 0 if not evident.
+    double doppler = 0;
+    int64_t input = 0; ///< which of several inputs it comes from
 };
 
 /// What a channel sounder reports. Delays are in samples, and NaN if there is no answer.
@@ -35,8 +36,11 @@ struct channel_figures {
     double delay_resolution =
         NAN; ///< about 1 / the input's bandwidth; infinite for a tone
     /// Of the taps. Bin i of n is at i / n - 0.5 cycles per sample, and NaN where the
-    /// input has no power. Empty for vector input.
+    /// input has no power. Several inputs have n bins each. Empty for vector input.
     std::vector<std::complex<float>> frequency_response;
+    /// Power of the modelled distortion over that of the linear part; minus infinity if
+    /// none is found, and NaN without `track_distortion`.
+    double distortion_db = NAN;
 };
 
 /// All read-outs, from one moment.

@@ -7,6 +7,19 @@
 
 namespace gr::sparsetap::kernel {
 
+void add_streams(const apwl1_config& config, filter_shape& shape)
+{
+    check_count("num_inputs", config.num_inputs, 1, max_inputs);
+    if (!shape.is_stream() && config.num_inputs != 1)
+        refuse("num_inputs",
+               std::to_string(config.num_inputs),
+               "must be 1 for vector input");
+    if (!shape.is_stream() && config.track_distortion)
+        refuse("track_distortion", "true", "must be false for vector input");
+    shape.num_inputs = config.num_inputs;
+    shape.terms_per_input = config.track_distortion ? num_terms : 0;
+}
+
 std::unique_ptr<adaptive_filter> make_filter(const apwl1_config& config,
                                              const filter_shape& shape)
 {

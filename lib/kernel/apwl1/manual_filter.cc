@@ -2,6 +2,7 @@
 #include "manual_filter.h"
 
 #include "ball_level.h"
+#include "kernel/distortion/term_change.h"
 #include "kernel/support/arguments.h"
 #include "projection_settings.h"
 
@@ -31,7 +32,7 @@ manual_filter::manual_filter(const filter_shape& shape,
     : adaptive_filter(shape),
       d_backend(backend),
       d_window(shape, backend, config.window.value_or(default_window)),
-      d_taps(shape.num_taps, shape.complex),
+      d_taps(shape.all_taps(), shape.complex),
       d_interval(config.update_interval.value_or(1)),
       d_step(static_cast<float>(config.step.value_or(default_step))),
       d_radius(static_cast<float>(config.radius.value())),
@@ -42,8 +43,8 @@ manual_filter::manual_filter(const filter_shape& shape,
       d_detect_changes(config.change_detection.value_or(false)),
       d_estimates(std::max<size_t>(max_window, shape.max_batch()), shape.complex),
       d_coefficients(config.window.value_or(default_window), shape.complex),
-      d_direction(shape.num_taps, shape.complex),
-      d_weights(shape.num_taps)
+      d_direction(shape.all_taps(), shape.complex),
+      d_weights(shape.all_taps())
 {
     d_window.keep_row_energies();
     restart_weights();
@@ -173,6 +174,13 @@ void manual_filter::write_taps(const float* taps)
 {
     d_window.import_taps(taps, d_taps.values.view());
     simd::list_nonzeros(d_taps);
+    weigh_taps();
+}
+
+void manual_filter::change_terms(const term_change& change)
+{
+    d_window.change_terms(change);
+    change.carry_over(shape(), d_taps);
     weigh_taps();
 }
 

@@ -20,6 +20,7 @@ public:
     size_t items_until_update() const override { return d_interval - d_since_update; }
     void read_taps(float* taps) const override;
     void write_taps(const float* taps) override;
+    void change_terms(const term_change& change) override;
     void reset() override;
     void forget_window() override { d_window.forget(); }
     void check(const settings& wanted) const override { check_settings(wanted, shape()); }

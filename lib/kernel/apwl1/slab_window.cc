@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "slab_window.h"
 
+#include "kernel/distortion/term_change.h"
 #include "simd/volk_backend.h"
 
 namespace gr::sparsetap::kernel {
@@ -12,32 +13,42 @@ slab_window::slab_window(const filter_shape& shape,
       d_backend(backend),
       d_row_lag(shape.is_stream() ? static_cast<int64_t>(shape.num_taps) - 1 : 0),
       d_row_stride(shape.input_length()),
-      d_input(depth + d_row_lag, shape.max_batch(), d_row_stride, shape.complex),
+      d_streams(histories(shape.streams(),
+                          depth + d_row_lag,
+                          shape.max_batch(),
+                          d_row_stride,
+                          shape.complex)),
       d_desired(depth, shape.max_batch(), 1, shape.complex),
       d_usable(depth, shape.max_batch(), 1, false),
-      d_row_energy(depth, shape.max_batch(), 1, false)
+      d_row_energy(depth, shape.max_batch(), 1, false),
+      d_stream_energy(shape.max_batch())
 {
 }
 
 void slab_window::push(const batch& items)
 {
-    const simd::planes input = d_input.append(items.count);
-    simd::split(items.input, items.count * d_row_stride, input);
     simd::split(items.desired, items.count, d_desired.append(items.count));
     std::copy_n(items.usable, items.count, d_usable.append(items.count).re);
 
-    float* energy = d_row_energy.append(items.count).re;
-    if (d_sliding_energy)
-        d_sliding_energy->push(input, items.count, energy);
-    else if (!d_shape.is_stream())
-        for (size_t j = 0; j < items.count; j++)
-            energy[j] = simd::energy(input + j * d_row_stride, d_row_stride);
+    const simd::planes energy = d_row_energy.append(items.count);
+    for (size_t s = 0; s < d_streams.size(); s++) {
+        const simd::planes input = d_streams[s].append(items.count);
+        simd::split(items.inputs[s], items.count * d_row_stride, input);
+        for (size_t j = 0; j < items.count && !d_shape.is_stream(); j++)
+            energy.re[j] = simd::energy(input + j * d_row_stride, d_row_stride);
+        if (d_sliding_energies.empty())
+            continue;
+        d_sliding_energies[s].push(
+            input, items.count, s ? d_stream_energy.data() : energy.re);
+        if (s)
+            simd::mix(1, energy, 1, { d_stream_energy.data() }, items.count, energy);
+    }
 }
 
 void slab_window::keep_row_energies()
 {
     if (d_shape.is_stream())
-        d_sliding_energy.emplace(d_shape.num_taps);
+        d_sliding_energies.assign(d_streams.size(), sliding_energy(d_shape.num_taps));
 }
 
 void slab_window::predict(const simd::sparse_vector& h,
@@ -45,38 +56,62 @@ void slab_window::predict(const simd::sparse_vector& h,
                           size_t count,
                           simd::planes y) const
 {
-    const auto rows = row(first);
-    if (d_shape.is_stream()) {
-        d_backend.filter(h, rows, count, y);
+    const auto rows = row(first, 0);
+    const size_t length = d_shape.num_taps;
+    if (!d_shape.is_stream()) {
+        for (size_t j = 0; j < count; j++)
+            simd::store(
+                y, j, simd::dot_product(h.values.view(), rows + j * length, length));
         return;
     }
-    for (size_t j = 0; j < count; j++)
-        simd::store(
-            y, j, simd::dot_product(h.values.view(), rows + j * d_row_stride, h.length));
+    d_backend.filter({ h, 0, length }, rows, count, y);
+    for (size_t s = 1; s < d_streams.size(); s++)
+        if (const simd::sparse_part part(h, s * length, length); part.nonzeros)
+            d_backend.add_filtered(part, row(first, s), count, y);
 }
 
 float slab_window::correlate(const simd::sparse_vector& c,
                              int64_t first,
                              simd::planes g) const
 {
-    return d_backend.correlate(c, row(first), d_row_stride, d_shape.num_taps, g);
+    // In ascending order, since each call writes padding over the next stream's taps.
+    const size_t length = d_shape.num_taps;
+    float energy = 0;
+    for (size_t s = 0; s < d_streams.size(); s++)
+        energy +=
+            d_backend.correlate(c, row(first, s), d_row_stride, length, g + s * length);
+    return energy;
 }
 
 void slab_window::export_taps(simd::const_planes taps, float* interleaved) const
 {
     const auto merge = d_shape.is_stream() ? simd::merge_reversed : simd::merge;
-    merge(taps, 1, d_shape.num_taps, interleaved);
+    for (size_t k = 0; k < d_shape.all_taps(); k += d_shape.num_taps)
+        merge(
+            taps + k, 1, d_shape.num_taps, interleaved + k * d_shape.floats_per_value());
 }
 
 void slab_window::import_taps(const float* interleaved, simd::planes taps) const
 {
     const auto split = d_shape.is_stream() ? simd::split_reversed : simd::split;
-    split(interleaved, d_shape.num_taps, taps);
+    for (size_t k = 0; k < d_shape.all_taps(); k += d_shape.num_taps)
+        split(interleaved + k * d_shape.floats_per_value(), d_shape.num_taps, taps + k);
+}
+
+void slab_window::change_terms(const term_change& change)
+{
+    const auto count =
+        static_cast<int64_t>(std::min(d_streams[0].depth(), change.samples.depth()));
+    term_planes terms;
+    for (size_t m = 0; m < num_terms; m++)
+        terms[m] = d_streams[d_shape.first_term_of(change.input) + m].at(end() - count);
+    change.basis.evaluate(change.samples.at(change.samples.end() - count), count, terms);
 }
 
 void slab_window::deepen(size_t depth)
 {
-    d_input.deepen(depth + d_row_lag);
+    for (history& stream : d_streams)
+        stream.deepen(depth + d_row_lag);
     d_desired.deepen(depth);
     d_usable.deepen(depth);
     d_row_energy.deepen(depth);
@@ -84,12 +119,13 @@ void slab_window::deepen(size_t depth)
 
 void slab_window::clear()
 {
-    d_input.clear();
+    for (history& stream : d_streams)
+        stream.clear();
     d_desired.clear();
     d_usable.clear();
     d_row_energy.clear();
-    if (d_sliding_energy)
-        d_sliding_energy->reset();
+    for (sliding_energy& energy : d_sliding_energies)
+        energy.reset();
 }
 
 } // namespace gr::sparsetap::kernel

@@ -12,7 +12,8 @@ namespace gr::sparsetap::kernel {
 /// whether it may be learnt from.
 ///
 /// A row of a stream is a stretch of its history, oldest sample first, so that memory is
-/// of order L + q. Tap vectors are stored in the order of the rows.
+/// of order L + q. Several streams lie side by side in a row. Tap vectors are stored in
+/// the order of the rows.
 class slab_window
 {
 public:
@@ -22,7 +23,16 @@ public:
     void push(const batch& items);
     int64_t end() const { return d_desired.end(); }
 
-    simd::const_planes row(int64_t item) const { return d_input.at(item - d_row_lag); }
+    simd::const_planes row(int64_t item, size_t stream) const
+    {
+        return d_streams[stream].at(item - d_row_lag);
+    }
+    /// What one tap weighs, from this item on.
+    simd::const_planes column(int64_t item, size_t tap) const
+    {
+        const size_t stream = tap < d_shape.num_taps ? 0 : tap / d_shape.num_taps;
+        return row(item, stream) + (tap - stream * d_shape.num_taps);
+    }
     simd::const_planes desired(int64_t item) const { return d_desired.at(item); }
     const float* usable(int64_t item) const { return d_usable.at(item).re; }
 
@@ -43,6 +53,9 @@ public:
     void export_taps(simd::const_planes taps, float* interleaved) const;
     void import_taps(const float* interleaved, simd::planes taps) const;
 
+    /// Rewrites the rows as if the new terms had always been in use.
+    void change_terms(const term_change& change);
+
     void deepen(size_t depth);
     void forget() { d_usable.clear(); }
     void clear();
@@ -52,11 +65,12 @@ private:
     const simd::backend& d_backend;
     int64_t d_row_lag;
     size_t d_row_stride;
-    history d_input;
+    std::vector<history> d_streams;
     history d_desired;
     history d_usable;
     history d_row_energy;
-    std::optional<sliding_energy> d_sliding_energy;
+    std::vector<sliding_energy> d_sliding_energies;
+    simd::float_buffer d_stream_energy;
 };
 
 } // namespace gr::sparsetap::kernel

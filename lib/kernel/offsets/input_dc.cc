@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "input_dc.h"
 
-#include <numeric>
 #include <utility>
 
 namespace gr::sparsetap::kernel {
 
 template <class T>
 input_dc<T>::input_dc(const filter_shape& shape)
-    : d_finder(shape.num_taps),
+    : d_num_taps(shape.num_taps),
+      d_finders(shape.num_inputs, mean_finder(shape.num_taps)),
+      d_means(shape.num_inputs),
       d_ramp(shape.num_taps),
       d_ramp_done(shape.num_taps),
-      d_input(shape.max_batch()),
+      d_taps(shape.all_taps()),
+      d_inputs(shape.num_inputs * shape.max_batch()),
       d_desired(shape.max_batch()),
       d_levels(shape.max_batch())
 {
@@ -20,23 +22,27 @@ input_dc<T>::input_dc(const filter_shape& shape)
 template <class T>
 size_t input_dc<T>::room() const
 {
-    return std::min(d_finder.room(), is_on() ? d_gear.block() - d_filled : SIZE_MAX);
+    return std::min(d_finders[0].room(), d_on ? d_gear.block() - d_filled : SIZE_MAX);
 }
 
 template <class T>
 void input_dc<T>::remove(batch& items)
 {
-    if (!is_on())
+    if (!d_on)
         return;
-    const auto* input = reinterpret_cast<const T*>(items.input);
+    for (size_t s = 0; s < d_means.size(); s++) {
+        const auto* input = reinterpret_cast<const T*>(items.inputs[s]);
+        T* centred = &d_inputs[s * items.count];
+        for (size_t i = 0; i < items.count; i++)
+            centred[i] = input[i] - d_means[s];
+        items.inputs[s] = as_floats(centred);
+    }
     const auto* desired = reinterpret_cast<const T*>(items.desired);
     for (size_t i = 0; i < items.count; i++) {
         d_levels[i] =
             d_ramp_done < d_ramp.size() ? d_level - d_ramp[d_ramp_done++] : d_level;
-        d_input[i] = input[i] - d_mean;
         d_desired[i] = desired[i] - d_levels[i];
     }
-    items.input = as_floats(d_input.data());
     items.desired = as_floats(d_desired.data());
 }
 
@@ -45,14 +51,15 @@ void input_dc<T>::learn_and_restore(const batch& items,
                                     T* estimate,
                                     adaptive_filter& filter)
 {
-    if (is_on()) {
+    if (d_on) {
         follow_level(items, estimate);
         for (size_t i = 0; i < items.count; i++)
             estimate[i] += d_levels[i];
     }
-    if (const auto mean =
-            d_finder.add(reinterpret_cast<const T*>(items.input), items.count))
-        shift(narrow<T>(*mean), filter);
+    for (size_t s = 0; s < d_finders.size(); s++)
+        if (const auto mean = d_finders[s].add(
+                reinterpret_cast<const T*>(items.inputs[s]), items.count))
+            shift(s, narrow<T>(*mean), filter);
 }
 
 /// Only a turning carrier tells the level from the desired stream's own offset.
@@ -79,15 +86,20 @@ void input_dc<T>::follow_level(const batch& items, const T* estimate)
 
 /// Moves the mean and the level together, so that the estimate stays as it was.
 template <class T>
-void input_dc<T>::shift(T step, adaptive_filter& filter)
+void input_dc<T>::shift(size_t input, T step, adaptive_filter& filter)
 {
-    filter.read_taps(as_floats(d_ramp.data()));
+    filter.read_taps(as_floats(d_taps.data()));
+    // Windows are longer than the ramp, so one that is not done has only just begun.
+    if (std::exchange(d_ramp_done, 0) > 0)
+        std::fill(d_ramp.begin(), d_ramp.end(), T(0));
     T later = 0;
-    for (size_t k = d_ramp.size(); k-- > 0;)
-        later += step * std::exchange(d_ramp[k], later);
-    d_ramp_done = 0;
+    for (size_t k = d_num_taps; k-- > 0;) {
+        d_ramp[k] += later;
+        later += step * d_taps[input * d_num_taps + k];
+    }
     d_level += later;
-    d_mean += step;
+    d_means[input] += step;
+    d_on = true;
     d_gear.engage();
     d_errors = 0;
     d_filled = 0;
@@ -99,14 +111,20 @@ void input_dc<T>::shift(T step, adaptive_filter& filter)
 template <class T>
 std::complex<float> input_dc<T>::unexplained(const std::vector<T>& taps) const
 {
-    return d_level - d_mean * std::accumulate(taps.begin(), taps.end(), T(0));
+    T rest = d_level;
+    for (size_t k = 0; k < taps.size(); k++)
+        rest -= d_means[k / d_num_taps] * taps[k];
+    return rest;
 }
 
 template <class T>
 void input_dc<T>::reset()
 {
-    d_finder = mean_finder(d_ramp.size());
-    d_mean = d_level = 0;
+    std::fill(d_finders.begin(), d_finders.end(), mean_finder(d_num_taps));
+    std::fill(d_means.begin(), d_means.end(), T(0));
+    d_on = false;
+    d_level = 0;
+    d_ramp_done = d_num_taps;
     d_gear = {};
     d_errors = 0;
     d_filled = 0;

@@ -7,7 +7,7 @@
 
 namespace gr::sparsetap::kernel {
 
-/// Hides the input's mean from the filter, which would otherwise bend its taps to make
+/// Hides each input's mean from the filter, which would otherwise bend its taps to make
 /// the desired stream's DC offset out of it. What the mean does send through the channel
 /// becomes a level that is added to the filter's output.
 template <class T>
@@ -28,8 +28,10 @@ public:
     void reset();
 
 private:
-    mean_finder d_finder;
-    T d_mean = 0;
+    size_t d_num_taps;
+    std::vector<mean_finder> d_finders;
+    std::vector<T> d_means;
+    bool d_on = false;
     T d_level = 0;
     /// What the level still lacks while a change of the mean passes through the taps.
     std::vector<T> d_ramp;
@@ -39,13 +41,13 @@ private:
     std::complex<double> d_errors;
     size_t d_filled = 0;
 
-    std::vector<T> d_input;
+    std::vector<T> d_taps;
+    std::vector<T> d_inputs; ///< one after another
     std::vector<T> d_desired;
     std::vector<T> d_levels;
 
-    bool is_on() const { return d_mean != T(0); }
     void follow_level(const batch& items, const T* estimate);
-    void shift(T step, adaptive_filter& filter);
+    void shift(size_t input, T step, adaptive_filter& filter);
 };
 
 } // namespace gr::sparsetap::kernel

@@ -49,21 +49,24 @@ SPARSETAP_VECTORISED block_sums sum_block(
 template <class T>
 offset_trackers<T>::offset_trackers(bool track_dc,
                                     bool track_carrier,
-                                    std::unique_ptr<carrier_search> search)
-    : d_track_dc(track_dc), d_track_carrier(track_carrier), d_search(std::move(search))
+                                    std::vector<carrier_search> searches)
+    : d_track_dc(track_dc),
+      d_track_carrier(track_carrier),
+      d_searches(std::move(searches))
 {
-    if (d_search)
-        d_search->clear();
+    for (carrier_search& search : d_searches)
+        search.clear();
     d_turn.fill(1);
 }
 
 template <class T>
-const T* offset_trackers<T>::remove(const float* input, const T* desired, size_t count)
+const T*
+offset_trackers<T>::remove(const float* const* inputs, const T* desired, size_t count)
 {
     if (!enabled())
         return desired;
-    if (d_search)
-        d_search->add(input, as_floats(desired), count);
+    for (size_t s = 0; s < d_searches.size(); s++)
+        d_searches[s].add(inputs[s], as_floats(desired), count);
     const T dc = narrow<T>(d_dc);
     const T* turn = &d_turn[d_filled];
     T* corrected = &d_desired[d_filled];
@@ -100,7 +103,7 @@ void offset_trackers<T>::finish_block()
     const double energy = sums.estimate_energy + sums.error_energy;
     if (d_track_carrier && energy > 0 && std::isfinite(energy))
         correct_carrier(sums.quadrature / energy);
-    if (d_search)
+    if (!d_searches.empty())
         search_if_lost(sums.estimate_energy, sums.error_energy);
 
     d_filled = 0;
@@ -141,12 +144,15 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
     d_recent_estimate = keep * d_recent_estimate + std::min(estimate, max_energy);
     d_recent_error = keep * d_recent_error + std::min(error, max_energy);
     // A block without usable samples is a break in the record.
-    if (!(error > 0) || d_recent_estimate > locked * d_recent_error) {
-        d_search->clear();
-    } else if (const auto offset = d_search->improve(carrier_offset())) {
-        d_frequency = 2 * M_PI * *offset;
-        d_carrier_gear.engage();
-        d_retuned = true;
+    const bool is_lost = error > 0 && d_recent_estimate <= locked * d_recent_error;
+    for (carrier_search& search : d_searches) {
+        if (!is_lost) {
+            search.clear();
+        } else if (const auto offset = search.improve(carrier_offset())) {
+            d_frequency = 2 * M_PI * *offset;
+            d_carrier_gear.engage();
+            d_retuned = true;
+        }
     }
 }
 

@@ -6,7 +6,6 @@
 
 #include <array>
 #include <cstdint>
-#include <memory>
 #include <utility>
 
 namespace gr::sparsetap::kernel {
@@ -20,16 +19,16 @@ template <class T>
 class offset_trackers
 {
 public:
-    /// `search` is for a carrier that is beyond the reach of the loop.
+    /// `searches`, one for each input, are for a carrier beyond the reach of the loop.
     offset_trackers(bool track_dc,
                     bool track_carrier,
-                    std::unique_ptr<carrier_search> search);
+                    std::vector<carrier_search> searches);
 
     /// The most samples that the next call may have.
     size_t room() const { return enabled() ? d_block - d_filled : SIZE_MAX; }
 
     /// The desired samples without the offsets: what the filter is to model.
-    const T* remove(const float* input, const T* desired, size_t count);
+    const T* remove(const float* const* inputs, const T* desired, size_t count);
     /// Takes the filter's estimate of those samples and puts the offsets back on it.
     void learn_and_restore(T* estimate, const float* usable, size_t count);
 
@@ -45,7 +44,7 @@ public:
 
     void reset()
     {
-        *this = offset_trackers(d_track_dc, d_track_carrier, std::move(d_search));
+        *this = offset_trackers(d_track_dc, d_track_carrier, std::move(d_searches));
     }
     bool is_rotating() const { return d_carrier_gear.engaged(); }
     std::complex<float> dc_offset() const { return std::complex<float>(d_dc); }
@@ -64,7 +63,7 @@ private:
     double d_frequency = 0; ///< radians per sample
     double d_filter_turn = 0;
 
-    std::unique_ptr<carrier_search> d_search;
+    std::vector<carrier_search> d_searches;
     bool d_retuned = false;
     double d_recent_estimate = 0; ///< energies
     double d_recent_error = 0;

@@ -63,7 +63,7 @@ public:
 
     void process(const batch& items, float* estimates) override
     {
-        const auto* input = reinterpret_cast<const T*>(items.input);
+        const auto* input = reinterpret_cast<const T*>(items.inputs[0]);
         const auto* desired = reinterpret_cast<const T*>(items.desired);
         for (size_t n = 0; n < items.count; n++) {
             std::copy_backward(d_row.begin(), d_row.end() - 1, d_row.end());

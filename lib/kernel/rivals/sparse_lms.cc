@@ -129,13 +129,13 @@ private:
         if (!shape().is_stream()) {
             for (size_t n = 0; n < items.count; n++)
                 d_energy[n] =
-                    simd::energy(items.input + n * item_floats(), item_floats());
-            return reinterpret_cast<const T*>(items.input);
+                    simd::energy(items.inputs[0] + n * item_floats(), item_floats());
+            return reinterpret_cast<const T*>(items.inputs[0]);
         }
-        simd::split(items.input, items.count, d_samples.view());
+        simd::split(items.inputs[0], items.count, d_samples.view());
         d_sliding_energy.push(d_samples.view(), items.count, d_energy.data());
         float* newest = d_input.append(items.count).re;
-        std::copy_n(items.input, items.count * item_floats(), newest);
+        std::copy_n(items.inputs[0], items.count * item_floats(), newest);
         return reinterpret_cast<const T*>(newest) - d_row_lag;
     }
 

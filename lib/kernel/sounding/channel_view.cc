@@ -2,7 +2,7 @@
 #include "channel_view.h"
 
 #include "hann.h"
-#include "paths.h"
+#include "simd/backend.h"
 #include "simd/fft.h"
 
 #include <cmath>
@@ -52,12 +52,82 @@ double usual_level(std::vector<double> power)
     return 0;
 }
 
+std::vector<std::complex<float>> response_of(const std::complex<double>* taps,
+                                             const excerpt& samples)
+{
+    size_t bins = least_bins;
+    while (bins < samples.num_taps)
+        bins *= 2;
+    simd::fft transform(bins, true);
+    simd::plane_buffer values(samples.num_taps, true);
+    for (size_t k = 0; k < samples.num_taps; k++)
+        simd::store(values.view(), k, std::complex<float>(taps[k]));
+    simd::spectrum spectrum = transform.make_spectrum();
+    transform.forward(values.view(), 1, 0, samples.num_taps, spectrum);
+
+    const std::vector<double> power = input_power(samples, transform);
+    const double least = least_power * usual_level(power);
+    std::vector<std::complex<float>> response(bins, { NAN, NAN });
+    for (size_t bin = 0; bin < bins; bin++)
+        if (power[bin] > least)
+            response[(bin + bins / 2) % bins] = spectrum[bin];
+    return response;
+}
+
+/// What the taps, times `factor`, make of the input from the first row on.
+simd::plane_buffer estimate_from(const std::complex<double>* taps,
+                                 std::complex<double> factor,
+                                 const excerpt& samples)
+{
+    const size_t length = samples.num_taps;
+    simd::sparse_vector listed(length, samples.complex);
+    for (size_t k = 0; k < length; k++)
+        simd::store(
+            listed.values.view(), length - 1 - k, std::complex<float>(taps[k] * factor));
+    simd::list_nonzeros(listed);
+    const size_t count = samples.samples() - samples.lead();
+    simd::plane_buffer estimate(count, samples.complex);
+    simd::find_backend("auto")
+        .get(samples.complex)
+        .filter(listed, samples.input.view() + excerpt::margin, count, estimate.view());
+    return estimate;
+}
+
 } // namespace
+
+/// Each input's paths are fitted to what the taps of the others leave.
+found_paths channel_view::paths_of_all_inputs() const
+{
+    if (samples.size() == 1)
+        return find_paths(samples[0]);
+    std::vector<simd::plane_buffer> estimates;
+    estimates.reserve(samples.size());
+    for (size_t s = 0; s < samples.size(); s++)
+        estimates.push_back(estimate_from(
+            &taps[s * samples[s].num_taps], std::polar(1.0, -carrier_phase), samples[s]));
+    found_paths all;
+    for (size_t s = 0; s < samples.size(); s++) {
+        excerpt alone = samples[s];
+        const simd::planes rest = alone.desired.view() + alone.lead();
+        for (size_t other = 0; other < samples.size(); other++)
+            if (other != s)
+                simd::add_scaled(
+                    -1, estimates[other].view(), alone.samples() - alone.lead(), rest);
+        const found_paths found = find_paths(alone);
+        all.resolution = std::fmin(all.resolution, found.resolution);
+        for (path each : found.paths) {
+            each.input = static_cast<int64_t>(s);
+            all.paths.push_back(each);
+        }
+    }
+    put_strongest_first(all.paths);
+    return all;
+}
 
 channel_figures channel_view::figures() const
 {
     found_paths found =
-        samples ? find_paths(*samples) : significant_taps(taps, tap_noise);
+        samples.empty() ? significant_taps(taps, tap_noise) : paths_of_all_inputs();
     channel_figures figures;
     figures.delay_resolution = found.resolution;
     double power = 0;
@@ -76,7 +146,7 @@ channel_figures channel_view::figures() const
     }
     for (path& each : found.paths) {
         each.delay += delay;
-        if (samples)
+        if (!samples.empty())
             each.phase = std::remainder(each.phase + carrier_phase, 2 * M_PI);
     }
     figures.paths = std::move(found.paths);
@@ -85,25 +155,12 @@ channel_figures channel_view::figures() const
 
 std::vector<std::complex<float>> channel_view::frequency_response() const
 {
-    if (!samples)
-        return {};
-    size_t bins = least_bins;
-    while (bins < taps.size())
-        bins *= 2;
-    simd::fft transform(bins, true);
-    simd::plane_buffer values(taps.size(), true);
-    for (size_t k = 0; k < taps.size(); k++)
-        simd::store(values.view(), k, std::complex<float>(taps[k]));
-    simd::spectrum spectrum = transform.make_spectrum();
-    transform.forward(values.view(), 1, 0, taps.size(), spectrum);
-
-    const std::vector<double> power = input_power(*samples, transform);
-    const double least = least_power * usual_level(power);
-    std::vector<std::complex<float>> response(bins, { NAN, NAN });
-    for (size_t bin = 0; bin < bins; bin++)
-        if (power[bin] > least)
-            response[(bin + bins / 2) % bins] = spectrum[bin];
-    return response;
+    std::vector<std::complex<float>> all;
+    for (size_t s = 0; s < samples.size(); s++) {
+        const auto response = response_of(&taps[s * samples[s].num_taps], samples[s]);
+        all.insert(all.end(), response.begin(), response.end());
+    }
+    return all;
 }
 
 } // namespace gr::sparsetap::kernel

@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "stream_record.h"
+#include "paths.h"
 
 #include <gnuradio/sparsetap/readouts.h>
-
-#include <optional>
 
 namespace gr::sparsetap::kernel {
 
@@ -13,7 +11,7 @@ namespace gr::sparsetap::kernel {
 /// go on meanwhile.
 struct channel_view {
     std::vector<std::complex<double>> taps;
-    std::optional<excerpt> samples; ///< none for measurement vectors
+    std::vector<excerpt> samples; ///< per input; none for measurement vectors
     double tap_noise = 0;
     double delay = 0;         ///< the lag of tap 0
     double carrier_phase = 0; ///< which was taken off the samples
@@ -21,6 +19,9 @@ struct channel_view {
     /// All but the frequency response.
     channel_figures figures() const;
     std::vector<std::complex<float>> frequency_response() const;
+
+private:
+    found_paths paths_of_all_inputs() const;
 };
 
 } // namespace gr::sparsetap::kernel

@@ -21,9 +21,7 @@ path as_path(double delay, std::complex<double> gain, double doppler)
 
 void keep_strongest(std::vector<path>& paths)
 {
-    std::stable_sort(paths.begin(), paths.end(), [](const path& a, const path& b) {
-        return a.gain_db > b.gain_db;
-    });
+    put_strongest_first(paths);
     paths.resize(std::min(paths.size(), max_paths));
 }
 
@@ -44,6 +42,13 @@ void drop_overspill(size_t num_taps, found_paths& found)
 }
 
 } // namespace
+
+void put_strongest_first(std::vector<path>& paths)
+{
+    std::stable_sort(paths.begin(), paths.end(), [](const path& a, const path& b) {
+        return a.gain_db > b.gain_db;
+    });
+}
 
 found_paths find_paths(const excerpt& samples)
 {

@@ -14,6 +14,8 @@ struct found_paths {
     double resolution = NAN;
 };
 
+void put_strongest_first(std::vector<path>& paths);
+
 /// Fits delayed copies of the input to the desired stream, until noise explains the rest.
 found_paths find_paths(const excerpt& samples);
 

@@ -23,10 +23,18 @@ size_t depth_for(size_t num_taps)
 
 stream_record::stream_record(const filter_shape& shape)
     : d_shape(shape),
-      d_input(depth_for(d_shape.num_taps), shape.max_batch(), 1, d_shape.complex),
-      d_desired(d_input),
+      d_inputs(histories(shape.num_inputs,
+                         depth_for(shape.num_taps),
+                         shape.max_batch(),
+                         1,
+                         shape.complex)),
+      d_desired(d_inputs[0]),
       d_usable(depth_for(d_shape.num_taps), shape.max_batch(), 1, false),
-      d_unrecorded(lead_for(d_shape.num_taps), shape.max_batch(), 1, d_shape.complex)
+      d_unrecorded(histories(shape.num_inputs,
+                             lead_for(shape.num_taps),
+                             shape.max_batch(),
+                             1,
+                             shape.complex))
 {
 }
 
@@ -39,12 +47,13 @@ void stream_record::push(const batch& items)
     const size_t count =
         std::min(items.count, items.adapting ? SIZE_MAX : patience - d_frozen);
     d_frozen = items.adapting ? 0 : d_frozen + count;
-    simd::split(items.input + count * width,
-                items.count - count,
-                d_unrecorded.append(items.count - count));
 
-    d_beginning.look(d_shape, items, d_input.end());
-    simd::split(items.input, count, d_input.append(count));
+    d_beginning.look(d_shape, items, d_desired.end());
+    const size_t rest = items.count - count;
+    for (size_t s = 0; s < d_inputs.size(); s++) {
+        simd::split(items.inputs[s], count, d_inputs[s].append(count));
+        simd::split(items.inputs[s] + count * width, rest, d_unrecorded[s].append(rest));
+    }
     simd::split(items.desired, count, d_desired.append(count));
     std::copy_n(items.usable, count, d_usable.append(count).re);
 }
@@ -52,17 +61,18 @@ void stream_record::push(const batch& items)
 /// Gives the rows that follow a long freeze their past.
 void stream_record::catch_up()
 {
-    if (d_unrecorded.end() == 0)
+    const int64_t end = d_unrecorded[0].end();
+    if (end == 0)
         return;
-    const auto depth = static_cast<int64_t>(d_unrecorded.depth());
-    for (int64_t item = std::max<int64_t>(d_unrecorded.end() - depth, 0);
-         item < d_unrecorded.end();
-         item++) {
-        simd::copy(d_unrecorded.at(item), 1, d_input.append(1));
+    const auto depth = static_cast<int64_t>(d_unrecorded[0].depth());
+    for (int64_t item = std::max<int64_t>(end - depth, 0); item < end; item++) {
+        for (size_t s = 0; s < d_inputs.size(); s++)
+            simd::copy(d_unrecorded[s].at(item), 1, d_inputs[s].append(1));
         simd::zero(d_desired.append(1), 1);
         simd::zero(d_usable.append(1), 1);
     }
-    d_unrecorded.restart(0);
+    for (history& input : d_unrecorded)
+        input.restart(0);
 }
 
 void stream_record::mark_gap()
@@ -73,19 +83,21 @@ void stream_record::mark_gap()
 
 void stream_record::reset()
 {
-    d_input.clear();
+    for (size_t s = 0; s < d_inputs.size(); s++) {
+        d_inputs[s].clear();
+        d_unrecorded[s].restart(0);
+    }
     cut();
     d_beginning = {};
     d_frozen = 0;
-    d_unrecorded.restart(0);
 }
 
-excerpt stream_record::take(double cancellation_db, size_t max_usable) const
+std::vector<excerpt> stream_record::take(double cancellation_db, size_t max_usable) const
 {
     const double snr = std::max(std::pow(10, cancellation_db / 10) - 1, 1e-3);
     const auto for_noise = static_cast<size_t>(
         std::clamp<double>(least_rows * ample_snr / snr, least_rows, most_rows));
-    const int64_t end = d_input.end() - static_cast<int64_t>(excerpt::margin);
+    const int64_t end = d_desired.end() - static_cast<int64_t>(excerpt::margin);
     const auto wanted =
         static_cast<int64_t>(std::max(for_noise, least_lengths * d_shape.num_taps));
     int64_t start = std::max(d_start, end - wanted);
@@ -93,20 +105,24 @@ excerpt stream_record::take(double cancellation_db, size_t max_usable) const
     if (end - d_beginning.first_whole_row() >= static_cast<int64_t>(d_shape.num_taps))
         start = std::max(start, d_beginning.first_whole_row());
     if (max_usable < static_cast<size_t>(wanted) + excerpt::margin) {
-        int64_t item = d_input.end();
+        int64_t item = d_desired.end();
         for (size_t usable = 0; item > start && usable < max_usable;)
             usable += *d_usable.at(--item).re > 0;
         start = item;
     }
     excerpt taken(std::max<int64_t>(end - start, 0), d_shape.num_taps, d_shape.complex);
-    const int64_t first = d_input.end() - static_cast<int64_t>(taken.samples());
-    simd::copy(d_input.at(first), taken.samples(), taken.input.view());
+    const int64_t first = d_desired.end() - static_cast<int64_t>(taken.samples());
     // Before the rows, the desired stream stays unusable.
     const int64_t first_row = first + static_cast<int64_t>(taken.lead());
     const size_t count = taken.samples() - taken.lead();
     simd::copy(d_desired.at(first_row), count, taken.desired.view() + taken.lead());
     std::copy_n(d_usable.at(first_row).re, count, taken.usable.data() + taken.lead());
-    return taken;
+    std::vector<excerpt> per_input(d_inputs.size() - 1, taken);
+    per_input.push_back(std::move(taken));
+    for (size_t s = 0; s < d_inputs.size(); s++)
+        simd::copy(
+            d_inputs[s].at(first), per_input[s].samples(), per_input[s].input.view());
+    return per_input;
 }
 
 } // namespace gr::sparsetap::kernel

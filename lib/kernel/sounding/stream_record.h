@@ -42,18 +42,18 @@ public:
     void push(const batch& items);
 
     /// Rows so far are of another channel.
-    void cut() { d_start = d_input.end(); }
+    void cut() { d_start = d_desired.end(); }
     /// Samples were lost here, so the last rows have no known future.
     void mark_gap();
     void reset();
 
-    /// Enough rows for a stream of this `cancellation_db`: more if it is noisy. They hold
-    /// at most `max_usable` usable ones.
-    excerpt take(double cancellation_db, size_t max_usable) const;
+    /// For each input, enough rows for this `cancellation_db`: more if it is noisy. They
+    /// hold at most `max_usable` usable ones.
+    std::vector<excerpt> take(double cancellation_db, size_t max_usable) const;
 
 private:
     filter_shape d_shape;
-    history d_input;
+    std::vector<history> d_inputs;
     history d_desired;
     history d_usable;
     int64_t d_start = 0;
@@ -61,7 +61,7 @@ private:
     size_t d_frozen = 0; ///< items in a row
 
     /// The input of a long freeze, which would otherwise push out all that was learnt.
-    history d_unrecorded;
+    std::vector<history> d_unrecorded;
     void catch_up();
 };
 

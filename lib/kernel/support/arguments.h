@@ -13,6 +13,7 @@
 namespace gr::sparsetap::kernel {
 
 constexpr int64_t max_taps = 65536;
+constexpr size_t max_inputs = 8;
 
 /// Larger samples count as overflowing: a sum of their squares might not fit a float.
 constexpr float max_magnitude = 1e15F;

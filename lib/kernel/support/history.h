@@ -76,4 +76,15 @@ private:
     }
 };
 
+/// Makes each in place, since a copy would double the memory for a moment.
+inline std::vector<history>
+histories(size_t count, size_t depth, size_t max_append, size_t width, bool complex)
+{
+    std::vector<history> all;
+    all.reserve(count);
+    while (all.size() < count)
+        all.emplace_back(depth, max_append, width, complex);
+    return all;
+}
+
 } // namespace gr::sparsetap::kernel

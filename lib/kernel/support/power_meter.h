@@ -48,6 +48,12 @@ public:
         return all.count ? all.error / static_cast<double>(all.count) : 0;
     }
 
+    bool cancels(double ratio) const
+    {
+        const sums all = total();
+        return all.desired > ratio * all.error;
+    }
+
     double cancellation_db() const
     {
         // Keeps the figure finite, within 200 dB, when either energy is zero.

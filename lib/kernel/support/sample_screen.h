@@ -14,7 +14,8 @@ public:
     explicit sample_screen(const filter_shape& shape);
 
     /// The cleaned items, valid until the next call.
-    batch pass(const float* input, const float* desired, size_t count, bool adapting);
+    batch
+    pass(const float* const* inputs, const float* desired, size_t count, bool adapting);
 
     /// Whether the last batch had a bad desired value anywhere, and at one item.
     bool any_desired_lost() const { return d_any_desired_lost; }
@@ -27,7 +28,8 @@ public:
 
 private:
     filter_shape d_shape;
-    std::vector<float> d_input;
+    std::vector<const float*> d_streams;
+    std::vector<std::vector<float>> d_inputs;
     std::vector<float> d_desired;
     std::vector<float> d_usable;
     std::vector<float> d_all_usable;

@@ -15,11 +15,15 @@ public:
     {
         if (d_found || !shape.is_stream())
             return;
-        const float* end = items.input + items.count * shape.floats_per_value();
-        const float* found =
-            std::find_if(items.input, end, [](float x) { return x != 0; });
-        d_found = found != end;
-        const size_t silent = (found - items.input) / shape.floats_per_value();
+        const size_t floats = items.count * shape.floats_per_value();
+        size_t zeros = floats;
+        for (size_t i = 0; i < shape.num_inputs; i++) {
+            const float* x = items.inputs[i];
+            zeros =
+                std::find_if(x, x + zeros, [](float value) { return value != 0; }) - x;
+        }
+        d_found = zeros < floats;
+        const size_t silent = zeros / shape.floats_per_value();
         d_first_whole_row = first + static_cast<int64_t>(silent + shape.num_taps - 1);
     }
 

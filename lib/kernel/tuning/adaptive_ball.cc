@@ -53,32 +53,37 @@ float shrink_each(const float* own,
 
 } // namespace
 
-adaptive_ball::adaptive_ball(size_t num_taps, bool complex)
-    : d_num_taps(num_taps),
+adaptive_ball::adaptive_ball(const curvature& model, bool complex)
+    : d_model(model),
+      d_num_taps(model.streams() * model.length()),
       d_complex(complex),
-      d_own(num_taps),
-      d_noise(num_taps),
-      d_old(num_taps),
-      d_new(num_taps),
-      d_weight(num_taps),
-      d_vote(num_taps)
+      d_own(d_num_taps),
+      d_noise(d_num_taps),
+      d_old(d_num_taps),
+      d_new(d_num_taps),
+      d_weight(d_num_taps),
+      d_vote(d_num_taps)
 {
 }
 
-void adaptive_ball::list(
-    const float* priors, size_t num_taps, double unit, float blur, tap_list& taps)
+void adaptive_ball::list(const float* priors, double unit, tap_list& taps) const
 {
-    const double stiffest = blur / least_prior;
     taps.count = 0;
-    for (size_t k = 0; k < num_taps; k++) {
-        const bool on = priors[k] > 0;
-        if (!on && priors[k + 1] == 0 && (k == 0 || priors[k - 1] == 0))
-            continue;
-        const double ratio = unit / priors[k];
-        taps.index[taps.count] = static_cast<int32_t>(k);
-        taps.free[taps.count] = on ? 1 : 0;
-        taps.stiffness[taps.count++] =
-            static_cast<float>(std::clamp(ratio * ratio, 1e-30, stiffest));
+    for (size_t s = 0; s < d_model.streams(); s++) {
+        const double stiffest = d_model.blur(s) / least_prior;
+        const size_t first = s * d_model.length();
+        const size_t last = first + d_model.length() - 1;
+        for (size_t k = first; k <= last; k++) {
+            const bool on = priors[k] > 0;
+            if (!on && (k == last || priors[k + 1] == 0) &&
+                (k == first || priors[k - 1] == 0))
+                continue;
+            const double ratio = unit / priors[k];
+            taps.index[taps.count] = static_cast<int32_t>(k);
+            taps.free[taps.count] = on ? 1 : 0;
+            taps.stiffness[taps.count++] =
+                static_cast<float>(std::clamp(ratio * ratio, 1e-30, stiffest));
+        }
     }
 }
 
@@ -90,24 +95,30 @@ float adaptive_ball::project(const float* sizes,
                              float* priors)
 {
     estimate_each(sizes, taps, metric, rows);
-    const float gain = shrink_each(d_own.data(),
-                                   d_noise.data(),
-                                   d_old.data(),
-                                   d_num_taps,
-                                   level_for(taps),
-                                   metric.blur(),
-                                   d_new.data(),
-                                   d_vote.data(),
-                                   d_weight.data());
-    for (size_t size = least_group;; size *= group_growth) {
-        pool_groups(size, metric.blur());
-        if (size >= d_num_taps)
-            break;
+    const size_t length = d_model.length();
+    float gain = 0;
+    for (size_t s = 0; s < d_model.streams(); s++) {
+        const size_t at = s * length;
+        const float blur = d_model.blur(s);
+        gain += shrink_each(&d_own[at],
+                            &d_noise[at],
+                            &d_old[at],
+                            length,
+                            level_for(at),
+                            blur,
+                            &d_new[at],
+                            &d_vote[at],
+                            &d_weight[at]);
+        for (size_t size = least_group;; size *= group_growth) {
+            pool_groups(at, size, blur);
+            if (size >= length)
+                break;
+        }
+        const float least = least_prior / blur;
+        const auto scale = static_cast<float>(unit);
+        for (size_t k = at; k < at + length; k++)
+            priors[k] = d_new[k] > least ? std::sqrt(d_new[k]) * scale : 0;
     }
-    const float least = least_prior / metric.blur();
-    const auto scale = static_cast<float>(unit);
-    for (size_t k = 0; k < d_num_taps; k++)
-        priors[k] = d_new[k] > least ? std::sqrt(d_new[k]) * scale : 0;
     return gain;
 }
 
@@ -145,24 +156,27 @@ void adaptive_ball::estimate_each(const float* sizes,
 
 /// Noise passes as often as a tap that is off has been followed by one that is on, and
 /// at least once in the filter's length.
-float adaptive_ball::level_for(const tap_list& taps) const
+float adaptive_ball::level_for(size_t origin) const
 {
-    double runs = 0;
-    auto off = static_cast<double>(d_num_taps + 1);
-    for (size_t i = 0; i < taps.count; i++) {
-        off -= taps.free[i];
-        if (i == 0 || taps.free[i - 1] == 0)
-            runs += taps.free[i] / (1 + taps.stiffness[i]);
+    const float* old = d_old.data() + origin;
+    const size_t length = d_model.length();
+    float runs = old[0] / (1 + old[0]);
+    float off = old[0] > 0 ? 1 : 2;
+#pragma omp simd reduction(+ : runs, off)
+    for (size_t k = 1; k < length; k++) {
+        off += old[k] > 0 ? 0.0F : 1.0F;
+        runs += old[k - 1] > 0 ? 0.0F : old[k] / (1 + old[k]);
     }
     return chance_level(1 / static_cast<double>(d_num_taps) + runs / off, d_complex);
 }
 
 /// Taps too weak to pass alone may pass together. Groups overlap by half.
-void adaptive_ball::pool_groups(size_t size, float blur)
+void adaptive_ball::pool_groups(size_t origin, size_t size, float blur)
 {
+    const size_t limit = origin + d_model.length();
     const auto tally = [&](size_t first) {
         std::pair<double, double> votes_and_weights;
-        for (size_t k = first; k < std::min(first + size / 2, d_num_taps); k++) {
+        for (size_t k = first; k < std::min(first + size / 2, limit); k++) {
             votes_and_weights.first += d_weight[k] * d_vote[k];
             votes_and_weights.second += d_weight[k];
         }
@@ -176,9 +190,9 @@ void adaptive_ball::pool_groups(size_t size, float blur)
     };
     const double least_if_whole = least_variance(size);
 
-    auto second = tally(0);
-    for (size_t first = 0, end = 0; end < d_num_taps; first += size / 2) {
-        end = std::min(first + size, d_num_taps);
+    auto second = tally(origin);
+    for (size_t first = origin, end = origin; end < limit; first += size / 2) {
+        end = std::min(first + size, limit);
         const auto both = std::exchange(second, tally(first + size / 2));
         const double votes = both.first + second.first;
         const double weights = both.second + second.second;

@@ -14,11 +14,10 @@ namespace gr::sparsetap::kernel {
 class adaptive_ball
 {
 public:
-    adaptive_ball(size_t num_taps, bool complex);
+    adaptive_ball(const curvature& model, bool complex);
 
     /// Lists the taps that are on, and their neighbours.
-    static void
-    list(const float* priors, size_t num_taps, double unit, float blur, tap_list& taps);
+    void list(const float* priors, double unit, tap_list& taps) const;
 
     /// `sizes` holds the modulus of the solution for the listed taps, and of the gradient
     /// for the rest; `rows` went into them. Returns by how much the taps that it switches
@@ -31,7 +30,8 @@ public:
                   float* priors);
 
 private:
-    size_t d_num_taps;
+    const curvature& d_model;
+    size_t d_num_taps; ///< of all streams
     bool d_complex;
     double d_overfit =
         0; ///< the variance that noise alone gives a group, for want of rows
@@ -47,8 +47,8 @@ private:
                        const tap_list& taps,
                        const metric& metric,
                        double rows);
-    float level_for(const tap_list& taps) const;
-    void pool_groups(size_t size, float blur);
+    float level_for(size_t origin) const;
+    void pool_groups(size_t origin, size_t size, float blur);
 };
 
 } // namespace gr::sparsetap::kernel

@@ -16,17 +16,20 @@ constexpr size_t max_rounds = 3;
 
 } // namespace
 
-descent::descent(size_t num_taps, bool complex)
-    : d_num_taps(num_taps),
-      d_metric(num_taps, complex),
-      d_ball(num_taps, complex),
-      d_list(num_taps),
-      d_step(num_taps, complex),
-      d_direction(num_taps, complex),
-      d_gradient(num_taps, complex),
-      d_curved(num_taps, complex),
-      d_sizes(num_taps),
-      d_taps(num_taps + metric::max_block, complex),
+descent::descent(const filter_shape& shape)
+    : d_num_taps(shape.all_taps()),
+      d_model(shape),
+      d_metric(d_num_taps, shape.complex, shape.streams() > 1),
+      d_ball(d_model, shape.complex),
+      d_list(d_num_taps),
+      d_step(d_num_taps, shape.complex),
+      d_direction(d_step),
+      d_gradient(d_num_taps, shape.complex),
+      d_curved(d_gradient),
+      d_sizes(d_num_taps),
+      d_scaled_taps(shape.streams() > 1 ? d_num_taps : 0, shape.complex),
+      d_scaled_priors(shape.streams() > 1 ? d_num_taps : 0),
+      d_taps(d_num_taps + metric::max_block, shape.complex),
       d_slope(d_taps),
       d_correction(d_taps),
       d_heading(d_taps)
@@ -39,13 +42,57 @@ simd::sparse_vector& descent::find_step(const problem& posed,
                                         float* priors)
 {
     posed.window.derivatives(
-        posed.past, posed.window_share, d_gradient.view(), d_metric.lags());
-    d_metric.inspect();
+        posed.past, posed.window_share, d_gradient.view(), d_model.lags());
+    d_model.inspect();
+    if (d_model.streams() == 1) {
+        solve(posed, taps, relaxation, priors);
+        return d_step;
+    }
 
+    // A silent stream keeps its taps and its priors.
+    const size_t length = d_model.length();
+    const simd::planes own_priors{ priors };
+    const simd::planes scaled_priors{ d_scaled_priors.data() };
+    for (size_t s = 0, k = 0; k < d_num_taps; s++, k += length) {
+        const float inverse = d_model.scale(s) > 0 ? 1 / d_model.scale(s) : 0;
+        simd::scale(inverse, taps + k, length, d_scaled_taps.view() + k);
+        simd::scale(inverse, own_priors + k, length, scaled_priors + k);
+    }
+    rescale(d_gradient.view());
+    solve(posed, d_scaled_taps.view(), relaxation, scaled_priors.re);
+    rescale(d_step.values.view());
+    for (size_t s = 0, k = 0; k < d_num_taps; s++, k += length)
+        if (d_model.scale(s) > 0)
+            simd::scale(d_model.scale(s), scaled_priors + k, length, own_priors + k);
+    return d_step;
+}
+
+/// Takes a step out of the scale of each stream, or a gradient into it.
+void descent::rescale(simd::planes values) const
+{
+    const size_t length = d_model.length();
+    for (size_t s = 0; s < d_model.streams() && length < d_num_taps; s++)
+        simd::scale(d_model.scale(s), values + s * length, length, values + s * length);
+}
+
+void descent::rescale_listed(simd::planes values) const
+{
+    for (size_t i = 0; i < d_list.count && d_model.streams() > 1; i++)
+        simd::store(values,
+                    i,
+                    simd::load(values, i) *
+                        d_model.scale(d_model.locate(d_list.index[i]).stream));
+}
+
+void descent::solve(const problem& posed,
+                    simd::const_planes taps,
+                    float relaxation,
+                    float* priors)
+{
     d_step.clear();
     for (size_t round = 0; round < max_rounds; round++) {
-        adaptive_ball::list(priors, d_num_taps, posed.unit, d_metric.blur(), d_list);
-        d_metric.factor(d_list);
+        d_ball.list(priors, posed.unit, d_list);
+        d_metric.factor(d_model, d_list);
         start_from(taps, posed.unit);
         approach_slabs(posed);
         measure_taps();
@@ -64,7 +111,6 @@ simd::sparse_vector& descent::find_step(const problem& posed,
                     priors[k] > 0 ? simd::load(step, k) * relaxation
                                   : simd::load(taps, k) * -inverse_unit);
     simd::list_nonzeros(d_step);
-    return d_step;
 }
 
 bool descent::fits(const simd::sparse_vector& taps) const
@@ -84,18 +130,26 @@ simd::sparse_vector& descent::step_on(new_rows& rows,
     const simd::planes slope = d_slope.view();
     const simd::planes heading = d_heading.view();
     rows.gradient(d_list, unit, slope);
+    rescale_listed(slope);
     // The old rows held the taps against their priors, and now do so less.
     const auto pull = static_cast<float>(forgotten / unit);
-    for (size_t i = 0; i < d_list.count; i++)
-        simd::store(slope,
-                    i,
-                    simd::load(slope, i) -
-                        simd::load(taps, d_list.index[i]) * pull * d_list.stiffness[i]);
+    for (size_t i = 0; i < d_list.count; i++) {
+        const int32_t k = d_list.index[i];
+        if (d_list.free[i] > 0)
+            simd::store(slope,
+                        i,
+                        simd::load(slope, i) -
+                            simd::load(taps, k) *
+                                (pull * d_list.stiffness[i] /
+                                 d_model.scale(d_model.locate(k).stream)));
+    }
     d_metric.apply(slope, heading);
     simd::multiply(heading, 1, d_list.free.data(), d_list.count, heading);
     const simd::planes direction = d_direction.values.view();
     for (size_t i = 0; i < d_list.count; i++)
         simd::store(direction, d_list.index[i], simd::load(heading, i));
+
+    rescale(direction);
 
     // Rows unlike those that the metric knows must not make the step overshoot.
     const double promise = simd::inner(slope, heading, d_list.count).real();
@@ -162,16 +216,21 @@ bool descent::line_search(const problem& posed, double promise)
         simd::store(direction, d_list.index[i], simd::load(heading, i));
         bend += d_list.stiffness[i] * std::norm(simd::load(heading, i));
     }
+    rescale(direction);
     posed.window.products().curve(
         d_direction, posed.window.weights(), posed.past, curved);
     bend += simd::inner(direction, curved, d_num_taps).real();
+    rescale(curved);
 
     const auto length = static_cast<float>(promise / bend);
     if (!(length > 0 && std::isfinite(length)))
         return false;
     const simd::planes step = d_step.values.view();
     simd::mix(1, d_taps.view(), length, heading, d_list.count, d_taps.view());
-    simd::mix(1, step, length, direction, d_num_taps, step);
+    for (size_t i = 0; i < d_list.count; i++)
+        simd::store(step,
+                    d_list.index[i],
+                    simd::load(step, d_list.index[i]) + length * simd::load(heading, i));
     simd::mix(1, d_gradient.view(), -length, curved, d_num_taps, d_gradient.view());
     return true;
 }

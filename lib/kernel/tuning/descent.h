@@ -11,7 +11,7 @@ namespace gr::sparsetap::kernel {
 class descent
 {
 public:
-    descent(size_t num_taps, bool complex);
+    explicit descent(const filter_shape& shape);
 
     struct problem {
         weighted_window& window;
@@ -42,6 +42,7 @@ public:
 
 private:
     size_t d_num_taps;
+    curvature d_model;
     metric d_metric;
     adaptive_ball d_ball;
     tap_list d_list;
@@ -51,6 +52,9 @@ private:
     simd::plane_buffer d_gradient;
     simd::plane_buffer d_curved;
     simd::float_buffer d_sizes;
+    // With several streams, in the scale of each.
+    simd::plane_buffer d_scaled_taps;
+    simd::float_buffer d_scaled_priors;
 
     // In the order of the list.
     simd::plane_buffer d_taps;
@@ -58,6 +62,10 @@ private:
     simd::plane_buffer d_correction;
     simd::plane_buffer d_heading;
 
+    void
+    solve(const problem& posed, simd::const_planes taps, float relaxation, float* priors);
+    void rescale(simd::planes values) const;
+    void rescale_listed(simd::planes values) const;
     void start_from(simd::const_planes taps, double unit);
     void approach_slabs(const problem& posed);
     bool line_search(const problem& posed, double promise);

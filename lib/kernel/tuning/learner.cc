@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "learner.h"
 
+#include "kernel/distortion/term_change.h"
+
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
@@ -35,7 +37,7 @@ void add_drift(const float* drift, float trust, int first, int pace, int count, 
 
 update_schedule schedule_for(const workshop& shop)
 {
-    return { shop.shape.num_taps,
+    return { shop.shape.linear_taps(),
              shop.window.window(),
              shop.shape.complex,
              shop.given.update_interval };
@@ -51,7 +53,7 @@ workshop::workshop(const slab_window& slabs,
       shape(shape),
       window(slabs, shape, backend, window_rows),
       fresh(slabs, shape, window_rows),
-      solver(shape.num_taps, shape.complex),
+      solver(shape),
       values(std::max(shape.max_batch(), window.rows()), shape.complex),
       sizes(window.rows())
 {
@@ -59,9 +61,9 @@ workshop::workshop(const slab_window& slabs,
 
 learner::learner(workshop& shop, size_t depth)
     : d_shop(&shop),
-      d_taps(shop.shape.num_taps, shop.shape.complex),
-      d_priors(shop.shape.num_taps),
-      d_motion(shop.shape.num_taps, shop.shape.complex),
+      d_taps(shop.shape.all_taps(), shop.shape.complex),
+      d_priors(shop.shape.all_taps()),
+      d_motion(shop.shape.all_taps(), shop.shape.complex),
       d_schedule(schedule_for(shop)),
       d_surprises(depth, shop.shape.max_batch(), 1, shop.shape.complex),
       d_residuals(shop.window.rows(), shop.shape.complex),
@@ -105,7 +107,7 @@ void learner::restart_from(int64_t end, simd::const_planes taps, double rows)
     d_warm_rows = rows;
     d_past_is_assumed = rows > 0;
     if (rows > 0)
-        d_schedule.restart(0, std::max(d_taps.length, noise_rows));
+        d_schedule.restart(0, std::max(d_shop->shape.linear_taps(), noise_rows));
 }
 
 void learner::void_rows(size_t count) { simd::zero(d_surprises.at(last(count)), count); }
@@ -186,7 +188,8 @@ bool learner::follow_gain(size_t rows)
 /// Until then, the taps change because they converge.
 bool learner::has_seen(size_t lengths) const
 {
-    return d_updated - d_began >= static_cast<int64_t>(lengths * d_taps.length);
+    return d_updated - d_began >=
+           static_cast<int64_t>(lengths * d_shop->shape.linear_taps());
 }
 
 double learner::max_forgetting() const
@@ -277,6 +280,18 @@ void learner::pause()
     restart_if_overflowed();
 }
 
+void learner::change_terms(const term_change& change)
+{
+    const filter_shape& shape = d_shop->shape;
+    change.carry_over(shape, d_taps);
+    lose_metric();
+    for (size_t i = 0; i < d_taps.nonzeros; i++) {
+        const size_t k = d_taps.index[i];
+        if (d_priors[k] == 0)
+            d_priors[k] = std::abs(simd::load(d_taps.values.view(), k));
+    }
+}
+
 void learner::restart_if_overflowed()
 {
     const float residual = simd::largest(d_residuals.view(), d_shop->window.rows());
@@ -322,8 +337,7 @@ std::optional<knowledge> learner::weigh_rows(bool may_move)
     const size_t live = end() - d_retired;
     const weighted_window::errors errors{ d_residuals.view(),
                                           d_surprises.at(last(window.rows())),
-                                          simd::largest(d_taps.values.view(),
-                                                        d_taps.length),
+                                          d_taps.values.view(),
                                           std::abs(d_gain.value()),
                                           !has_seen(lengths_to_converge) };
     if (live == 0 || !window.load(end(), live, errors))
@@ -388,6 +402,7 @@ void learner::assume_past(size_t live, const knowledge& window)
     d_past.clear();
     d_shop->window.products().keep_curvature(
         { d_shop->window.rows() - live, live }, 1, d_past);
+    d_shop->window.products().assume_heard(d_taps.values.view(), d_past);
     d_warm_rows = 0;
     d_past_is_assumed = false;
 }

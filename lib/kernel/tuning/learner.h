@@ -67,6 +67,7 @@ public:
     void update_alone();
     /// Keeps the taps, and saves the window before rows that it cannot use push it out.
     void pause();
+    void change_terms(const term_change& change);
 
     void read_taps(simd::planes taps) const;
     /// Zero before the first update.

@@ -1,19 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "metric.h"
 
-#include "linear_prediction.h"
 #include "simd/arrays.h"
 #include "simd/vectorised.h"
 
+#include <numeric>
 #include <utility>
 
 namespace gr::sparsetap::kernel {
 namespace {
 
-/// Lags in single precision say nothing of bands further below the mean than this.
-constexpr double loading = 1e-6;
-/// A smaller block serves if it leaves at most this much more of the input unpredicted.
-constexpr double good_enough = 1.2;
+constexpr double loading = curvature::loading;
 
 /// Turns the lower triangle of a Hermitian matrix into the inverse of its Cholesky
 /// factor, by elimination in place.
@@ -95,47 +92,30 @@ void apply_block(simd::const_planes u,
 
 } // namespace
 
-metric::metric(size_t num_taps, bool complex)
-    : d_num_taps(num_taps),
-      d_complex(complex),
-      d_lags(num_taps, complex),
+metric::metric(size_t num_taps, bool complex, bool has_streams)
+    : d_complex(complex),
       d_factor(num_taps * max_block, complex),
-      d_variance(num_taps)
+      d_variance(num_taps),
+      d_order(num_taps),
+      d_ordered_in(has_streams ? num_taps + max_block : 0, complex),
+      d_ordered_out(d_ordered_in)
 {
 }
 
-void metric::inspect()
-{
-    // Far lags are mostly chance, so they count less.
-    const auto reach = static_cast<int>(std::min(d_num_taps, 8 * max_block));
-    float* sizes = d_variance.data();
-    simd::modulus(lags(), 1, reach, sizes);
-    float sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (int m = 1; m < reach; m++)
-        sum += static_cast<float>(reach - m) * sizes[m] * sizes[m];
-    d_blur = sum > 0 ? 1 + 2 * sum / static_cast<float>(reach) : 1;
-
-    const size_t orders = std::min(max_block, d_num_taps - 1);
-    linear_predictor<max_block> predictor;
-    predictor.set_lag(0, 1 + loading);
-    for (size_t m = 1; m <= orders; m++)
-        predictor.set_lag(m, simd::load(lags(), m));
-    std::array<double, max_block + 1> unpredicted{ 1 };
-    while (predictor.order() < orders && predictor.raise_order())
-        unpredicted[predictor.order()] = predictor.error_share();
-    d_block = 1;
-    while (d_block < max_block &&
-           unpredicted[d_block / 2] > good_enough * predictor.error_share())
-        d_block *= 2;
-}
-
-void metric::factor(const tap_list& taps)
+void metric::factor(const curvature& model, const tap_list& taps)
 {
     d_count = taps.count;
+    d_block = model.reach();
+    d_is_reordered = model.has_relatives();
     if (d_block > 1) {
+        std::iota(d_order.data(), d_order.data() + d_count, 0);
+        if (d_is_reordered)
+            std::sort(
+                d_order.data(), d_order.data() + d_count, [&](int32_t a, int32_t b) {
+                    return model.rank(taps.index[a]) < model.rank(taps.index[b]);
+                });
         for (size_t start = 0; starts_block(start); start += d_block / 2)
-            factor_block(taps, start);
+            factor_block(model, taps, start);
         return;
     }
     for (size_t i = 0; i < d_count; i++) {
@@ -145,14 +125,17 @@ void metric::factor(const tap_list& taps)
 }
 
 /// Gives the factor's rows for the block's second half, and the variances for its middle.
-void metric::factor_block(const tap_list& taps, size_t start)
+void metric::factor_block(const curvature& model, const tap_list& taps, size_t start)
 {
     const size_t size = std::min(d_block, d_count - start);
-    const int32_t* index = &taps.index[start];
-    const float* stiffness = taps.stiffness.data() + start;
+    const int32_t* order = &d_order[start];
+    std::array<curvature::place, max_block> places{};
+    std::array<float, max_block> stiffness{};
     for (size_t i = 0; i < size; i++) {
+        places[i] = model.locate(taps.index[order[i]]);
+        stiffness[i] = taps.stiffness[order[i]];
         for (size_t c = 0; c < i; c++) {
-            const auto lag = simd::load(lags(), index[i] - index[c]);
+            const auto lag = model.between(places[c], places[i]);
             d_re[i][c] = lag.real();
             d_im[i][c] = -lag.imag();
         }
@@ -165,7 +148,7 @@ void metric::factor_block(const tap_list& taps, size_t start)
         for (size_t c = 0; c <= i; c++)
             posterior[c] += d_re[i][c] * d_re[i][c] + d_im[i][c] * d_im[i][c];
     for (size_t i = start ? d_block / 4 : 0; i < size; i++)
-        d_variance[start + i] =
+        d_variance[order[i]] =
             static_cast<float>(1 / std::max(1 / posterior[i] - stiffness[i], loading));
     for (size_t i = start ? d_block / 2 : 0; i < size; i++) {
         const simd::planes row = d_factor.view() + (start + i) * d_block;
@@ -176,7 +159,21 @@ void metric::factor_block(const tap_list& taps, size_t start)
     }
 }
 
-void metric::apply(simd::const_planes gradient, simd::planes out) const
+void metric::apply(simd::const_planes gradient, simd::planes out)
+{
+    if (!d_is_reordered) {
+        apply_in_order(gradient, out);
+        return;
+    }
+    for (size_t i = 0; i < d_count; i++)
+        simd::store(d_ordered_in.view(), i, simd::load(gradient, d_order[i]));
+    simd::zero(d_ordered_in.view() + d_count, max_block);
+    apply_in_order(d_ordered_in.view(), d_ordered_out.view());
+    for (size_t i = 0; i < d_count; i++)
+        simd::store(out, d_order[i], simd::load(d_ordered_out.view(), i));
+}
+
+void metric::apply_in_order(simd::const_planes gradient, simd::planes out) const
 {
     if (d_block == 1) {
         simd::multiply(gradient, 1, d_factor.view().re, d_count, out);

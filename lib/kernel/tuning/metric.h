@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "simd/planes.h"
+#include "curvature.h"
 
 #include <array>
 
@@ -29,23 +29,16 @@ class metric
 {
 public:
     /// The most taps that are decorrelated together.
-    static constexpr size_t max_block = 32;
+    static constexpr size_t max_block = curvature::max_order;
 
-    metric(size_t num_taps, bool complex);
-
-    /// Where the curvature's first row goes. `inspect` must follow.
-    simd::planes lags() { return d_lags.view(); }
-    void inspect();
-
-    /// Neighbouring taps that the input cannot tell apart: 1 / its share of the band.
-    float blur() const { return d_blur; }
+    metric(size_t num_taps, bool complex, bool has_streams);
 
     /// Adds the stiffnesses to the curvature, and inverts it.
-    void factor(const tap_list& taps);
+    void factor(const curvature& model, const tap_list& taps);
 
     /// out = inverse times `gradient`, both in the order of the list. Both need
     /// `max_block` values of room beyond it, which are zero in `gradient`.
-    void apply(simd::const_planes gradient, simd::planes out) const;
+    void apply(simd::const_planes gradient, simd::planes out);
 
     /// Of the i-th tap, if it had no prior and the others could make up for it.
     float variance(size_t i) const { return d_variance[i]; }
@@ -53,20 +46,23 @@ public:
     using matrix = std::array<std::array<double, max_block>, max_block>;
 
 private:
-    size_t d_num_taps;
     bool d_complex;
-    simd::plane_buffer d_lags;
-    float d_blur = 1;
     size_t d_block = 1;
     size_t d_count = 0;
     simd::plane_buffer d_factor; ///< a row of d_block values per tap
     simd::float_buffer d_variance;
+    /// Places in the list, in the order in which they are decorrelated.
+    std::vector<int32_t> d_order;
+    bool d_is_reordered = false;
+    simd::plane_buffer d_ordered_in;
+    simd::plane_buffer d_ordered_out;
     alignas(32) matrix d_re{};
     alignas(32) matrix d_im{};
 
     /// Blocks overlap by half.
     bool starts_block(size_t i) const { return i == 0 || i + d_block / 2 < d_count; }
-    void factor_block(const tap_list& taps, size_t start);
+    void factor_block(const curvature& model, const tap_list& taps, size_t start);
+    void apply_in_order(simd::const_planes gradient, simd::planes out) const;
 };
 
 } // namespace gr::sparsetap::kernel

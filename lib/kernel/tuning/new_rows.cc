@@ -7,7 +7,7 @@ namespace gr::sparsetap::kernel {
 
 new_rows::new_rows(const slab_window& slabs, const filter_shape& shape, size_t max_rows)
     : d_slabs(slabs),
-      d_num_taps(shape.num_taps),
+      d_shape(shape),
       d_weights(max_rows),
       d_errors(max_rows, shape.complex),
       d_scratch(max_rows, shape.complex)
@@ -22,9 +22,12 @@ double new_rows::load(int64_t end, size_t count, simd::const_planes errors, floa
     simd::modulus(errors, 1, count, sizes);
     weigh_by_noise(sizes, count, noise, errors.im != nullptr, d_weights.data());
     simd::multiply(errors, 1, d_weights.data(), count, d_errors.view());
-    const size_t samples = count + d_num_taps - 1;
-    return double{ simd::energy(d_weights.data(), count) } *
-           simd::energy(d_slabs.row(d_first), samples) / static_cast<double>(samples);
+    const size_t samples = count + d_shape.num_taps - 1;
+    double energy = 0;
+    for (size_t s = 0; s < d_shape.num_inputs; s++)
+        energy += simd::energy(d_slabs.row(d_first, s), samples);
+    return simd::energy(d_weights.data(), count) * energy /
+           static_cast<double>(samples * d_shape.num_inputs);
 }
 
 lean new_rows::lean_along(const simd::sparse_vector& change, simd::const_planes ignored)
@@ -38,12 +41,13 @@ void new_rows::gradient(const tap_list& taps, double unit, simd::planes out)
 {
     const simd::planes scaled = d_scratch.view();
     simd::multiply(d_errors.view(), unit, d_weights.data(), d_count, scaled);
-    const simd::const_planes input = d_slabs.row(d_first);
     for (size_t i = 0; i < taps.count; i++)
-        simd::store(out,
-                    i,
-                    taps.free[i] > 0 ? simd::inner(scaled, input + taps.index[i], d_count)
-                                     : 0);
+        simd::store(
+            out,
+            i,
+            taps.free[i] > 0
+                ? simd::inner(scaled, d_slabs.column(d_first, taps.index[i]), d_count)
+                : 0);
 }
 
 double new_rows::curvature(const simd::sparse_vector& direction, double unit)

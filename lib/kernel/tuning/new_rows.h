@@ -27,7 +27,7 @@ public:
 
 private:
     const slab_window& d_slabs;
-    size_t d_num_taps;
+    filter_shape d_shape;
     int64_t d_first = 0;
     size_t d_count = 0;
     simd::float_buffer d_weights;

@@ -23,28 +23,26 @@ noise_whitener::noise_whitener(bool complex, const simd::backend& backend)
 {
 }
 
-void noise_whitener::design(simd::const_planes errors,
-                            simd::const_planes input,
-                            size_t count,
-                            bool is_early,
-                            simd::planes scratch)
+void noise_whitener::spare(simd::const_planes input,
+                           size_t count,
+                           bool is_early,
+                           simd::planes scratch)
 {
-    d_order = 0;
-    if (count <= max_order)
-        return;
-    const double error_share = fit(errors, count);
     if (d_order == 0)
         return;
     apply(input, count, scratch);
     if (simd::energy(scratch, count) <
-        (is_early ? least_early_gain : least_gain) * error_share *
+        (is_early ? least_early_gain : least_gain) * d_error_share *
             simd::energy(input + max_order, count - max_order))
         d_order = 0;
 }
 
-/// Takes the order of least description length. Returns the errors' share that is left.
-double noise_whitener::fit(simd::const_planes errors, size_t count)
+/// Takes the order of least description length.
+void noise_whitener::design(simd::const_planes errors, size_t count)
 {
+    d_order = 0;
+    if (count <= max_order)
+        return;
     linear_predictor<max_order> predictor;
     for (size_t lag = 0; lag <= max_order; lag++)
         predictor.set_lag(lag, simd::inner(errors + lag, errors, count - lag));
@@ -69,7 +67,7 @@ double noise_whitener::fit(simd::const_planes errors, size_t count)
                     max_order - lag,
                     std::complex<float>(best.tap(lag) * (lag ? depth : 1)));
     simd::list_nonzeros(d_taps);
-    return best.error_share();
+    d_error_share = best.error_share();
 }
 
 void noise_whitener::apply(simd::const_planes values,

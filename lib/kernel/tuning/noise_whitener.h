@@ -15,13 +15,11 @@ public:
 
     noise_whitener(bool complex, const simd::backend& backend);
 
-    /// Fits the filter to errors of about unit size. It stays off unless it takes clearly
-    /// more from them than from the input. `scratch` may be `errors`.
-    void design(simd::const_planes errors,
-                simd::const_planes input,
-                size_t count,
-                bool is_early,
-                simd::planes scratch);
+    /// Fits the filter to errors of about unit size.
+    void design(simd::const_planes errors, size_t count);
+    /// Switches it off unless it takes clearly more from the errors than from this input.
+    void
+    spare(simd::const_planes input, size_t count, bool is_early, simd::planes scratch);
 
     void switch_off() { d_order = 0; }
     /// Zero while it is off.
@@ -35,7 +33,7 @@ private:
     simd::sparse_vector d_taps;
     size_t d_order = 0;
 
-    double fit(simd::const_planes errors, size_t count);
+    double d_error_share = 1; ///< that is left
 };
 
 } // namespace gr::sparsetap::kernel

@@ -23,7 +23,8 @@ constexpr double any_doppler = 0.5;
 
 size_t chosen_window(const filter_shape& shape)
 {
-    const size_t wanted = std::max(window_lengths * shape.num_taps, least_window);
+    const size_t unknowns = std::min<size_t>(shape.linear_taps(), max_taps);
+    const size_t wanted = std::max(window_lengths * unknowns, least_window);
     if (!shape.is_stream())
         return std::min<size_t>(wanted, window_limit(shape));
     // As many as fit into the transform that so many need.
@@ -62,9 +63,9 @@ self_tuned_filter::self_tuned_filter(const filter_shape& shape,
           std::make_unique<workshop>(d_slabs, shape, backend, window_for(shape, given))),
       d_leader(*d_shop, depth()),
       d_challenger(d_leader),
-      d_contest(shape.num_taps),
+      d_contest(shape.linear_taps()),
       d_estimates(shape.max_batch(), shape.complex),
-      d_taps(shape.num_taps, shape.complex)
+      d_taps(shape.all_taps(), shape.complex)
 {
     change(given);
 }
@@ -197,7 +198,7 @@ void self_tuned_filter::write_taps(const float* taps)
 {
     d_slabs.import_taps(taps, d_taps.view());
     d_leader.restart_from(
-        d_end, d_taps.view(), warm_lengths * static_cast<double>(shape().num_taps));
+        d_end, d_taps.view(), warm_lengths * static_cast<double>(shape().linear_taps()));
     // They may be wrong.
     expect_change();
 }
@@ -208,6 +209,13 @@ void self_tuned_filter::expect_change()
     d_contest.reset();
     d_contest.open();
     d_since_watch = 0;
+}
+
+void self_tuned_filter::change_terms(const term_change& change)
+{
+    d_slabs.change_terms(change);
+    d_leader.change_terms(change);
+    d_challenger.change_terms(change);
 }
 
 void self_tuned_filter::reset()

@@ -29,6 +29,7 @@ public:
     double take_turn() override { return d_leader.gain().take_turn(); }
     std::optional<size_t> channel_age() const override { return d_leader.channel_age(); }
     void expect_change() override;
+    void change_terms(const term_change& change) override;
     void reset() override;
     void forget_window() override;
     void check(const settings& wanted) const override { check_settings(wanted, shape()); }

@@ -34,6 +34,10 @@ public:
     }
 
     void whiten(const noise_whitener&) override {}
+    float strongest_effect(simd::const_planes taps) const override
+    {
+        return d_rms * simd::largest(taps, d_num_taps);
+    }
     const float* row_power() const override { return d_power.data(); }
 
     void predict(const simd::sparse_vector& h, row_range rows, simd::planes y) override

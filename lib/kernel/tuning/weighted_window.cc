@@ -76,7 +76,7 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     const size_t count = std::max(live, noise_rows);
     const size_t skipped = d_rows - count;
     float* weights = d_weights.data();
-    const float estimate_level = d_rms * found.largest_tap;
+    const float estimate_level = d_products->strongest_effect(found.taps);
     find_void_rows(
         d_slabs.desired(first), found.surprises, faint * estimate_level * found.gain);
     simd::multiply(d_slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
@@ -97,11 +97,12 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     if (d_shape.is_stream() && d_noise > faint * sizes.desired) {
         const simd::planes scaled = d_scratch.view();
         simd::multiply(d_errors.view() + skipped, 1, weights + skipped, count, scaled);
-        d_whitener.design(scaled,
-                          d_slabs.row(first) + (skipped + d_shape.num_taps / 2),
-                          count,
-                          found.are_early,
-                          scaled);
+        d_whitener.design(scaled, count);
+        for (size_t s = 0; s < d_shape.num_inputs; s++)
+            d_whitener.spare(d_slabs.row(first, s) + (skipped + d_shape.num_taps / 2),
+                             count,
+                             found.are_early,
+                             scaled);
         if (d_whitener.order() > 0)
             weigh_whitened(found, sizes);
     }

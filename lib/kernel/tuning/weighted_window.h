@@ -40,7 +40,7 @@ public:
     struct errors {
         simd::const_planes residuals; ///< under the present taps
         simd::const_planes surprises; ///< before learning; zero if the row is void
-        float largest_tap;
+        simd::const_planes taps;
         float gain;     ///< by which the desired stream was divided
         bool are_early; ///< the taps have not had the time to converge
     };

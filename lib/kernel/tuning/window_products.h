@@ -18,7 +18,8 @@ struct row_range {
 };
 
 /// The cost of the rows that have left the window, as a quadratic about the present
-/// taps. For a stream both parts are spectra.
+/// taps. For streams both parts are spectra: one per stream, and then for the curvature
+/// a complex one per pair.
 struct past_cost {
     simd::spectrum gradient;
     std::vector<float> curvature;
@@ -54,7 +55,10 @@ public:
     virtual float load(int64_t first) = 0;
     virtual void whiten(const noise_whitener& whitener) = 0;
 
-    /// The mean square of each row's values.
+    /// The RMS of the estimates from the strongest tap alone.
+    virtual float strongest_effect(simd::const_planes taps) const = 0;
+
+    /// The mean square of each row's values, distortion terms aside.
     virtual const float* row_power() const = 0;
 
     /// y = X h on some rows.
@@ -76,8 +80,8 @@ public:
     virtual void
     move(const simd::sparse_vector& step, past_cost& past, simd::planes y) = 0;
 
-    /// The whole curvature as a Toeplitz matrix: `lags[m]` couples tap k to tap k + m.
-    /// `rows` add `information` to its diagonal.
+    /// The whole curvature as Toeplitz matrices, laid out by `stream_pairs`. `rows` add
+    /// `information` to the mean of the inputs' diagonals.
     virtual void correlation(row_range rows,
                              double information,
                              const past_cost& past,
@@ -87,6 +91,10 @@ public:
     virtual void keep_gradient(row_range rows, simd::const_planes c, past_cost& past) = 0;
     /// Adds `information` to the past's diagonal, with the correlation of `rows`.
     virtual void keep_curvature(row_range rows, double information, past_cost& past) = 0;
+
+    /// Gives each silent input with taps a white past, as loud at the output as the
+    /// others.
+    virtual void assume_heard(simd::const_planes, past_cost&) const {}
 
 protected:
     /// Zero for values too small to square.

@@ -35,13 +35,15 @@ void bind_controls_of(py::module_& module, const char* name)
     py::class_<controls, std::shared_ptr<controls>> cls(
         module, name, "Read-outs and setters of every estimator. All are thread-safe.");
     cls.def("num_taps", &controls::num_taps, "The length of the filter.")
+        .def("num_inputs", &controls::num_inputs, "The number of input streams.")
         .def(
             "taps",
             [](const controls& self) {
                 const auto taps = without_gil([&] { return self.taps(); });
                 return py::array_t<T>(taps.size(), taps.data());
             },
-            "The taps, newest sample first and unconjugated, as a FIR filter takes them.")
+            "The taps, newest sample first and unconjugated, as a FIR filter takes them. "
+            "Those of several inputs follow one another.")
         .def(
             "paths",
             [](const controls& self) {
@@ -50,11 +52,13 @@ void bind_controls_of(py::module_& module, const char* name)
                     found.append(py::dict(py::arg("delay") = each.delay,
                                           py::arg("gain_db") = each.gain_db,
                                           py::arg("phase") = each.phase,
-                                          py::arg("doppler") = each.doppler));
+                                          py::arg("doppler") = each.doppler,
+                                          py::arg("input") = each.input));
                 return found;
             },
             "The significant paths, strongest first: dicts of delay (samples, with the "
-            "bulk delay), gain_db, phase (radians) and doppler (cycles per sample).")
+            "bulk delay), gain_db, phase (radians), doppler (cycles per sample) and "
+            "input.")
         .def("mean_delay",
              &controls::mean_delay,
              unlocked(),
@@ -75,6 +79,11 @@ void bind_controls_of(py::module_& module, const char* name)
             },
             "Bin i of n is at i / n - 0.5 cycles per sample, and NaN where the input has "
             "no power.")
+        .def("distortion_db",
+             &controls::distortion_db,
+             unlocked(),
+             "Power of the modelled distortion over that of the linear part; -inf if "
+             "none is found, and NaN without track_distortion.")
         .def("noise_power",
              &controls::noise_power,
              unlocked(),
@@ -107,7 +116,7 @@ void bind_controls_of(py::module_& module, const char* name)
                 without_gil([&] { self.set_taps(values); });
             },
             py::arg("taps"),
-            "Warm start from num_taps values.");
+            "Warm start from values as taps() gives them.");
     def_setter(cls, &controls::set_adapt, "adapt", "Freeze (False) or resume learning.");
     def_setter(cls, &controls::set_step, "step", "Change the step size.");
     def_setter(cls, &controls::set_window, "window", "Change the hyperslabs per update.");
@@ -128,21 +137,39 @@ void bind_controls_of(py::module_& module, const char* name)
 }
 
 template <class T>
+dense_array<T> to_inputs(const kernel::estimator<T>& self, const py::object& x)
+{
+    const auto refuse_unless =
+        [](size_t wanted, size_t given, const char* what, const char* name) {
+            if (given != wanted)
+                throw py::value_error("x has " + std::to_string(given) + what +
+                                      " but must have " + name + ", " +
+                                      std::to_string(wanted));
+        };
+    if (self.input() == input_kind::vector) {
+        auto rows = to_array<T>(x, "x", 2);
+        refuse_unless(self.num_taps(), rows.shape(1), " columns", "num_taps");
+        return rows;
+    }
+    if (self.num_inputs() == 1)
+        return to_array<T>(x, "x", 1);
+    auto inputs = to_array<T>(x, "x", 2);
+    refuse_unless(self.num_inputs(), inputs.shape(0), " rows", "num_inputs");
+    return inputs;
+}
+
+template <class T>
 py::object process(kernel::estimator<T>& self,
                    const py::object& x,
                    const py::object& d,
                    const py::object& return_taps)
 {
-    const bool rows = self.input() == input_kind::vector;
-    const auto input = to_array<T>(x, "x", rows ? 2 : 1);
+    const auto input = to_inputs(self, x);
     const auto desired = to_array<T>(d, "d", 1);
-    const auto num_taps = static_cast<py::ssize_t>(self.num_taps());
-    if (rows && input.shape(1) != num_taps)
-        throw py::value_error("x has " + std::to_string(input.shape(1)) +
-                              " columns but must have num_taps, " +
-                              std::to_string(num_taps));
+    const auto num_taps = static_cast<py::ssize_t>(self.num_inputs() * self.num_taps());
     const py::ssize_t count = desired.size();
-    check_equal_lengths(input, desired);
+    check_equal_lengths(
+        input, desired, self.input() == input_kind::vector ? 0 : input.ndim() - 1);
 
     const bool wants_taps = convert<bool>(return_taps, "return_taps");
     py::array_t<T> error(count);
@@ -172,10 +199,9 @@ void bind_bases(py::module_& module, py::module_& kernels, const std::string& su
              py::arg("return_taps") = false,
              "Learn from input x and desired d, and return the a-priori error.\n\n"
              "State carries over between calls, and the GIL is released. For vector "
-             "input, "
-             "x has one row per value of d. With return_taps, the result is (error, "
-             "taps), "
-             "with the taps after each item as a row.");
+             "input, x has one row per value of d; for several inputs, one row each. "
+             "With return_taps, the result is (error, taps), with the taps after each "
+             "item as a row.");
     py::class_<block,
                sync_block,
                gr::block,

@@ -67,10 +67,10 @@ py::array numeric_array(const py::handle& value, const char* name, int dimension
     return values;
 }
 
-void check_equal_lengths(const py::array& x, const py::array& d)
+void check_equal_lengths(const py::array& x, const py::array& d, py::ssize_t axis)
 {
-    if (x.shape(0) != d.shape(0))
-        throw py::value_error("x has length " + std::to_string(x.shape(0)) +
+    if (x.shape(axis) != d.shape(0))
+        throw py::value_error("x has length " + std::to_string(x.shape(axis)) +
                               " and d has length " + std::to_string(d.shape(0)) +
                               ", but they must be equal");
 }

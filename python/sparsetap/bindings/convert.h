@@ -60,7 +60,7 @@ std::vector<T> to_vector(const py::handle& value, const char* name, int dimensio
     return { array.data(), array.data() + array.size() };
 }
 
-void check_equal_lengths(const py::array& x, const py::array& d);
+void check_equal_lengths(const py::array& x, const py::array& d, py::ssize_t axis = 0);
 
 template <class Call>
 auto without_gil(const Call& call)

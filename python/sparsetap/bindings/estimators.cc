@@ -31,6 +31,9 @@ weighted, weight_floor, change_detection: manual only. None: True, 0.01, False.
 backend: "auto", "volk", "fused" or one of sparsetap.backends().
 max_doppler: self-tuning only, in cycles per sample. Faster motion is left in the error;
     0 is a still channel. None: follow whatever helps.
+track_distortion: also cancel the transmitter's I/Q image and amplifier distortion.
+num_inputs: input streams, 1 to 8, each with num_taps taps. A block has the further ones
+    on ports 2 and up; a kernel takes one row of x for each.
 )";
 
 constexpr const char* sparse_lms_doc = R"(LMS and NLMS, plain or sparse.
@@ -130,7 +133,9 @@ struct binder {
         bind<T, apwl1<T, Input>, kernel::apwl1<T, Input>>(
             name,
             apwl1_doc,
-            std::make_tuple(keyword{ "max_doppler", &config::max_doppler }),
+            std::make_tuple(keyword{ "max_doppler", &config::max_doppler },
+                            keyword{ "track_distortion", &config::track_distortion },
+                            keyword{ "num_inputs", &config::num_inputs }),
             keyword{ "tuning", &config::tuning },
             keyword{ "window", &config::window },
             keyword{ "update_interval", &config::update_interval },

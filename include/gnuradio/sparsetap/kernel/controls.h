@@ -29,11 +29,13 @@ public:
     controls& operator=(const controls&) = delete;
 
     size_t num_taps() const;
+    size_t num_inputs() const;
     input_kind input() const;
     /// Values in one item of the input: 1, or `num_taps` for measurement vectors.
     size_t input_length() const;
 
     /// Tap 0 weighs the newest sample and nothing is conjugated, as in a FIR filter.
+    /// There are `num_taps` for each input, one input after another.
     std::vector<T> taps() const;
     /// The significant paths, strongest first. They take milliseconds to find, during
     /// which the stream goes on.
@@ -42,6 +44,7 @@ public:
     double delay_spread() const;
     double delay_resolution() const;
     std::vector<std::complex<float>> frequency_response() const;
+    double distortion_db() const;
     /// Everything at once; without `with_channel`, only the taps and the status.
     snapshot<T> take_snapshot(bool with_channel = true) const;
 
@@ -60,7 +63,7 @@ public:
     void reset();
     /// Keeps the taps but stops learning from past samples, as after a gap.
     void forget_window();
-    /// Warm start from `num_taps` finite values.
+    /// Warm start from finite values, as `taps` gives them.
     void set_taps(const std::vector<T>& taps);
     void set_step(double step);
     void set_window(int64_t window);
@@ -76,8 +79,8 @@ protected:
 
     /// Consumes `count` items of `input` and `desired` and writes the a-priori errors.
     ///
-    /// If given, `estimate` gets desired minus error, and `taps` gets `num_taps` values
-    /// per item: the taps once that item has been learnt from. `error` may be `desired`.
+    /// If given, `estimate` gets desired minus error, and `taps` gets for each item
+    /// the taps once it has been learnt from. `error` may be `desired`.
     /// The results do not depend on how a stream is cut into calls. Never allocates.
     void process(const T* input,
                  const T* desired,
@@ -85,6 +88,13 @@ protected:
                  size_t count,
                  T* estimate = nullptr,
                  T* taps = nullptr);
+    /// The same for `num_inputs` arrays. Above, they follow one another in `input`.
+    void process_inputs(const T* const* inputs,
+                        const T* desired,
+                        T* error,
+                        size_t count,
+                        T* estimate = nullptr,
+                        T* taps = nullptr);
 
 private:
     std::unique_ptr<pipeline<T>> d_pipeline;

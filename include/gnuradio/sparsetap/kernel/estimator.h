@@ -11,6 +11,7 @@ class SPARSETAP_API estimator : public controls<T>
 {
 public:
     using controls<T>::process;
+    using controls<T>::process_inputs;
 
 protected:
     using controls<T>::controls;
