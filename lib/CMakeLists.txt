@@ -5,6 +5,8 @@ add_library(sparsetap-objects OBJECT
     simd/backend.cc
     simd/fft.cc
     simd/interleaved.cc
+    simd/radix_pass.cc
+    simd/spectra.cc
     simd/volk_backend.cc
     kernel/apwl1/apwl1.cc
     kernel/apwl1/manual_filter.cc
@@ -54,9 +56,9 @@ add_library(sparsetap-objects OBJECT
     kernel/tuning/motion_model.cc
     kernel/tuning/new_rows.cc
     kernel/tuning/noise_whitener.cc
+    kernel/tuning/partitioned_filter.cc
     kernel/tuning/self_tuned_filter.cc
     kernel/tuning/slab_weights.cc
-    kernel/tuning/spectra.cc
     kernel/tuning/stream_products.cc
     kernel/tuning/update_schedule.cc
     kernel/tuning/vector_products.cc

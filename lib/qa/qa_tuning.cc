@@ -2,6 +2,7 @@
 #include "check.h"
 #include "kernel/tuning/linear_prediction.h"
 #include "kernel/tuning/metric.h"
+#include "kernel/tuning/partitioned_filter.h"
 #include "kernel/tuning/slab_weights.h"
 #include "kernel/tuning/window_products.h"
 #include "test_planes.h"
@@ -124,6 +125,75 @@ QA_TEST(tuning, products_by_fft_equal_their_definition)
             CHECK_AT_MOST(1e-5, relative_error(get(out.view(), num_taps), wanted), name);
         }
     });
+}
+
+QA_TEST(tuning, partitioned_convolution_equals_the_direct_one)
+{
+    for_each_backend([](const simd::backend& backend, bool is_complex, const auto& name) {
+        // One stage, a ragged last partition, two stages, and three with split
+        // transforms.
+        for (const size_t num_taps : { 256, 333, 2500, 17000 }) {
+            const kernel::filter_shape shape{
+                num_taps, is_complex, input_kind::stream, num_taps < 999 ? 2U : 1U
+            };
+            kernel::slab_window window(
+                shape, backend, kernel::partitioned_filter::depth_for(shape));
+            kernel::partitioned_filter::transforms shared(shape);
+            kernel::partitioned_filter filter(shape, backend, shared);
+            std::mt19937 random(7);
+            auto taps =
+                sparse(random_values(random, shape.all_taps(), is_complex), is_complex);
+            simd::plane_buffer fast(1024, is_complex);
+            simd::plane_buffer direct = fast;
+            for (size_t call = 0; window.end() < static_cast<int64_t>(num_taps) + 3000;
+                 call++) {
+                const size_t count = 1 + random() % 1024;
+                const auto samples = gaussian<float>(random, 4 * count);
+                const float* inputs[] = { samples.data(), &samples[2 * count] };
+                const int64_t first = window.end();
+                window.push({ inputs, samples.data(), samples.data(), count, true });
+                if (call % 3 == 2) {
+                    taps = sparse(random_values(random, shape.all_taps(), is_complex),
+                                  is_complex);
+                    filter.taps_changed();
+                }
+                if (call % 5 == 4)
+                    continue;
+                filter.predict(window, taps, first, count, fast.view());
+                window.predict(taps, first, count, direct.view());
+                CHECK_AT_MOST(
+                    2e-5,
+                    relative_error(get(fast.view(), count), get(direct.view(), count)),
+                    name);
+            }
+        }
+    });
+}
+
+QA_TEST(tuning, split_transforms_convolve_like_whole_ones)
+{
+    for (const size_t size : { 2560, 3072, 4096, 24576 }) {
+        std::mt19937 random(8);
+        simd::plane_buffer a(size, true);
+        simd::plane_buffer b = a;
+        put(random_values(random, size, true), a.view());
+        put(random_values(random, size, true), b.view());
+        const auto convolved = [&](simd::bin_order order) {
+            simd::fft transform(size, true, order);
+            simd::spectrum first = transform.make_spectrum();
+            simd::spectrum second = first;
+            transform.forward(a.view(), 1, 0, size, first);
+            transform.forward(b.view(), 1, 0, size, second);
+            transform.convolve(first, second);
+            simd::plane_buffer out = a;
+            transform.read(0, size, out.view());
+            return get(out.view(), size);
+        };
+        CHECK_AT_MOST(1e-6,
+                      relative_error(convolved(simd::bin_order::any),
+                                     convolved(simd::bin_order::natural)),
+                      std::to_string(size));
+    }
 }
 
 QA_TEST(tuning, the_noise_level_hardly_notices_impulses_or_void_rows)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
 
+#include "eight.h"
+#include "largest.h"
 #include "vectorised.h"
 
 #include <cmath>
@@ -8,15 +10,6 @@
 
 namespace gr::sparsetap::simd {
 namespace {
-
-using eight = float __attribute__((vector_size(8 * sizeof(float))));
-
-int32_t bits_of(float value)
-{
-    int32_t bits = 0;
-    std::memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
 
 SPARSETAP_VECTORISED
 void mix(float a, const float* x, float b, const float* y, size_t count, float* out)
@@ -58,8 +51,7 @@ template <class Term>
     float rest = 0;
     for (; i < count; i++)
         add_term(i, rest);
-    const eight s = (partial[0] + partial[1]) + (partial[2] + partial[3]);
-    return rest + (((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])));
+    return rest + total((partial[0] + partial[1]) + (partial[2] + partial[3]));
 }
 
 template <class Sum>
@@ -152,14 +144,28 @@ void merge_reversed(const_planes from, float scale, size_t count, float* interle
     merge_in_order<true>(from, scale, count, interleaved);
 }
 
+SPARSETAP_VECTORISED
 void list_nonzeros(sparse_vector& vector)
 {
     const const_planes values = vector.values.view();
     const float* other = values.im ? values.im : values.re;
+    int32_t* index = vector.index.data();
     size_t found = 0;
-    for (size_t i = 0; i < vector.length; i++) {
-        vector.index[found] = static_cast<int32_t>(i);
-        found += ((bits_of(values.re[i]) | bits_of(other[i])) & INT32_MAX) != 0;
+    // Most runs of a sparse vector are all zero.
+    for (size_t first = 0; first < vector.length; first += max_lanes) {
+        const auto is_set = [&](size_t i) {
+            return ((bits_of(values.re[first + i]) | bits_of(other[first + i])) &
+                    INT32_MAX) != 0;
+        };
+        int32_t set = 0;
+#pragma omp simd reduction(+ : set)
+        for (size_t i = 0; i < max_lanes; i++)
+            set += is_set(i);
+        const size_t count = std::min(max_lanes, vector.length - first);
+        for (size_t i = 0; set > 0 && i < count; i++) {
+            index[found] = static_cast<int32_t>(first + i);
+            found += is_set(i);
+        }
     }
     vector.nonzeros = found;
 }
@@ -178,19 +184,20 @@ void keep_entries_of(const sparse_vector& pattern, sparse_vector& vector)
     vector.nonzeros = pattern.nonzeros;
 }
 
-SPARSETAP_VECTORISED
-float largest(const_planes values, size_t count)
+void mix_listed(const sparse_vector& pattern, float a, const_planes x, float b, planes y)
 {
-    // Without their signs, floats order like their bits, and NaN comes last.
-    const float* other = values.im ? values.im : values.re;
-    int32_t bits = 0;
-    for (size_t i = 0; i < count; i++)
-        bits = std::max(
-            { bits, bits_of(values.re[i]) & INT32_MAX, bits_of(other[i]) & INT32_MAX });
-    float size = 0;
-    std::memcpy(&size, &bits, sizeof size);
-    return size;
+    if (pattern.nonzeros * max_lanes > pattern.length) {
+        mix(a, x, b, y, pattern.length, y);
+        return;
+    }
+    for (size_t i = 0; i < pattern.nonzeros; i++) {
+        const size_t k = pattern.index[i];
+        store(y, k, a * load(x, k) + b * load(y, k));
+    }
 }
+
+SPARSETAP_VECTORISED
+float largest(const_planes values, size_t count) { return largest_inline(values, count); }
 
 void limit(planes values, size_t count, float limit)
 {
@@ -209,11 +216,11 @@ bool all_within(const float* values, size_t count, float limit)
 SPARSETAP_VECTORISED
 float sum(const float* values, size_t count)
 {
-    float total = 0;
-#pragma omp simd reduction(+ : total)
+    float all = 0;
+#pragma omp simd reduction(+ : all)
     for (size_t i = 0; i < count; i++)
-        total += values[i];
-    return total;
+        all += values[i];
+    return all;
 }
 
 float energy(const float* values, size_t count) { return dot(values, values, count); }
@@ -229,12 +236,24 @@ float energy(const_planes values, size_t count)
     });
 }
 
+SPARSETAP_VECTORISED
 std::complex<float> inner(const_planes a, const_planes b, size_t count)
 {
     if (!a.im)
         return dot(a.re, b.re, count);
-    return { dot(a.re, b.re, count) + dot(a.im, b.im, count),
-             dot(a.im, b.re, count) - dot(a.re, b.im, count) };
+    eight same[2] = {};
+    eight crossed[2] = {};
+    size_t i = 0;
+    for (; i + 8 <= count; i += 8) {
+        add_product(a.re + i, b.re + i, same[0]);
+        add_product(a.im + i, b.im + i, same[1]);
+        add_product(a.im + i, b.re + i, crossed[0]);
+        add_product(a.re + i, b.im + i, crossed[1]);
+    }
+    std::complex<float> sum(total(same[0] + same[1]), total(crossed[0] - crossed[1]));
+    for (; i < count; i++)
+        sum += load(a, i) * std::conj(load(b, i));
+    return sum;
 }
 
 void mix(float a, const_planes x, float b, const_planes y, size_t count, planes out)

@@ -38,6 +38,9 @@ void list_nonzeros(sparse_vector& vector);
 /// Zeroes the entries of `vector` that `pattern` does not list, and takes over its list.
 void keep_entries_of(const sparse_vector& pattern, sparse_vector& vector);
 
+/// y = a x + b y, for an x and a y that are zero where `pattern` is.
+void mix_listed(const sparse_vector& pattern, float a, const_planes x, float b, planes y);
+
 /// The greatest magnitude of a real or imaginary part, or NaN if one is.
 float largest(const_planes values, size_t count);
 

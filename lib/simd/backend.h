@@ -40,6 +40,16 @@ public:
     virtual void
     add_filtered(const sparse_part& h, const_planes x, size_t count, planes y) const = 0;
 
+    /// For complex spectra that lie `pitch` apart, a multiple of `max_lanes`: adds to
+    /// `sum`
+    /// each h[p] times the x that is p places before `newest` in a ring.
+    virtual void add_partitions(const_planes h,
+                                const_planes x,
+                                size_t newest,
+                                size_t count,
+                                size_t pitch,
+                                planes sum) const = 0;
+
     /// g[k] = sum over j of c[j] conj(x[j stride + k]). Returns ||g||^2.
     virtual float correlate(const sparse_vector& c,
                             const_planes x,

@@ -2,7 +2,7 @@
 #include "fft.h"
 
 #include "arrays.h"
-#include "vectorised.h"
+#include "spectra.h"
 
 #include <fftw3.h>
 #ifndef SPARSETAP_WITHOUT_GNURADIO
@@ -52,26 +52,12 @@ private:
 
 fftwf_complex* as_fftw(void* values) { return static_cast<fftwf_complex*>(values); }
 
-/// b *= a, with the imaginary part of a multiplied by `sign`.
-SPARSETAP_VECTORISED
-void multiply_spectra(const spectrum& a, float sign, spectrum& b)
-{
-    const auto* x = reinterpret_cast<const float*>(a.data());
-    auto* y = reinterpret_cast<float*>(b.data());
-    const size_t bins = b.size();
-#pragma omp simd
-    for (size_t i = 0; i < bins; i++) {
-        const float x_im = sign * x[2 * i + 1];
-        const float re = x[2 * i] * y[2 * i] - x_im * y[2 * i + 1];
-        const float im = x[2 * i] * y[2 * i + 1] + x_im * y[2 * i];
-        y[2 * i] = re;
-        y[2 * i + 1] = im;
-    }
-}
-
 } // namespace
 
-void multiply_conjugate(const spectrum& a, spectrum& b) { multiply_spectra(a, -1, b); }
+void multiply_conjugate(const spectrum& a, spectrum& b)
+{
+    spectra::cross(a.data(), b.data(), b.size(), b.data());
+}
 
 size_t fft::fast_size(size_t min_size)
 {
@@ -84,12 +70,18 @@ size_t fft::fast_size(size_t min_size)
     return size;
 }
 
-fft::fft(size_t min_size, bool complex)
+fft::fft(size_t min_size, bool complex, bin_order order)
     : d_size(fast_size(min_size)),
       d_complex(complex),
       d_time(floats(d_size)),
-      d_plans(plans_for(d_size, complex))
+      d_piece(d_size)
 {
+    // Beyond this, FFTW's unbuffered plans take two to four times as long per point.
+    constexpr size_t largest_fast_plan = 2048;
+    for (; complex && order == bin_order::any && d_piece > largest_fast_plan;
+         d_piece /= 4)
+        d_passes.emplace_back(d_piece);
+    d_plans = plans_for(d_piece, complex);
 }
 
 /// Plans take longer to make than a read-out does, so each is made once and kept.
@@ -139,29 +131,38 @@ void fft::forward(size_t filled, spectrum& out)
 {
     float* time = d_time.data();
     std::fill_n(time + floats(filled), floats(d_size - filled), 0.0F);
-    if (d_complex)
-        fftwf_execute_dft(d_plans.forward, as_fftw(time), as_fftw(out.data()));
-    else
+    if (!d_complex) {
         fftwf_execute_dft_r2c(d_plans.forward, time, as_fftw(out.data()));
+        return;
+    }
+    for (const radix_pass& pass : d_passes)
+        pass.forward(time, d_size);
+    for (size_t at = 0; at < d_size; at += d_piece)
+        fftwf_execute_dft(d_plans.forward, as_fftw(time + 2 * at), as_fftw(&out[at]));
 }
 
 void fft::inverse(spectrum& in)
 {
-    if (d_complex)
-        fftwf_execute_dft(d_plans.inverse, as_fftw(in.data()), as_fftw(d_time.data()));
-    else
-        fftwf_execute_dft_c2r(d_plans.inverse, as_fftw(in.data()), d_time.data());
+    float* time = d_time.data();
+    if (!d_complex) {
+        fftwf_execute_dft_c2r(d_plans.inverse, as_fftw(in.data()), time);
+        return;
+    }
+    for (size_t at = 0; at < d_size; at += d_piece)
+        fftwf_execute_dft(d_plans.inverse, as_fftw(&in[at]), as_fftw(time + 2 * at));
+    for (auto pass = d_passes.rbegin(); pass != d_passes.rend(); ++pass)
+        pass->inverse(time, d_size);
 }
 
 void fft::convolve(const spectrum& a, spectrum& b)
 {
-    multiply_spectra(a, 1, b);
+    spectra::product(a.data(), b.data(), b.size(), b.data());
     inverse(b);
 }
 
 void fft::correlate(const spectrum& a, spectrum& b)
 {
-    multiply_spectra(a, -1, b);
+    multiply_conjugate(a, b);
     inverse(b);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "planes.h"
+#include "radix_pass.h"
 
 #include <complex>
 
@@ -14,6 +15,9 @@ using spectrum = volk::vector<std::complex<float>>;
 /// b *= conj(a)
 void multiply_conjugate(const spectrum& a, spectrum& b);
 
+/// For convolutions any order of the bins will do, and large transforms are faster so.
+enum class bin_order { natural, any };
+
 /// Unnormalised transforms of one size, real or complex, that never allocate.
 ///
 /// This calls FFTW itself because gr::fft picks its plans by timing them, which takes up
@@ -22,7 +26,7 @@ class fft
 {
 public:
     /// The size is the smallest fast one that is at least `min_size`.
-    fft(size_t min_size, bool complex);
+    fft(size_t min_size, bool complex, bin_order order = bin_order::natural);
 
     static size_t fast_size(size_t min_size);
 
@@ -61,7 +65,10 @@ private:
     size_t d_size;
     bool d_complex;
     volk::vector<float> d_time;
-    plans d_plans;
+    /// Each splits the transforms in four, until FFTW is left with ones that stay cached.
+    std::vector<radix_pass> d_passes;
+    size_t d_piece;
+    plans d_plans{};
 
     size_t floats(size_t values) const { return d_complex ? 2 * values : values; }
     void forward(size_t filled, spectrum& out);

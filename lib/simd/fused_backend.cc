@@ -206,6 +206,28 @@ public:
         });
     }
 
+    void add_partitions(const_planes h,
+                        const_planes x,
+                        size_t newest,
+                        size_t count,
+                        size_t pitch,
+                        planes sum) const override
+    {
+        using bins = values<true>;
+        for (size_t first = 0; first < pitch; first += lanes) {
+            bins straight = bins::from(sum, first);
+            bins crossed{ hn::Zero(tag), hn::Zero(tag) };
+            for (size_t p = 0, slot = newest; p < count; p++) {
+                const bins a = bins::from(h, p * pitch + first);
+                const bins b = bins::from(x, slot * pitch + first);
+                straight = straight.plus(a.re, b);
+                crossed = crossed.plus(a.im, b);
+                slot = (slot ? slot : count) - 1;
+            }
+            bins{ straight.re - crossed.im, straight.im + crossed.re }.to(sum, first);
+        }
+    }
+
     float correlate(const sparse_vector& c,
                     const_planes x,
                     size_t stride,

@@ -3,11 +3,23 @@
 
 #include "arrays.h"
 #include "interleaved.h"
+#include "vectorised.h"
 
 #include <cmath>
 
 namespace gr::sparsetap::simd {
 namespace {
+
+/// out += a b
+SPARSETAP_VECTORISED
+void add_product(const_planes a, const_planes b, size_t count, planes out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        out.re[i] += a.re[i] * b.re[i] - a.im[i] * b.im[i];
+        out.im[i] += a.re[i] * b.im[i] + a.im[i] * b.re[i];
+    }
+}
 
 /// VOLK has no real scaled add, so all but the inner products are plain loops.
 class volk_loops final : public backend
@@ -27,6 +39,18 @@ public:
     {
         for (size_t i = 0; i < h.nonzeros; i++)
             add_scaled(load(h.values, h.index[i]), x + (h.index[i] - h.origin), count, y);
+    }
+
+    void add_partitions(const_planes h,
+                        const_planes x,
+                        size_t newest,
+                        size_t count,
+                        size_t pitch,
+                        planes sum) const override
+    {
+        for (size_t p = 0; p < count; p++)
+            add_product(
+                h + p * pitch, x + (newest + count - p) % count * pitch, pitch, sum);
     }
 
     float correlate(const sparse_vector& c,

@@ -47,8 +47,12 @@ class Cancelling(unittest.TestCase):
         rng = np.random.default_rng(2)
         for x in band_limited(rng, 40000, 0.5, True), 2 * talker(rng, 40000):
             scene = distorted_scene(2, x)
-            gain = scene.excess(scene.run(), 30000) - scene.excess(tracked(scene)[1], 30000)
-            self.assertGreater(gain, 15)
+            linear, error = scene.run(), tracked(scene)[1]
+            # A syllable louder than all before is cancelled less, so stretches count alike.
+            gains = [scene.excess(linear, n, n + 4000) - scene.excess(error, n, n + 4000)
+                     for n in range(8000, 40000, 4000)]
+            self.assertGreater(np.mean(gains), 20)
+            self.assertGreater(min(gains), 5)
 
     def test_inputs_that_excite_few_terms(self):
         rng = np.random.default_rng(3)

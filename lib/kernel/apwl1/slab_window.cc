@@ -30,7 +30,8 @@ void slab_window::push(const batch& items)
     simd::split(items.desired, items.count, d_desired.append(items.count));
     std::copy_n(items.usable, items.count, d_usable.append(items.count).re);
 
-    const simd::planes energy = d_row_energy.append(items.count);
+    const bool has_energies = !d_shape.is_stream() || !d_sliding_energies.empty();
+    const simd::planes energy = d_row_energy.append(has_energies ? items.count : 0);
     for (size_t s = 0; s < d_streams.size(); s++) {
         const simd::planes input = d_streams[s].append(items.count);
         simd::split(items.inputs[s], items.count * d_row_stride, input);

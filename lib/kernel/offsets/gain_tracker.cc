@@ -25,6 +25,11 @@ constexpr double max_gain = 1e4;
 
 bool gain_tracker::may_wander() const { return d_evidence > full_evidence / 8; }
 
+bool gain_tracker::is_resting() const
+{
+    return !may_wander() && d_blocks_since_jump >= memory;
+}
+
 bool gain_tracker::observe(simd::const_planes errors,
                            simd::const_planes estimates,
                            size_t rows,
@@ -48,6 +53,7 @@ bool gain_tracker::observe(simd::const_planes errors,
         // does not.
         d_noise = block.left / std::norm(1.0 + block.change);
         d_blocks_since_jump = 1;
+        d_last_changed = 0;
         return true;
     }
     // A jump was measured on one block. The next ones refine it to their mean.
@@ -58,8 +64,9 @@ bool gain_tracker::observe(simd::const_planes errors,
                    ? (std::min(block.left, margin * d_noise) - d_noise) * recent_share
                    : block.left;
     d_estimate += (block.estimate - d_estimate) / memory;
-    d_changed +=
-        (std::min(std::norm(block.change), 1.0) * block.estimate - d_changed) / memory;
+    // One block late: the one in which a jump begins must not hide it from the next.
+    const double changed = std::min(std::norm(block.change), 1.0) * block.estimate;
+    d_changed += (std::exchange(d_last_changed, changed) - d_changed) / memory;
     wander(block, max_share);
     return false;
 }

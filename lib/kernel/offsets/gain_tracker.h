@@ -16,6 +16,8 @@ public:
     std::complex<float> value() const { return d_value; }
     /// Whether there are signs of phase noise, so that it should see every row.
     bool may_wander() const;
+    /// Whether it has nothing to follow or to refine.
+    bool is_resting() const;
 
     /// Takes a block of errors and estimates, both without the gain. At most `max_share`
     /// of a small change is followed. Returns true if the gain has jumped.
@@ -46,6 +48,7 @@ private:
     double d_noise = 0;
     double d_estimate = 0;
     double d_changed = 0; ///< the estimate times the squared change
+    double d_last_changed = 0;
 
     double scatter() const { return d_estimate > 0 ? d_changed / d_estimate : 1; }
     bool is_clear(const fit& block) const;

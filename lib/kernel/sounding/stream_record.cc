@@ -19,23 +19,24 @@ size_t depth_for(size_t num_taps)
            excerpt::margin;
 }
 
+void read(const ring& from, int64_t first, size_t count, simd::planes to)
+{
+    from.for_each_run(first, count, [&](int64_t item, size_t done, size_t run) {
+        simd::split(from.at(item), run, to + done);
+    });
+}
+
 } // namespace
 
 stream_record::stream_record(const filter_shape& shape)
     : d_shape(shape),
-      d_inputs(histories(shape.num_inputs,
-                         depth_for(shape.num_taps),
-                         shape.max_batch(),
-                         1,
-                         shape.complex)),
-      d_desired(d_inputs[0]),
-      d_usable(depth_for(d_shape.num_taps), shape.max_batch(), 1, false),
-      d_unrecorded(histories(shape.num_inputs,
-                             lead_for(shape.num_taps),
-                             shape.max_batch(),
-                             1,
-                             shape.complex))
+      d_desired(depth_for(shape.num_taps), shape.floats_per_value()),
+      d_usable(depth_for(shape.num_taps), 1),
+      d_unrecorded(shape.num_inputs,
+                   ring(lead_for(shape.num_taps), shape.floats_per_value()))
 {
+    for (size_t s = 0; s < shape.num_inputs; s++)
+        d_inputs.emplace_back(depth_for(shape.num_taps), shape.floats_per_value());
 }
 
 void stream_record::push(const batch& items)
@@ -49,13 +50,12 @@ void stream_record::push(const batch& items)
     d_frozen = items.adapting ? 0 : d_frozen + count;
 
     d_beginning.look(d_shape, items, d_desired.end());
-    const size_t rest = items.count - count;
     for (size_t s = 0; s < d_inputs.size(); s++) {
-        simd::split(items.inputs[s], count, d_inputs[s].append(count));
-        simd::split(items.inputs[s] + count * width, rest, d_unrecorded[s].append(rest));
+        d_inputs[s].append(items.inputs[s], count);
+        d_unrecorded[s].append(items.inputs[s] + count * width, items.count - count);
     }
-    simd::split(items.desired, count, d_desired.append(count));
-    std::copy_n(items.usable, count, d_usable.append(count).re);
+    d_desired.append(items.desired, count);
+    d_usable.append(items.usable, count);
 }
 
 /// Gives the rows that follow a long freeze their past.
@@ -67,25 +67,26 @@ void stream_record::catch_up()
     const auto depth = static_cast<int64_t>(d_unrecorded[0].depth());
     for (int64_t item = std::max<int64_t>(end - depth, 0); item < end; item++) {
         for (size_t s = 0; s < d_inputs.size(); s++)
-            simd::copy(d_unrecorded[s].at(item), 1, d_inputs[s].append(1));
-        simd::zero(d_desired.append(1), 1);
-        simd::zero(d_usable.append(1), 1);
+            d_inputs[s].append(d_unrecorded[s].at(item), 1);
+        constexpr float zeros[2] = {};
+        d_desired.append(zeros, 1);
+        d_usable.append(zeros, 1);
     }
-    for (history& input : d_unrecorded)
-        input.restart(0);
+    for (ring& input : d_unrecorded)
+        input.restart();
 }
 
 void stream_record::mark_gap()
 {
-    simd::zero(d_usable.at(d_usable.end() - static_cast<int64_t>(excerpt::margin)),
-               excerpt::margin);
+    for (int64_t age = 1; age <= static_cast<int64_t>(excerpt::margin); age++)
+        *d_usable.at(d_usable.end() - age) = 0;
 }
 
 void stream_record::reset()
 {
     for (size_t s = 0; s < d_inputs.size(); s++) {
         d_inputs[s].clear();
-        d_unrecorded[s].restart(0);
+        d_unrecorded[s].restart();
     }
     cut();
     d_beginning = {};
@@ -107,7 +108,7 @@ std::vector<excerpt> stream_record::take(double cancellation_db, size_t max_usab
     if (max_usable < static_cast<size_t>(wanted) + excerpt::margin) {
         int64_t item = d_desired.end();
         for (size_t usable = 0; item > start && usable < max_usable;)
-            usable += *d_usable.at(--item).re > 0;
+            usable += *d_usable.at(--item) > 0;
         start = item;
     }
     excerpt taken(std::max<int64_t>(end - start, 0), d_shape.num_taps, d_shape.complex);
@@ -115,13 +116,12 @@ std::vector<excerpt> stream_record::take(double cancellation_db, size_t max_usab
     // Before the rows, the desired stream stays unusable.
     const int64_t first_row = first + static_cast<int64_t>(taken.lead());
     const size_t count = taken.samples() - taken.lead();
-    simd::copy(d_desired.at(first_row), count, taken.desired.view() + taken.lead());
-    std::copy_n(d_usable.at(first_row).re, count, taken.usable.data() + taken.lead());
+    read(d_desired, first_row, count, taken.desired.view() + taken.lead());
+    read(d_usable, first_row, count, { taken.usable.data() + taken.lead() });
     std::vector<excerpt> per_input(d_inputs.size() - 1, taken);
     per_input.push_back(std::move(taken));
     for (size_t s = 0; s < d_inputs.size(); s++)
-        simd::copy(
-            d_inputs[s].at(first), per_input[s].samples(), per_input[s].input.view());
+        read(d_inputs[s], first, per_input[s].samples(), per_input[s].input.view());
     return per_input;
 }
 

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/support/history.h"
+#include "kernel/support/ring.h"
 #include "kernel/support/stream_beginning.h"
+#include "simd/arrays.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -53,15 +54,15 @@ public:
 
 private:
     filter_shape d_shape;
-    std::vector<history> d_inputs;
-    history d_desired;
-    history d_usable;
+    std::vector<ring> d_inputs;
+    ring d_desired;
+    ring d_usable;
     int64_t d_start = 0;
     stream_beginning d_beginning;
     size_t d_frozen = 0; ///< items in a row
 
     /// The input of a long freeze, which would otherwise push out all that was learnt.
-    std::vector<history> d_unrecorded;
+    std::vector<ring> d_unrecorded;
     void catch_up();
 };
 

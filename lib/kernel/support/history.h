@@ -68,7 +68,14 @@ private:
     int64_t d_origin;
     int64_t d_end = 0;
 
-    size_t capacity() const { return d_depth + d_depth / 2 + d_max_append; }
+    /// The spare room sets how often the past is moved back to the start.
+    size_t capacity() const
+    {
+        return d_depth +
+               std::max(d_depth / 2,
+                        d_width == 1 ? std::min<size_t>(3 * d_depth, 4096) : 0) +
+               d_max_append;
+    }
     int64_t oldest() const { return d_end - static_cast<int64_t>(d_depth); }
     size_t offset(int64_t item) const
     {

@@ -2,6 +2,7 @@
 #include "adaptive_ball.h"
 
 #include "kernel/support/chance.h"
+#include "simd/largest.h"
 #include "simd/vectorised.h"
 
 #include <utility>
@@ -14,6 +15,8 @@ constexpr float least_prior = 0.1F;
 /// Groups of taps are this long, then 4 times as long, and so on.
 constexpr size_t least_group = 8;
 constexpr size_t group_growth = 4;
+/// Votes are summed once over cells of this many taps.
+constexpr size_t cell = least_group / 2;
 /// The most by which too few rows are taken to hide the taps.
 constexpr double most_hidden = 4;
 /// Keeps squares within range.
@@ -51,6 +54,38 @@ float shrink_each(const float* own,
     return gain;
 }
 
+SPARSETAP_VECTORISED
+void sum_cells(
+    const float* vote, const float* weight, size_t count, float* votes, float* weights)
+{
+    static_assert(cell == 4);
+    const size_t whole = count / cell;
+#pragma omp simd
+    for (size_t c = 0; c < whole; c++) {
+        const float* v = vote + cell * c;
+        const float* w = weight + cell * c;
+        votes[c] = (w[0] * v[0] + w[1] * v[1]) + (w[2] * v[2] + w[3] * v[3]);
+        weights[c] = (w[0] + w[1]) + (w[2] + w[3]);
+    }
+    votes[whole] = weights[whole] = 0;
+    for (size_t k = whole * cell; k < count; k++) {
+        votes[whole] += weight[k] * vote[k];
+        weights[whole] += weight[k];
+    }
+}
+
+/// Gives taps at least this prior variance.
+SPARSETAP_VECTORISED
+void widen(float variance, const float* noise, size_t count, float* prior, float* weight)
+{
+#pragma omp simd
+    for (size_t k = 0; k < count; k++) {
+        prior[k] = prior[k] > variance ? prior[k] : variance;
+        const float precision = 1 / (variance + noise[k]);
+        weight[k] = weight[k] < precision * precision ? weight[k] : precision * precision;
+    }
+}
+
 } // namespace
 
 adaptive_ball::adaptive_ball(const curvature& model, bool complex)
@@ -62,27 +97,33 @@ adaptive_ball::adaptive_ball(const curvature& model, bool complex)
       d_old(d_num_taps),
       d_new(d_num_taps),
       d_weight(d_num_taps),
-      d_vote(d_num_taps)
+      d_vote(d_num_taps),
+      d_cell_votes(model.length() / cell + 1),
+      d_cell_weights(d_cell_votes)
 {
 }
 
 void adaptive_ball::list(const float* priors, double unit, tap_list& taps) const
 {
     taps.count = 0;
+    constexpr size_t run = 14; // with its neighbours, one vector
     for (size_t s = 0; s < d_model.streams(); s++) {
-        const double stiffest = d_model.blur(s) / least_prior;
+        const float stiffest = d_model.blur(s) / least_prior;
         const size_t first = s * d_model.length();
         const size_t last = first + d_model.length() - 1;
         for (size_t k = first; k <= last; k++) {
+            // Most of a sparse channel is long runs of zeros.
+            while (k % run == 1 && k + run < last && k > first &&
+                   simd::largest_inline({ priors + k - 1 }, run + 2) == 0)
+                k += run;
             const bool on = priors[k] > 0;
             if (!on && (k == last || priors[k + 1] == 0) &&
                 (k == first || priors[k - 1] == 0))
                 continue;
-            const double ratio = unit / priors[k];
+            const float ratio = on ? static_cast<float>(unit) / priors[k] : INFINITY;
             taps.index[taps.count] = static_cast<int32_t>(k);
             taps.free[taps.count] = on ? 1 : 0;
-            taps.stiffness[taps.count++] =
-                static_cast<float>(std::clamp(ratio * ratio, 1e-30, stiffest));
+            taps.stiffness[taps.count++] = std::clamp(ratio * ratio, 1e-30F, stiffest);
         }
     }
 }
@@ -109,6 +150,7 @@ float adaptive_ball::project(const float* sizes,
                             &d_new[at],
                             &d_vote[at],
                             &d_weight[at]);
+        tally_cells(at);
         for (size_t size = least_group;; size *= group_growth) {
             pool_groups(at, size, blur);
             if (size >= length)
@@ -132,6 +174,7 @@ void adaptive_ball::estimate_each(const float* sizes,
     double fitted = 0;
     for (size_t i = 0; i < taps.count; i++)
         fitted += taps.free[i] / (1 + taps.stiffness[i] * metric.variance(i));
+    d_fitted = fitted;
     const auto hidden =
         static_cast<float>(1 + fitted / std::max(rows - fitted, rows / most_hidden));
 
@@ -175,10 +218,12 @@ void adaptive_ball::pool_groups(size_t origin, size_t size, float blur)
 {
     const size_t limit = origin + d_model.length();
     const auto tally = [&](size_t first) {
-        std::pair<double, double> votes_and_weights;
-        for (size_t k = first; k < std::min(first + size / 2, limit); k++) {
-            votes_and_weights.first += d_weight[k] * d_vote[k];
-            votes_and_weights.second += d_weight[k];
+        const size_t from = (first - origin) / cell;
+        const size_t to = (std::min(first + size / 2, limit) - origin + cell - 1) / cell;
+        std::pair<float, float> votes_and_weights;
+        for (size_t c = from; c < to && first < limit; c++) {
+            votes_and_weights.first += d_cell_votes[c];
+            votes_and_weights.second += d_cell_weights[c];
         }
         return votes_and_weights;
     };
@@ -190,6 +235,7 @@ void adaptive_ball::pool_groups(size_t origin, size_t size, float blur)
     };
     const double least_if_whole = least_variance(size);
 
+    bool has_changed = false;
     auto second = tally(origin);
     for (size_t first = origin, end = origin; end < limit; first += size / 2) {
         end = std::min(first + size, limit);
@@ -201,12 +247,20 @@ void adaptive_ball::pool_groups(size_t origin, size_t size, float blur)
         if (!(weights > 0 && votes > least * weights))
             continue;
         const auto variance = static_cast<float>(votes / weights);
-        for (size_t k = first; k < end; k++) {
-            d_new[k] = std::max(d_new[k], variance);
-            const float precision = 1 / (variance + d_noise[k]);
-            d_weight[k] = std::min(d_weight[k], precision * precision);
-        }
+        widen(variance, &d_noise[first], end - first, &d_new[first], &d_weight[first]);
+        has_changed = true;
     }
+    if (has_changed)
+        tally_cells(origin);
+}
+
+void adaptive_ball::tally_cells(size_t origin)
+{
+    sum_cells(&d_vote[origin],
+              &d_weight[origin],
+              d_model.length(),
+              d_cell_votes.data(),
+              d_cell_weights.data());
 }
 
 } // namespace gr::sparsetap::kernel

@@ -29,10 +29,13 @@ public:
                   double unit,
                   float* priors);
 
+    double fitted() const { return d_fitted; }
+
 private:
     const curvature& d_model;
     size_t d_num_taps; ///< of all streams
     bool d_complex;
+    double d_fitted = 0;
     double d_overfit =
         0; ///< the variance that noise alone gives a group, for want of rows
     // Per tap; all are squares.
@@ -42,12 +45,15 @@ private:
     simd::float_buffer d_new;
     simd::float_buffer d_weight; ///< of its vote on the variance of a group
     simd::float_buffer d_vote;
+    simd::float_buffer d_cell_votes;
+    simd::float_buffer d_cell_weights;
 
     void estimate_each(const float* sizes,
                        const tap_list& taps,
                        const metric& metric,
                        double rows);
     float level_for(size_t origin) const;
+    void tally_cells(size_t origin);
     void pool_groups(size_t origin, size_t size, float blur);
 };
 

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "curvature.h"
 
-#include "linear_prediction.h"
+#include "simd/vectorised.h"
+
+#include <array>
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -14,6 +16,46 @@ constexpr float related = 0.05F;
 /// rounding errors must not be scaled up.
 constexpr float least_term_share = 0.1F;
 constexpr float least_power = 1e-30F;
+
+using per_order = std::array<double, curvature::max_order + 1>;
+
+/// The share of the power that a predictor of each order leaves, by Schur's recursion.
+SPARSETAP_VECTORISED
+per_order unpredicted(simd::const_planes lags, size_t orders)
+{
+    constexpr size_t room = 2 * curvature::max_order + 8;
+    // Correlations of the forward and of the backward errors; the latter are not shifted.
+    std::array<double, room> ahead_re{};
+    std::array<double, room> ahead_im{};
+    for (size_t m = 1; m <= orders; m++) {
+        ahead_re[m] = lags.re[m];
+        ahead_im[m] = lags.im ? lags.im[m] : 0;
+    }
+    ahead_re[0] = 1 + curvature::loading;
+    auto back_re = ahead_re;
+    auto back_im = ahead_im;
+    per_order left{ 1 };
+    for (size_t order = 1; order <= orders; order++) {
+        const double k_re = ahead_re[order] / back_re[0];
+        const double k_im = ahead_im[order] / back_re[0];
+        const double kept = 1 - k_re * k_re - k_im * k_im;
+        if (!(kept > 0)) {
+            std::fill(left.begin() + order, left.end(), left[order - 1]);
+            break;
+        }
+        left[order] = left[order - 1] * kept;
+#pragma omp simd
+        for (size_t i = 0; i < (orders - order + 4) / 4 * 4; i++) {
+            const double a_re = ahead_re[order + i];
+            const double a_im = ahead_im[order + i];
+            ahead_re[order + i] -= k_re * back_re[i] - k_im * back_im[i];
+            ahead_im[order + i] -= k_re * back_im[i] + k_im * back_re[i];
+            back_re[i] -= k_re * a_re + k_im * a_im;
+            back_im[i] -= k_re * a_im - k_im * a_re;
+        }
+    }
+    return left;
+}
 
 } // namespace
 
@@ -78,16 +120,11 @@ float curvature::blur_of(size_t stream) const
 size_t curvature::reach_of(size_t stream) const
 {
     const size_t orders = std::min(max_order, length() - 1);
-    linear_predictor<max_order> predictor;
-    predictor.set_lag(0, 1 + loading);
-    for (size_t m = 1; m <= orders; m++)
-        predictor.set_lag(m, lag(stream, stream, m));
-    std::array<double, max_order + 1> unpredicted{ 1 };
-    while (predictor.order() < orders && predictor.raise_order())
-        unpredicted[predictor.order()] = predictor.error_share();
+    const auto left =
+        unpredicted(d_lags.view() + d_pairs.lags_of(stream, stream), orders);
     size_t reach = 1;
     while (reach < max_order &&
-           unpredicted[reach / 2] > good_enough * predictor.error_share())
+           left[std::min(reach / 2, orders)] > good_enough * left[orders])
         reach *= 2;
     return reach;
 }

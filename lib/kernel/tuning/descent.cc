@@ -2,6 +2,7 @@
 #include "descent.h"
 
 #include "kernel/support/chance.h"
+#include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -13,6 +14,23 @@ constexpr size_t max_steps = 16;
 /// With fewer rows than taps the metric is wrong, and the fit is soon replaced anyway.
 constexpr size_t max_early_steps = 4;
 constexpr size_t max_rounds = 3;
+
+/// Takes a share of the step, but all the way to zero for a tap that is off.
+SPARSETAP_VECTORISED
+void relax(const float* taps,
+           const float* priors,
+           size_t count,
+           float share,
+           float inverse_unit,
+           float* step)
+{
+#pragma omp simd
+    for (size_t k = 0; k < count; k++) {
+        const float on = step[k] * share;
+        const float off = taps[k] * -inverse_unit;
+        step[k] = priors[k] > 0 ? on : off;
+    }
+}
 
 } // namespace
 
@@ -105,11 +123,9 @@ void descent::solve(const problem& posed,
 
     const simd::planes step = d_step.values.view();
     const auto inverse_unit = static_cast<float>(1 / posed.unit);
-    for (size_t k = 0; k < d_num_taps; k++)
-        simd::store(step,
-                    k,
-                    priors[k] > 0 ? simd::load(step, k) * relaxation
-                                  : simd::load(taps, k) * -inverse_unit);
+    relax(taps.re, priors, d_num_taps, relaxation, inverse_unit, step.re);
+    if (step.im)
+        relax(taps.im, priors, d_num_taps, relaxation, inverse_unit, step.im);
     simd::list_nonzeros(d_step);
 }
 
@@ -154,10 +170,11 @@ simd::sparse_vector& descent::step_on(new_rows& rows,
     // Rows unlike those that the metric knows must not make the step overshoot.
     const double promise = simd::inner(slope, heading, d_list.count).real();
     const double bend = old_share * promise + rows.curvature(d_direction, unit);
-    simd::scale(promise > 0 ? std::min(promise / bend, 1.0) : 0,
-                direction,
-                d_num_taps,
-                direction);
+    simd::mix_listed(d_direction,
+                     0,
+                     direction,
+                     promise > 0 ? std::min(promise / bend, 1.0) : 0,
+                     direction);
     return d_direction;
 }
 

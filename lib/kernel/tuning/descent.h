@@ -39,6 +39,8 @@ public:
                                  double old_share);
     /// Whether the last ball has left on just the taps that the metric was made for.
     bool fits(const simd::sparse_vector& taps) const;
+    /// The taps that the last step has fitted, each counted as far as it was free.
+    double fitted() const { return d_ball.fitted(); }
 
 private:
     size_t d_num_taps;

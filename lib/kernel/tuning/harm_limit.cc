@@ -2,6 +2,8 @@
 #include "harm_limit.h"
 
 #include "simd/arrays.h"
+#include "simd/largest.h"
+#include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -19,6 +21,18 @@ float peak_power(simd::const_planes newest)
     return peak;
 }
 
+/// Whether every error is so small that a few samples in each run before it outweigh it.
+SPARSETAP_VECTORISED
+bool is_clearly_safe(simd::const_planes desired, simd::const_planes errors, size_t count)
+{
+    constexpr size_t looked_at = 8;
+    const float worst = simd::largest_inline(errors, count);
+    for (size_t first = 0; first < count; first += peak_rows - looked_at)
+        if (!(worst <= simd::largest_inline(back(desired + first, looked_at), looked_at)))
+            return false;
+    return true;
+}
+
 } // namespace
 
 void limit_harm(simd::const_planes desired,
@@ -29,6 +43,8 @@ void limit_harm(simd::const_planes desired,
     constexpr size_t run = peak_rows / 2;
     const simd::planes errors = scratch;
     simd::mix(1, desired, -1, estimates, count, errors);
+    if (is_clearly_safe(desired, errors, count))
+        return;
     // Errors are nearly always within the peak of the last run, which is in their reach.
     for (size_t first = 0; first < count; first += run) {
         const size_t end = std::min(first + run, count);

@@ -16,15 +16,22 @@ constexpr size_t window_parts = 3;
 /// The loop that follows motion then has its corner at twice `max_doppler`.
 constexpr double forgetting_per_doppler = 3 * 2 * M_PI;
 constexpr size_t lengths_to_converge = 4;
-/// Light updates wait this many filter lengths, until the weak paths have been found.
+/// A restarted learner draws on the budget for this long.
+constexpr size_t restart_lengths = 32;
+/// Light updates wait until the weak paths have been found: for 2 filter lengths and so
+/// many rows per active tap, or this many lengths.
+constexpr size_t rows_to_settle = 256;
 constexpr size_t lengths_to_settle = 16;
-/// And this many of the rows' mean age. Without forgetting, they would span only two.
+/// And for this many of the rows' mean age. Without forgetting, they would span only two.
 constexpr double ages_to_settle = 6;
+constexpr double calm_ages = 2;
 /// Beyond this many taps, direct products cost more than transforms.
 constexpr size_t max_light_taps = 128;
 /// One round of updates: the full ones rebuild the metric and turn taps on and off.
-constexpr size_t full_per_round = 4;
-constexpr size_t light_per_round = 120;
+constexpr size_t full_per_round = 3;
+/// The light ones double from round to round.
+constexpr size_t shortest_round = 30;
+constexpr size_t longest_round = 960;
 
 /// y += (first + j pace) trust drift
 SPARSETAP_VECTORISED
@@ -51,9 +58,12 @@ workshop::workshop(const slab_window& slabs,
                    size_t window_rows)
     : slabs(slabs),
       shape(shape),
+      backend(backend),
+      transforms(shape),
       window(slabs, shape, backend, window_rows),
       fresh(slabs, shape, window_rows),
       solver(shape),
+      budget(window_rows, shape.complex),
       values(std::max(shape.max_batch(), window.rows()), shape.complex),
       sizes(window.rows())
 {
@@ -64,11 +74,14 @@ learner::learner(workshop& shop, size_t depth)
       d_taps(shop.shape.all_taps(), shop.shape.complex),
       d_priors(shop.shape.all_taps()),
       d_motion(shop.shape.all_taps(), shop.shape.complex),
+      d_by_taps(shop.shape, shop.backend, shop.transforms),
+      d_by_trend(d_by_taps),
       d_schedule(schedule_for(shop)),
       d_surprises(depth, shop.shape.max_batch(), 1, shop.shape.complex),
       d_residuals(shop.window.rows(), shop.shape.complex),
       d_ageing(shop.window.rows()),
-      d_past(shop.window.products().make_past())
+      d_past(shop.window.products().make_past()),
+      d_round(shortest_round)
 {
 }
 
@@ -77,6 +90,8 @@ void learner::restart(int64_t end, size_t known)
     d_taps.clear();
     d_priors.fill(0);
     d_motion.clear();
+    d_by_taps.samples_changed();
+    d_by_trend.samples_changed();
     d_gain = {};
     d_schedule.restart(known, known);
     d_surprises.restart(end);
@@ -88,6 +103,8 @@ void learner::restart(int64_t end, size_t known)
     d_full_updates = d_light_updates = 0;
     d_channel_age = 0;
     d_began = end;
+    d_is_restarted = known > 0;
+    d_round = shortest_round;
     d_updated = d_retired = last(known);
     const slab_window& slabs = d_shop->slabs;
     simd::multiply(slabs.desired(d_updated),
@@ -123,10 +140,10 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
 {
     const slab_window& slabs = d_shop->slabs;
     const int64_t first = end();
-    slabs.predict(d_taps, first, count, out);
+    d_by_taps.predict(slabs, d_taps, first, count, out);
     if (has_velocity()) {
         const simd::planes drift = d_shop->values.view();
-        slabs.predict(d_motion.trend(), first, count, drift);
+        d_by_trend.predict(slabs, d_motion.trend(), first, count, drift);
         const auto since = static_cast<int>(d_schedule.elapsed());
         add_drift(drift.re, d_motion.trust(), since, adapting, count, out.re);
         if (out.im)
@@ -147,6 +164,13 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
         d_schedule.advance(count);
         d_channel_age += count;
     }
+}
+
+bool learner::glance(size_t rows)
+{
+    const float energy = simd::energy(d_surprises.at(last(rows)), rows);
+    return d_gain.is_resting() &&
+           d_schedule.glance(std::sqrt(energy / static_cast<float>(rows)), rows);
 }
 
 float learner::watch(size_t rows)
@@ -197,43 +221,66 @@ double learner::max_forgetting() const
     return forgetting_per_doppler * d_shop->given.max_doppler.value_or(INFINITY);
 }
 
-void learner::update(bool may_move)
+void learner::update(role now)
 {
-    may_move = may_move && has_seen(1) && max_forgetting() > 0;
+    const bool was_routine = now == role::alone && is_routine();
+    if (was_routine && d_light_updates > 0) {
+        update_lightly();
+        return;
+    }
+    const size_t full_before = d_full_updates;
+    update_fully(now);
+    if (was_routine) {
+        d_full_updates = full_before + 1;
+        plan_light_updates();
+    }
+}
+
+/// Whether it is following a motion that it has come to know.
+bool learner::is_routine() const
+{
+    const size_t lengths =
+        2 + rows_to_settle * d_taps.nonzeros / d_shop->shape.linear_taps();
+    return has_seen(std::min(lengths, lengths_to_settle)) &&
+           static_cast<double>(d_channel_age) > ages_to_settle * d_known.age &&
+           d_schedule.is_calm_for(calm_ages * d_known.age) &&
+           d_schedule.elapsed() <= d_shop->window.window() && max_forgetting() > 0;
+}
+
+void learner::plan_light_updates()
+{
+    if (d_full_updates >= full_per_round && d_shop->shape.is_stream() &&
+        d_taps.nonzeros <= max_light_taps && d_shop->window.white_noise() > 0 &&
+        d_shop->solver.fits(d_taps)) {
+        d_light_updates = d_round;
+        d_round = std::min(2 * d_round, longest_round);
+        d_full_updates = 0;
+    }
+}
+
+void learner::update_fully(role now)
+{
+    // A leader that follows motion must never wait for the budget.
+    const bool is_young = d_is_restarted && !has_seen(restart_lengths);
+    const bool is_charged = is_young || now == role::lost || now == role::challenger;
+    if (is_charged && !d_shop->given.update_interval)
+        d_shop->budget.spend();
+    const size_t affordable = is_charged ? d_shop->budget.least_interval() : 0;
+    // A short memory can pass for motion where a long one would find none, as on a sweep.
+    const bool may_move = now != role::challenger && has_seen(1) &&
+                          max_forgetting() > 0 && !(is_young && affordable > 0);
+
     take_new_rows();
     if (!may_move)
         d_motion.clear();
     const std::optional<knowledge> old = weigh_rows(may_move);
     if (old)
         move_taps(*old, may_move);
-    plan_next_update();
+    plan_next_update(affordable);
     if (old)
         retire_rows(last(d_shop->window.window()) +
                     static_cast<int64_t>(d_schedule.interval()));
     restart_if_overflowed();
-}
-
-void learner::update_alone()
-{
-    const bool is_routine = has_seen(lengths_to_settle) && d_motion.is_moving() &&
-                            d_schedule.is_calm_for(ages_to_settle * d_known.age) &&
-                            d_schedule.elapsed() <= d_shop->window.window() &&
-                            max_forgetting() > 0;
-    if (is_routine && d_light_updates > 0) {
-        update_lightly();
-        return;
-    }
-    const size_t full_before = d_full_updates;
-    update(true);
-    if (!is_routine)
-        return;
-    d_full_updates = full_before + 1;
-    if (d_full_updates >= full_per_round && d_shop->shape.is_stream() &&
-        d_taps.nonzeros <= max_light_taps && d_shop->window.white_noise() > 0 &&
-        d_shop->solver.fits(d_taps)) {
-        d_light_updates = light_per_round;
-        d_full_updates = 0;
-    }
 }
 
 /// Keeps the taps that are on, the metric and the noise from the last full update.
@@ -259,8 +306,8 @@ void learner::update_lightly()
     const simd::planes taps = d_taps.values.view();
     const simd::planes step =
         d_shop->solver.step_on(rows, taps, d_unit, 1 - keep, old_share).values.view();
-    simd::scale(d_unit * d_shop->given.step, step, d_taps.length, step);
-    simd::mix(1, taps, 1, step, d_taps.length, taps);
+    simd::mix_listed(d_taps, 0, step, d_unit * d_shop->given.step, step);
+    simd::mix_listed(d_taps, 1, step, 1, taps);
     d_motion.follow(step, d_taps, old_share, old.age);
 
     // The window has not followed, so all that is known becomes the past.
@@ -284,6 +331,8 @@ void learner::change_terms(const term_change& change)
 {
     const filter_shape& shape = d_shop->shape;
     change.carry_over(shape, d_taps);
+    d_by_taps.samples_changed();
+    d_by_trend.samples_changed();
     lose_metric();
     for (size_t i = 0; i < d_taps.nonzeros; i++) {
         const size_t k = d_taps.index[i];
@@ -320,13 +369,15 @@ void learner::take_new_rows()
 /// Brings the taps and the ages up to the present.
 void learner::move_on()
 {
+    d_by_taps.taps_changed();
+    d_by_trend.taps_changed();
     const auto elapsed = static_cast<double>(d_schedule.elapsed());
     d_past_known.age += elapsed;
     d_known.age += elapsed;
     if (has_velocity()) {
         const simd::planes taps = d_taps.values.view();
         const simd::const_planes trend = d_motion.trend().values.view();
-        simd::mix(1, taps, d_motion.trust() * elapsed, trend, d_taps.length, taps);
+        simd::mix_listed(d_motion.trend(), d_motion.trust() * elapsed, trend, 1, taps);
     }
 }
 
@@ -423,27 +474,32 @@ void learner::move_taps(const knowledge& old, bool may_move)
         if (d_priors[step.index[i]] == 0)
             simd::store(taps, step.index[i], 0);
     simd::list_nonzeros(d_taps);
-    if (may_move)
-        d_motion.follow(step.values.view(),
-                        d_taps,
-                        std::min(old.information / d_known.information, 1.0),
-                        old.age);
+    if (!may_move)
+        return;
+    d_motion.follow(step.values.view(),
+                    d_taps,
+                    std::min(old.information / d_known.information, 1.0),
+                    old.age);
+    d_motion.restrict_to(d_taps);
 }
 
-void learner::plan_next_update()
+void learner::plan_next_update(size_t affordable)
 {
     const weighted_window& window = d_shop->window;
     const size_t rows =
         std::max(std::min(d_schedule.elapsed(), window.window()), noise_rows);
     float* sizes = d_shop->sizes.data();
     // With rows unseen, a fast path could be aliased into a slow one.
-    const bool sees_all = d_motion.is_moving() || d_shop->given.max_doppler;
+    const bool sees_all = d_shop->given.max_doppler.has_value();
     d_schedule.updated(
         { noise_level(d_surprises.at(last(rows)), rows, sizes),
           noise_level(d_residuals.view() + (window.rows() - rows), rows, sizes),
           rows,
           d_known.age,
-          sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1) });
+          d_shop->solver.fitted(),
+          sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
+          d_motion.is_moving(),
+          affordable });
 }
 
 /// Moves at least the rows before item `due` into the past.

@@ -5,7 +5,9 @@
 #include "kernel/offsets/gain_tracker.h"
 #include "kernel/support/stream_beginning.h"
 #include "motion_model.h"
+#include "partitioned_filter.h"
 #include "update_schedule.h"
+#include "work_budget.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -18,9 +20,12 @@ struct workshop {
 
     const slab_window& slabs;
     filter_shape shape;
+    const simd::backend& backend;
+    partitioned_filter::transforms transforms;
     weighted_window window;
     new_rows fresh;
     descent solver;
+    work_budget budget;
     simd::plane_buffer values; ///< scratch for a batch or a window
     simd::float_buffer sizes;
 
@@ -55,16 +60,21 @@ public:
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
 
+    /// A quick look at its last `rows` errors. If true, they need not be watched.
+    bool glance(size_t rows);
     /// The level of its last `rows` errors. It updates sooner if that is unexpected.
     float watch(size_t rows);
     /// Follows a change of all paths in the last `rows`. Returns true if it was a jump.
     bool follow_gain(size_t rows);
 
     size_t until_update() const { return d_schedule.until_due(); }
-    /// Unless `may_move`, the channel is taken as still.
-    void update(bool may_move);
-    /// The same for a leader without a challenger, which often needs only its new rows.
-    void update_alone();
+    enum class role {
+        alone, ///< a leader without a challenger, which often needs only its new rows
+        challenged, ///< a leader with one
+        lost,       ///< the same, and it cancels nothing
+        challenger, ///< takes the channel as still
+    };
+    void update(role now);
     /// Keeps the taps, and saves the window before rows that it cannot use push it out.
     void pause();
     void change_terms(const term_change& change);
@@ -84,6 +94,8 @@ private:
     simd::sparse_vector d_taps; ///< at the last update, without the common gain
     simd::float_buffer d_priors;
     motion_model d_motion;
+    partitioned_filter d_by_taps;
+    partitioned_filter d_by_trend;
     gain_tracker d_gain;
     update_schedule d_schedule;
 
@@ -98,6 +110,8 @@ private:
     bool d_past_is_assumed = false; ///< d_past has to be made from d_past_known
     size_t d_full_updates = 0;      ///< in a row that light ones could have followed
     size_t d_light_updates = 0;     ///< that may still come
+    size_t d_round = 0;             ///< light updates in the next round
+    bool d_is_restarted = false;    ///< it began after an abrupt change
 
     size_t d_channel_age = 0;
     int64_t d_began = 0;
@@ -110,6 +124,9 @@ private:
     double max_forgetting() const;
     simd::planes recent_estimates(size_t count);
 
+    bool is_routine() const;
+    void plan_light_updates();
+    void update_fully(role now);
     void update_lightly();
     void move_on();
     void take_new_rows();
@@ -118,7 +135,7 @@ private:
     double judge_motion(size_t fresh, const knowledge& old, const Lean& lean_along);
     void assume_past(size_t live, const knowledge& window);
     void move_taps(const knowledge& old, bool may_move);
-    void plan_next_update();
+    void plan_next_update(size_t affordable);
     void retire_rows(int64_t due);
     void restart_if_overflowed();
 };

@@ -2,6 +2,7 @@
 #include "metric.h"
 
 #include "simd/arrays.h"
+#include "simd/eight.h"
 #include "simd/vectorised.h"
 
 #include <numeric>
@@ -65,27 +66,36 @@ void apply_block(simd::const_planes u,
                  simd::const_planes g,
                  simd::planes out)
 {
+    using simd::eight;
     for (size_t i = first; i < size; i++, u = u + stride) {
-        float re = 0;
-        float im = 0;
-        if (!g.im) {
-#pragma omp simd reduction(+ : re)
-            for (size_t c = 0; c < stride; c++)
-                re += u.re[c] * g.re[c];
-#pragma omp simd
-            for (size_t c = 0; c < stride; c++)
-                out.re[c] += re * u.re[c];
-            continue;
+        eight u_re;
+        eight u_im{};
+        eight re;
+        eight im{};
+        const auto fetch = [&](simd::const_planes values, size_t c)
+            __attribute__((always_inline))
+        {
+            simd::load(u.re + c, u_re);
+            simd::load(values.re + c, re);
+            if (g.im) {
+                simd::load(u.im + c, u_im);
+                simd::load(values.im + c, im);
+            }
+        };
+        eight sum_re{};
+        eight sum_im{};
+        for (size_t c = 0; c <= i; c += 8) {
+            fetch(g, c);
+            sum_re += u_re * re - u_im * im;
+            sum_im += u_re * im + u_im * re;
         }
-#pragma omp simd reduction(+ : re, im)
-        for (size_t c = 0; c < stride; c++) {
-            re += u.re[c] * g.re[c] - u.im[c] * g.im[c];
-            im += u.re[c] * g.im[c] + u.im[c] * g.re[c];
-        }
-#pragma omp simd
-        for (size_t c = 0; c < stride; c++) {
-            out.re[c] += re * u.re[c] + im * u.im[c];
-            out.im[c] += im * u.re[c] - re * u.im[c];
+        const float row_re = simd::total(sum_re);
+        const float row_im = simd::total(sum_im);
+        for (size_t c = 0; c <= i; c += 8) {
+            fetch(out, c);
+            simd::store(re + (row_re * u_re + row_im * u_im), out.re + c);
+            if (g.im)
+                simd::store(im + (row_im * u_re - row_re * u_im), out.im + c);
         }
     }
 }
@@ -151,8 +161,8 @@ void metric::factor_block(const curvature& model, const tap_list& taps, size_t s
         d_variance[order[i]] =
             static_cast<float>(1 / std::max(1 / posterior[i] - stiffness[i], loading));
     for (size_t i = start ? d_block / 2 : 0; i < size; i++) {
-        const simd::planes row = d_factor.view() + (start + i) * d_block;
-        simd::zero(row, d_block);
+        const simd::planes row = d_factor.view() + (start + i) * stride();
+        simd::zero(row, stride());
         std::copy_n(d_re[i].data(), i + 1, row.re);
         if (row.im)
             std::copy_n(d_im[i].data(), i + 1, row.im);
@@ -179,11 +189,11 @@ void metric::apply_in_order(simd::const_planes gradient, simd::planes out) const
         simd::multiply(gradient, 1, d_factor.view().re, d_count, out);
         return;
     }
-    simd::zero(out, d_count + d_block);
+    simd::zero(out, d_count + stride());
     for (size_t start = 0; starts_block(start); start += d_block / 2) {
         const size_t first = start ? d_block / 2 : 0;
-        apply_block(d_factor.view() + (start + first) * d_block,
-                    d_block,
+        apply_block(d_factor.view() + (start + first) * stride(),
+                    stride(),
                     first,
                     std::min(d_block, d_count - start),
                     gradient + start,

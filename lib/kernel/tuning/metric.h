@@ -49,7 +49,7 @@ private:
     bool d_complex;
     size_t d_block = 1;
     size_t d_count = 0;
-    simd::plane_buffer d_factor; ///< a row of d_block values per tap
+    simd::plane_buffer d_factor; ///< a row per tap
     simd::float_buffer d_variance;
     /// Places in the list, in the order in which they are decorrelated.
     std::vector<int32_t> d_order;
@@ -59,6 +59,8 @@ private:
     alignas(32) matrix d_re{};
     alignas(32) matrix d_im{};
 
+    /// Rows are whole vectors.
+    size_t stride() const { return std::max<size_t>(d_block, 8); }
     /// Blocks overlap by half.
     bool starts_block(size_t i) const { return i == 0 || i + d_block / 2 < d_count; }
     void factor_block(const curvature& model, const tap_list& taps, size_t start);

@@ -64,15 +64,15 @@ void motion_model::follow(simd::const_planes step,
 {
     const simd::planes steps = d_recent_steps.values.view();
     const simd::planes trend = d_trend.values.view();
-    simd::mix(kept, steps, 1, step, taps.length, steps);
+    simd::mix_listed(taps, 1, step, kept, steps);
     // The trend averages over twice the memory, which damps the loop by 1 / sqrt(2).
     const double keep = std::sqrt(kept);
-    simd::mix(1 - (1 - keep) * (1 - trust()),
-              trend,
-              1 / ((1 + keep) * age),
-              step,
-              taps.length,
-              trend);
+    simd::mix_listed(
+        taps, 1 / ((1 + keep) * age), step, 1 - (1 - keep) * (1 - trust()), trend);
+}
+
+void motion_model::restrict_to(const simd::sparse_vector& taps)
+{
     for (simd::sparse_vector* each : { &d_recent_steps, &d_trend })
         simd::keep_entries_of(taps, *each);
 }

@@ -31,6 +31,8 @@ public:
                 const simd::sparse_vector& taps,
                 double kept,
                 double age);
+    /// Has to follow whenever taps have gone on or off.
+    void restrict_to(const simd::sparse_vector& taps);
     void clear();
 
 private:

@@ -22,12 +22,18 @@ double new_rows::load(int64_t end, size_t count, simd::const_planes errors, floa
     simd::modulus(errors, 1, count, sizes);
     weigh_by_noise(sizes, count, noise, errors.im != nullptr, d_weights.data());
     simd::multiply(errors, 1, d_weights.data(), count, d_errors.view());
+    // A long filter's rows are only sampled, which keeps the cost independent of its
+    // length.
+    constexpr size_t pieces = 4;
     const size_t samples = count + d_shape.num_taps - 1;
+    const size_t piece = std::min(count, (samples + pieces - 1) / pieces);
     double energy = 0;
     for (size_t s = 0; s < d_shape.num_inputs; s++)
-        energy += simd::energy(d_slabs.row(d_first, s), samples);
+        for (size_t i = 0; i < pieces; i++)
+            energy += simd::energy(
+                d_slabs.row(d_first, s) + (samples - piece) * i / (pieces - 1), piece);
     return simd::energy(d_weights.data(), count) * energy /
-           static_cast<double>(samples * d_shape.num_inputs);
+           static_cast<double>(pieces * piece * d_shape.num_inputs);
 }
 
 lean new_rows::lean_along(const simd::sparse_vector& change, simd::const_planes ignored)

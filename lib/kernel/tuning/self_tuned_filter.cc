@@ -12,10 +12,12 @@ namespace {
 
 /// In filter lengths. Rows leave a third at a time, and two lengths fix every tap.
 constexpr size_t window_lengths = 3;
-constexpr size_t least_window = 4 * noise_rows;
+constexpr size_t least_window = 8 * noise_rows;
 /// Errors are watched twice per filter length, within these bounds.
 constexpr size_t least_watch_interval = noise_rows / 2;
 constexpr size_t most_watch_interval = 4 * noise_rows;
+/// While nothing happens, so many watches in a row are only a glance.
+constexpr size_t most_glances = 7;
 /// What given taps are worth, in filter lengths.
 constexpr double warm_lengths = 4;
 /// No motion is faster, so this is no limit.
@@ -39,7 +41,9 @@ size_t window_for(const filter_shape& shape, const settings& given)
 
 size_t depth_for(const filter_shape& shape, size_t window)
 {
-    return std::max(weighted_window::rows_for(shape, window), peak_rows);
+    return std::max({ weighted_window::rows_for(shape, window),
+                      peak_rows,
+                      partitioned_filter::depth_for(shape) });
 }
 
 } // namespace
@@ -141,24 +145,33 @@ void self_tuned_filter::estimate(size_t count, bool adapting)
 void self_tuned_filter::advance(size_t count)
 {
     d_since_watch += count;
+    d_shop->budget.advance(count);
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
-    if (d_leader.until_update() == 0) {
-        if (d_contest.has_challenger())
-            d_leader.update(true);
-        else
-            d_leader.update_alone();
-    }
-    // A short memory can pass for motion where a long one would find none, as on a sweep.
+    if (d_leader.until_update() == 0)
+        d_leader.update(leader_role());
     if (d_contest.has_challenger() && d_challenger.until_update() == 0) {
-        d_challenger.update(false);
+        d_challenger.update(learner::role::challenger);
         d_leader.lose_metric();
     }
+}
+
+learner::role self_tuned_filter::leader_role() const
+{
+    if (!d_contest.has_challenger())
+        return learner::role::alone;
+    return d_is_lost ? learner::role::lost : learner::role::challenged;
 }
 
 void self_tuned_filter::watch(size_t passed)
 {
     const size_t rows = watched_rows();
+    if (d_glances < most_glances && !d_contest.has_challenger() &&
+        d_leader.glance(rows)) {
+        d_glances++;
+        return;
+    }
+    const size_t unjudged = passed * (1 + std::exchange(d_glances, 0));
     if (d_leader.follow_gain(rows)) {
         d_leader.void_rows(std::min(2 * passed, depth()));
         d_contest.reset();
@@ -176,12 +189,14 @@ void self_tuned_filter::watch(size_t passed)
                                   d_leader.watch(rows),
                                   d_contest.has_challenger() ? d_challenger.watch(rows)
                                                              : 0 };
-    switch (d_contest.judge(levels, passed, d_shop->given.max_doppler.has_value())) {
+    d_is_lost = levels.leader * static_cast<float>(M_SQRT2) > levels.desired;
+    switch (d_contest.judge(levels, unjudged, d_shop->given.max_doppler.has_value())) {
     case contest::verdict::start_challenger:
         d_challenger.restart(d_end, std::min(passed, 2 * rows));
         break;
     case contest::verdict::change_places:
         std::swap(d_leader, d_challenger);
+        d_is_lost = false;
         break;
     case contest::verdict::carry_on:
         break;
@@ -223,8 +238,9 @@ void self_tuned_filter::reset()
     d_slabs.clear();
     d_leader.restart(d_end, 0);
     d_contest.reset();
-    d_since_watch = 0;
+    d_since_watch = d_glances = 0;
     d_shop->beginning = {};
+    d_shop->budget.reset();
 }
 
 void self_tuned_filter::forget_window()

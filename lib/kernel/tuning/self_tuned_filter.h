@@ -46,12 +46,15 @@ private:
     mutable simd::plane_buffer d_taps; ///< scratch for reading and writing them
     int64_t d_end = 0;
     size_t d_since_watch = 0;
+    size_t d_glances = 0;
     bool d_adapting = true;
+    bool d_is_lost = false; ///< the leader last cancelled under 3 dB
 
     size_t depth() const;
     size_t watched_rows() const;
     size_t watch_interval() const;
     size_t until_event() const;
+    learner::role leader_role() const;
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t passed);

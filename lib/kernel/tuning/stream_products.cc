@@ -1,11 +1,46 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "simd/spectra.h"
+#include "simd/vectorised.h"
 #include "slab_weights.h"
-#include "spectra.h"
 #include "stream_pairs.h"
 #include "window_products.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
+
+namespace spectra = simd::spectra;
+
+/// out[j] += share times the sum of `length` squares from j on. The running sum is in
+/// double precision, so that a loud burst leaves nothing behind.
+SPARSETAP_VECTORISED
+void add_sliding_power(simd::const_planes x,
+                       size_t length,
+                       size_t rows,
+                       double share,
+                       double* sums,
+                       float* out)
+{
+    const size_t count = rows + length - 1;
+    const float* im = x.im ? x.im : x.re;
+    const float im_share = x.im ? 1 : 0;
+    sums[0] = 0;
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        sums[i + 1] = x.re[i] * x.re[i] + im_share * (im[i] * im[i]);
+    // Four at a time, so that only one addition waits for the last.
+    for (size_t i = 0; i < count; i += 4) {
+        const double pair = sums[i + 1] + sums[i + 2];
+        const double three = pair + sums[i + 3];
+        const double before = sums[i];
+        sums[i + 1] += before;
+        sums[i + 2] = before + pair;
+        sums[i + 3] = before + three;
+        sums[i + 4] = before + (three + sums[i + 4]);
+    }
+#pragma omp simd
+    for (size_t j = 0; j < rows; j++)
+        out[j] += static_cast<float>((sums[j + length] - sums[j]) * share);
+}
 
 /// The rows of streams: every product is a correlation with the stretch that they cover.
 class stream_products final : public window_products
@@ -21,18 +56,21 @@ public:
           d_num_inputs(shape.num_inputs),
           d_num_taps(shape.num_taps),
           d_rows(rows),
-          d_fft(std::max(samples(), 2 * d_num_taps), shape.complex),
+          d_fft(std::max(samples(), 2 * d_num_taps), shape.complex, simd::bin_order::any),
           d_scratch(samples(), shape.complex),
           d_product(d_fft.make_spectrum()),
           d_other(d_product),
-          d_streams(shape.streams(), { {}, 0, d_scratch, d_product, d_product }),
           d_power(rows),
+          d_sums(samples() + 5),
           d_rise(std::max(d_num_taps, noise_rows))
     {
+        while (streams() < shape.streams())
+            d_streams.push_back({ {}, 0, d_scratch, d_product, d_product, d_product });
         for (size_t i = 0; i < d_rise.size(); i++) {
             const double sine = std::sin(M_PI / 2 * (i + 0.5) / d_rise.size());
             d_rise[i] = static_cast<float>(std::sin(M_PI / 2 * sine * sine));
         }
+        d_fall.assign(d_rise.rbegin(), d_rise.rend());
     }
 
     past_cost make_past() const override
@@ -59,6 +97,7 @@ public:
     void whiten(const noise_whitener& whitener) override
     {
         d_is_whitened = whitener.order() > 0;
+        d_tapered_rows = {};
         for (stream& each : d_streams) {
             const simd::planes values = each.values.view();
             if (d_is_whitened)
@@ -94,7 +133,8 @@ public:
     void gradient(simd::const_planes c, const past_cost& past, simd::planes g) override
     {
         correlate(c, { 0, d_rows }, [&](size_t s) {
-            spectra::add(&past.gradient[s * bins()], bins(), d_product.data());
+            if (!past.is_empty)
+                spectra::add(&past.gradient[s * bins()], bins(), d_product.data());
             read_taps(g + s * d_num_taps);
         });
     }
@@ -105,24 +145,30 @@ public:
                simd::planes out) override
     {
         const simd::planes y = d_scratch.view();
-        transform(p);
-        if (is_cheap(p, d_rows, 1))
+        const bool is_direct = is_cheap(p, d_rows, past.is_empty ? streams() + 1 : 1);
+        if (!is_direct || !past.is_empty)
+            transform(p);
+        if (is_direct)
             filter(p, { 0, d_rows }, y);
         else
             convolve({ 0, d_rows }, y);
         simd::multiply(y, 1, weights, d_rows, y);
         correlate(y, { 0, d_rows }, [&](size_t s) {
-            add_curved(past, s, 1, d_product.data());
+            if (!past.is_empty)
+                add_curved(past, s, 1, d_product.data());
             read_taps(out + s * d_num_taps);
         });
     }
 
     void move(const simd::sparse_vector& step, past_cost& past, simd::planes y) override
     {
-        transform(step);
-        for (size_t s = 0; s < streams(); s++)
+        const bool is_direct =
+            is_cheap(step, d_rows, 1 + (d_is_whitened + past.is_empty) * streams());
+        if (!is_direct || !past.is_empty)
+            transform(step);
+        for (size_t s = 0; s < streams() && !past.is_empty; s++)
             add_curved(past, s, -1, &past.gradient[s * bins()]);
-        if (is_cheap(step, d_rows, d_is_whitened ? streams() + 1 : 1)) {
+        if (is_direct) {
             d_window.predict(step, d_first, d_rows, y);
             simd::scale(1 / d_rms, y, d_rows, y);
         } else {
@@ -137,17 +183,18 @@ public:
     {
         const float scale = transform_tapered(rows, information);
         for (size_t s = 0; s < streams(); s++) {
-            const float* known = &past.curvature[s * bins()];
-            const spectra::bin* tapered = d_streams[s].factor.data();
-            for (size_t bin = 0; bin < bins(); bin++)
-                d_product[bin] = known[bin] + scale * std::norm(tapered[bin]);
+            spectra::power_over(&past.curvature[s * bins()],
+                                d_streams[s].tapered.data(),
+                                scale,
+                                bins(),
+                                d_product.data());
             d_fft.inverse(d_product);
             d_fft.read(0, d_num_taps, lags + d_pairs.lags_of(s, s));
         }
         d_pairs.for_each([&](size_t a, size_t b, size_t pair) {
             std::copy_n(cross(past, pair), bins(), d_product.data());
-            spectra::add_cross(d_streams[a].factor.data(),
-                               d_streams[b].factor.data(),
+            spectra::add_cross(d_streams[a].tapered.data(),
+                               d_streams[b].tapered.data(),
                                scale,
                                bins(),
                                d_product.data());
@@ -165,15 +212,16 @@ public:
 
     void keep_curvature(row_range rows, double information, past_cost& past) override
     {
+        past.is_empty = false;
         const float scale = transform_tapered(rows, information);
         for (size_t s = 0; s < streams(); s++)
             spectra::add_power(
-                d_streams[s].factor.data(), scale, bins(), &past.curvature[s * bins()]);
+                d_streams[s].tapered.data(), scale, bins(), &past.curvature[s * bins()]);
         d_pairs.for_each([&](size_t a, size_t b, size_t pair) {
             auto* known =
                 reinterpret_cast<spectra::bin*>(&past.curvature[cross_at(pair)]);
-            spectra::add_cross(d_streams[a].factor.data(),
-                               d_streams[b].factor.data(),
+            spectra::add_cross(d_streams[a].tapered.data(),
+                               d_streams[b].tapered.data(),
                                scale,
                                bins(),
                                known);
@@ -202,7 +250,8 @@ private:
         float rms;
         simd::plane_buffer values; ///< whitened and scaled
         simd::spectrum spectrum;   ///< of those, divided by the size of the transform
-        simd::spectrum factor;     ///< scratch: of its taps, or of a tapered stretch
+        simd::spectrum tapered;    ///< of the samples in d_tapered_rows
+        simd::spectrum factor;     ///< of the taps last transformed
         bool has_taps = false;     ///< if not, `factor` does not hold them
     };
 
@@ -216,12 +265,16 @@ private:
     int64_t d_first = 0;
     float d_rms = 0;
     bool d_is_whitened = false;
+    row_range d_tapered_rows{};
+    double d_tapered_energy = 0;
     simd::plane_buffer d_scratch;
     simd::spectrum d_product;
     simd::spectrum d_other;
     std::vector<stream> d_streams;
     simd::float_buffer d_power;
+    std::vector<double> d_sums;
     std::vector<float> d_rise;
+    std::vector<float> d_fall;
 
     size_t streams() const { return d_streams.size(); }
     size_t samples() const { return d_rows + d_num_taps - 1; }
@@ -307,11 +360,8 @@ private:
         d_fft.forward(
             c + rows.first, 1, d_num_taps - 1 + rows.first, rows.count, d_other);
         for (size_t s = 0; s < streams(); s++) {
-            if (s + 1 < streams())
-                d_product = d_other;
-            else
-                std::swap(d_product, d_other);
-            simd::multiply_conjugate(d_streams[s].spectrum, d_product);
+            spectra::cross(
+                d_streams[s].spectrum.data(), d_other.data(), bins(), d_product.data());
             take(s);
         }
     }
@@ -338,28 +388,36 @@ private:
 
     void measure_rows()
     {
-        float* size = d_scratch.view().re;
-        const auto square = [size](size_t i) { return double{ size[i] } * size[i]; };
         const double share = 1 / static_cast<double>(d_num_taps * d_num_inputs);
         d_power.fill(0);
         for (size_t s = 0; s < d_num_inputs; s++) {
-            simd::modulus(d_streams[s].values.view(), 1, samples(), size);
-            double energy = 0;
-            for (size_t i = 0; i < d_num_taps; i++)
-                energy += square(i);
-            for (size_t j = 0; j < d_rows; j++) {
-                d_power[j] += static_cast<float>(std::max(energy, 0.0) * share);
-                energy += square(j + d_num_taps) - square(j);
-            }
+            std::fill(d_sums.end() - 4, d_sums.end(), 0.0);
+            add_sliding_power(d_streams[s].values.view(),
+                              d_num_taps,
+                              d_rows,
+                              share,
+                              d_sums.data(),
+                              d_power.data());
         }
     }
 
-    /// Leaves the spectra of the rows' samples in the streams' `factor`, and returns the
+    /// Leaves the spectra of the rows' samples in the streams' `tapered`, and returns the
     /// scale on their powers that makes the inputs worth `information`.
     ///
     /// A sample enters the rows one tap at a time, so the taper's ramps are a filter
     /// long. Their squares add up to one where successive stretches overlap.
     float transform_tapered(row_range rows, double information)
+    {
+        if (rows.first != d_tapered_rows.first || rows.count != d_tapered_rows.count)
+            d_tapered_energy = taper_and_transform(rows);
+        d_tapered_rows = rows;
+        return d_tapered_energy > simd::least_row_energy
+                   ? static_cast<float>(information / d_tapered_energy) * unit()
+                   : 0;
+    }
+
+    /// Returns the inputs' mean energy.
+    double taper_and_transform(row_range rows)
     {
         const size_t count = rows.count + d_num_taps - 1;
         const size_t ramp = std::min(d_rise.size(), count / 2);
@@ -373,18 +431,27 @@ private:
             if (s < d_num_inputs)
                 energy +=
                     simd::energy(tapered, count) / static_cast<double>(d_num_inputs);
-            d_fft.forward(tapered, 1, 0, count, d_streams[s].factor);
+            d_fft.forward(tapered, 1, 0, count, d_streams[s].tapered);
         }
-        return energy > simd::least_row_energy
-                   ? static_cast<float>(information / energy) * unit()
-                   : 0;
+        return energy;
     }
 
     void taper(float* values, size_t count, size_t ramp) const
     {
-        const bool whole = ramp == d_rise.size();
+        // In fixed point, as a division per value would cost more than the transform.
+        const uint64_t pace =
+            (uint64_t{ d_rise.size() } << 32) / std::max<size_t>(ramp, 1) + 1;
+        if (ramp == d_rise.size()) {
+            simd::multiply({ values }, 1, d_rise.data(), ramp, { values });
+            simd::multiply({ values + (count - ramp) },
+                           1,
+                           d_fall.data(),
+                           ramp,
+                           { values + (count - ramp) });
+            return;
+        }
         for (size_t i = 0; i < ramp; i++) {
-            const float rise = d_rise[whole ? i : i * d_rise.size() / ramp];
+            const float rise = d_rise[i * pace >> 32];
             values[i] *= rise;
             values[count - 1 - i] *= rise;
         }

@@ -10,6 +10,12 @@ namespace {
 constexpr size_t most_updates = 16;
 constexpr size_t least_interval = 4;
 constexpr double updates_per_age = 3;
+/// Full updates of a moving channel: more of them fit the noise no better.
+constexpr double moving_updates_per_age = 2;
+/// Beyond this many fitted taps, an update waits for a new row per two more.
+constexpr double few_taps = 128;
+/// The most by which fitted errors are taken to understate the next ones.
+constexpr double most_overfit = 1.4;
 /// With this many rows per tap, a late update adds 1 % of the noise at most.
 constexpr double enough_rows = 100;
 /// Three times the power, which 32 errors rarely reach by chance.
@@ -17,9 +23,30 @@ constexpr float unexpected = 1.7F;
 /// Watches that the test for a smaller shift averages.
 constexpr double drift_watches = 8;
 /// With this many rows per tap the taps' noise is 30 dB below that of the stream, and
-/// only every eighth window or more need be seen.
+/// windows may go unseen.
 constexpr double ample_rows = 1000;
-constexpr double most_windows = 8;
+/// One in so many is seen, or one per so many samples of memory if that is rarer.
+constexpr double least_skip_limit = 8;
+constexpr double samples_per_skip = 32768;
+constexpr double most_windows = 32;
+/// Dense taps cost more, and start to skip with their noise 18 dB down, or 12 if long.
+constexpr double ample_lengths = 64;
+constexpr double ample_long_lengths = 16;
+constexpr double ample_samples = 32768;
+/// After this many calm filter lengths, errors whose RMS is within this factor are usual.
+constexpr double uneventful_lengths = 32;
+constexpr float usual = 1.35F;
+constexpr double recent_glances = 16;
+constexpr double long_glances = 1024;
+/// In standard deviations: a false alarm in millions of glances.
+constexpr double small_rise = 5.5;
+
+/// Loops on so few rows spend much of their time on what does not fill a vector.
+size_t in_whole_vectors(size_t rows)
+{
+    constexpr size_t vector = 16;
+    return rows < 2 * vector ? rows : rows / vector * vector;
+}
 
 } // namespace
 
@@ -33,6 +60,7 @@ update_schedule::update_schedule(size_t num_taps,
           std::min(window, std::max(num_taps / most_updates, least_interval)))),
       d_complex(complex),
       d_fixed(fixed),
+      d_soonest(d_least),
       d_interval(d_least)
 {
 }
@@ -41,8 +69,9 @@ void update_schedule::restart(size_t elapsed, size_t wait)
 {
     d_elapsed = elapsed;
     d_seen = 0;
+    d_soonest = d_least;
     d_interval = d_fixed.value_or(std::max(d_least, std::min(wait, d_window)));
-    d_calm = d_drift = d_expected = 0;
+    d_calm = d_drift = d_glances = d_expected = 0;
 }
 
 void update_schedule::watch(float level, size_t rows)
@@ -57,40 +86,89 @@ void update_schedule::watch(float level, size_t rows)
     if (level < unexpected * d_expected && level * unexpected > d_expected &&
         d_drift * d_drift < sure * sure * variance)
         return;
-    d_interval = std::min(d_interval, std::max(d_elapsed, d_least));
+    alert();
+}
+
+bool update_schedule::glance(float rms, size_t rows)
+{
+    if (!(d_calm > uneventful_lengths * static_cast<double>(d_num_taps) &&
+          rms < usual * d_expected && rms * unexpected > d_expected))
+        return false;
+    // Many glances together show a rise that a watch would miss.
+    d_glances = std::min(d_glances + 1, long_glances);
+    d_recent_rms += (rms - d_recent_rms) / std::min(d_glances, recent_glances);
+    d_long_rms += (rms - d_long_rms) / d_glances;
+    const double variance =
+        1 / (2 * parts(d_complex) * (2 * recent_glances - 1) * static_cast<double>(rows));
+    if (d_recent_rms > d_long_rms * (1 + small_rise * std::sqrt(variance)))
+        alert();
+    return true;
+}
+
+void update_schedule::alert()
+{
+    d_interval = std::min(d_interval, std::max(d_elapsed, d_soonest));
     d_calm = -static_cast<double>(d_interval);
+    d_glances = 0;
 }
 
 void update_schedule::updated_lightly(double age)
 {
+
     d_calm += static_cast<double>(d_elapsed);
     d_elapsed = 0;
     if (!d_fixed)
-        d_interval =
-            std::clamp(static_cast<size_t>(age / updates_per_age), d_least, d_window);
+        d_interval = in_whole_vectors(
+            std::clamp(static_cast<size_t>(age / updates_per_age), d_least, d_window));
 }
 
 void update_schedule::updated(const outcome& update)
 {
+
     d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);
     d_seen += d_elapsed;
     d_elapsed = 0;
-    d_expected = update.after;
+    // With F taps fitted to n rows, the next errors will be n / (n - F) times as large.
+    const double rows = std::max(2 * update.age, 1.0);
+    d_expected = update.after /
+                 static_cast<float>(std::max(1 - update.fitted / rows, 1 / most_overfit));
     d_expected_rows = update.rows;
     d_drift = 0;
 
-    const double windows =
-        std::clamp(update.rows_per_tap / ample_rows, 1.0, most_windows);
-    const double longest =
-        std::min({ update.age / (update.rows_per_tap > enough_rows ? 1 : updates_per_age),
-                   d_calm / 2,
-                   windows * static_cast<double>(d_window) });
-    const bool learning = update.before > unexpected * update.after;
+    const bool learning = update.before > unexpected * d_expected;
+    d_soonest = d_fixed ? d_least : soonest_after(update);
+    d_interval = learning || d_fixed
+                     ? d_soonest
+                     : std::max(d_soonest, static_cast<size_t>(latest_after(update)));
+}
+
+size_t update_schedule::soonest_after(const outcome& update) const
+{
     // With fewer rows than taps, there is little to hurry for.
-    const size_t least =
-        d_fixed || d_seen >= d_num_taps ? d_least : std::min(2 * d_least, d_window);
-    d_interval =
-        learning || d_fixed ? least : std::max(least, static_cast<size_t>(longest));
+    const size_t least = d_seen >= d_num_taps ? d_least : 2 * d_least;
+    const auto for_dense =
+        static_cast<size_t>(std::max(update.fitted - few_taps, 0.0) / 2);
+    return std::max(std::min(std::max(least, for_dense), d_window), update.affordable);
+}
+
+double update_schedule::latest_after(const outcome& update) const
+{
+    const auto length = static_cast<double>(d_num_taps);
+    const double ample =
+        std::clamp(ample_samples, ample_long_lengths * length, ample_lengths * length);
+    const double windows =
+        update.rows_per_tap > 0
+            ? std::max(update.rows_per_tap / ample_rows, 2 * update.age / ample)
+            : 1;
+    // Rows from before the last alert may be of another channel.
+    const double trusted = std::min(d_calm / (2 * update.age), 1.0);
+    const double limit =
+        std::clamp(2 * update.age / samples_per_skip, least_skip_limit, most_windows);
+    const double still_updates = update.rows_per_tap > enough_rows ? 1 : updates_per_age;
+    return std::min(
+        { update.age / (update.is_moving ? moving_updates_per_age : still_updates),
+          d_calm / 2,
+          std::clamp(trusted * windows, 1.0, limit) * static_cast<double>(d_window) });
 }
 
 } // namespace gr::sparsetap::kernel

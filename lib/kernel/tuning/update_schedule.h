@@ -37,12 +37,18 @@ public:
         float after;
         size_t rows;
         double age;
-        double rows_per_tap; ///< in memory; 0 if the taps must keep up with motion
+        double fitted;       ///< taps, each counted as far as it was free
+        double rows_per_tap; ///< in memory; 0 if every row must be seen
+        bool is_moving;
+        size_t affordable; ///< the shortest interval that the budget allows
     };
     /// Counts from here again, without an update.
     void skip() { d_elapsed = 0; }
     /// Whether errors have been as expected for this many samples.
     bool is_calm_for(double samples) const { return d_calm > samples; }
+    /// Takes the RMS of the last `rows` errors. True if they and all for long are as
+    /// expected.
+    bool glance(float rms, size_t rows);
     /// After an update that has not measured the errors.
     void updated_lightly(double age);
     void updated(const outcome& update);
@@ -52,14 +58,23 @@ private:
     size_t d_window;
     size_t d_least;
     bool d_complex;
+
     std::optional<size_t> d_fixed;
     size_t d_elapsed = 0;
+    size_t d_soonest = 0; ///< the shortest interval for now
     size_t d_seen = 0;
     size_t d_interval = 0;
     double d_calm = 0; ///< samples since the last alert
     float d_expected = 0;
     size_t d_expected_rows = 0;
     double d_drift = 0; ///< the recent mean of log(level / expected)
+    double d_glances = 0;
+    double d_recent_rms = 0;
+    double d_long_rms = 0;
+
+    void alert();
+    size_t soonest_after(const outcome& update) const;
+    double latest_after(const outcome& update) const;
 };
 
 } // namespace gr::sparsetap::kernel

@@ -23,6 +23,7 @@ struct row_range {
 struct past_cost {
     simd::spectrum gradient;
     std::vector<float> curvature;
+    bool is_empty = true; ///< only a hint, which saves transforms
 
     /// Multiplies the cost by `factor`, and the unit of the taps by `unit_ratio`.
     void scale(double factor, double unit_ratio)
@@ -36,6 +37,7 @@ struct past_cost {
 
     void clear()
     {
+        is_empty = true;
         std::fill(gradient.begin(), gradient.end(), 0.0F);
         std::fill(curvature.begin(), curvature.end(), 0.0F);
     }

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+
+namespace gr::sparsetap::kernel {
+
+/// Bounds the mean cost of starting afresh. The updates of restarted learners draw on a
+/// reserve that the samples fill again, so a lone change is learnt at full speed and
+/// endless ones more slowly.
+class work_budget
+{
+public:
+    /// An update costs about as much as its window, and half of that if real.
+    work_budget(size_t window, bool complex)
+        : d_period(static_cast<double>(window) / (complex ? 1 : 2)),
+          d_reserve(std::max(reserve_samples / d_period, least_reserve))
+    {
+    }
+
+    void advance(size_t count)
+    {
+        d_spent = std::max(d_spent - static_cast<double>(count) / d_period, 0.0);
+    }
+    void spend() { d_spent++; }
+    void reset() { d_spent = 0; }
+
+    /// Zero for the first half of the reserve, and at its end what the samples pay for.
+    size_t least_interval() const
+    {
+        return static_cast<size_t>(d_period * std::max(2 * d_spent / d_reserve - 1, 0.0));
+    }
+
+private:
+    /// The reserve is what this many samples pay for, and at least two restarts.
+    static constexpr double reserve_samples = 250000;
+    static constexpr double least_reserve = 150;
+
+    double d_period; ///< samples that pay for one update
+    double d_reserve;
+    double d_spent = 0;
+};
+
+} // namespace gr::sparsetap::kernel
