@@ -15,6 +15,7 @@ add_library(sparsetap-objects OBJECT
     kernel/controls.cc
     kernel/distortion/distortion_terms.cc
     kernel/distortion/input_survey.cc
+    kernel/distortion/linear_fallback.cc
     kernel/distortion/term_basis.cc
     kernel/distortion/term_change.cc
     kernel/offsets/carrier_search.cc

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/apwl1.h>
 
+#include "kernel/distortion/linear_fallback.h"
 #include "kernel/make_pipeline.h"
 #include "kernel/tuning/self_tuned_filter.h"
 #include "manual_filter.h"
@@ -32,7 +33,14 @@ std::unique_ptr<adaptive_filter> make_filter(const apwl1_config& config,
         refuse_if_given("weighted", config.weighted, manual_only);
         refuse_if_given("weight_floor", config.weight_floor, manual_only);
         refuse_if_given("change_detection", config.change_detection, manual_only);
-        return std::make_unique<self_tuned_filter>(shape, backend, given);
+        auto filter = std::make_unique<self_tuned_filter>(shape, backend, given);
+        if (shape.terms_per_input == 0)
+            return filter;
+        filter_shape linear = shape;
+        linear.terms_per_input = 0;
+        return std::make_unique<linear_fallback>(
+            std::move(filter),
+            std::make_unique<self_tuned_filter>(linear, backend, given));
     }
     if (config.tuning != "manual")
         refuse("tuning", '"' + config.tuning + '"', R"(must be "auto" or "manual")");

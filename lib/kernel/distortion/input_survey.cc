@@ -60,7 +60,10 @@ std::optional<float> input_survey::finish_period(float limit, bool is_heard)
     simd::modulus(samples(), 1, d_size, sizes);
     std::nth_element(sizes, top, sizes + d_size);
     const float peak = *std::max_element(top, sizes + d_size);
-    const float needed = headroom * std::min(peak, 2 * *top);
+    float needed = 0;
+    for (const float* size = top; size < sizes + d_size; size++)
+        if (*size <= 2 * *top)
+            needed = std::max(needed, headroom * *size);
 
     const bool is_empty = needed < least_size;
     start_period(is_empty && limit == 0

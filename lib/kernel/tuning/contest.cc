@@ -24,6 +24,8 @@ constexpr size_t youth = 4;
 /// A challenger ends early once the leader's errors have been steady for this long.
 constexpr size_t patience = 16;
 constexpr size_t retry_growth = 4;
+/// Errors this far below the recent power of the desired stream are those of a pause.
+constexpr double pause = 10;
 /// The share of a new level in the usual one.
 constexpr float usual_share = 0.25F;
 
@@ -43,10 +45,21 @@ void contest::open()
     d_lead = d_cancellation = 0;
 }
 
+void contest::judge_leader(const levels& now, size_t rows)
+{
+    const double share =
+        std::min(static_cast<double>(rows) / static_cast<double>(youth * d_span), 1.0);
+    d_desired_power += share * (std::pow(now.desired, 2) - d_desired_power);
+    const double error_power = std::pow(now.leader, 2);
+    d_is_lost = 2 * error_power > std::pow(now.desired, 2) &&
+                pause * error_power > d_desired_power;
+}
+
 contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
 {
     if (!(now.leader > 0 && now.desired > 0))
         return verdict::carry_on;
+    judge_leader(now, rows);
     const float leader = std::log(now.leader);
     const float cancellation = std::log(now.desired) - leader;
     if (!d_knows_usual)
@@ -82,6 +95,7 @@ contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
             d_lead = -d_lead;
             d_usual = d_best = challenger;
             d_challengers_usual = leader;
+            d_is_lost = false;
             return verdict::change_places;
         }
         // A challenger that the new rows have not upset is worth keeping.

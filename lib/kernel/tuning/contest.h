@@ -26,6 +26,9 @@ public:
     /// Whether the challenger is still converging, so that a verdict may come soon.
     bool is_young() const;
 
+    /// Whether the leader cancels next to nothing of a stream that is not in a pause.
+    bool leader_is_lost() const { return d_is_lost; }
+
     /// `rows` have passed since the last call. With `gross_only`, a leader that still
     /// cancels most of the desired stream is left alone.
     verdict judge(const levels& now, size_t rows, bool gross_only);
@@ -39,6 +42,8 @@ private:
     size_t d_rows_left = 0;
     size_t d_calm_rows = 0; ///< since the errors last changed
     size_t d_retry_rows;
+    double d_desired_power = 0;
+    bool d_is_lost = false;
     // Logarithms of levels and of their ratios.
     bool d_knows_usual = false;
     float d_usual = 0;
@@ -46,6 +51,8 @@ private:
     float d_challengers_usual = 0;
     float d_lead = 0;
     float d_cancellation = 0;
+
+    void judge_leader(const levels& now, size_t rows);
 };
 
 } // namespace gr::sparsetap::kernel

@@ -160,7 +160,7 @@ learner::role self_tuned_filter::leader_role() const
 {
     if (!d_contest.has_challenger())
         return learner::role::alone;
-    return d_is_lost ? learner::role::lost : learner::role::challenged;
+    return d_contest.leader_is_lost() ? learner::role::lost : learner::role::challenged;
 }
 
 void self_tuned_filter::watch(size_t passed)
@@ -189,14 +189,13 @@ void self_tuned_filter::watch(size_t passed)
                                   d_leader.watch(rows),
                                   d_contest.has_challenger() ? d_challenger.watch(rows)
                                                              : 0 };
-    d_is_lost = levels.leader * static_cast<float>(M_SQRT2) > levels.desired;
     switch (d_contest.judge(levels, unjudged, d_shop->given.max_doppler.has_value())) {
     case contest::verdict::start_challenger:
         d_challenger.restart(d_end, std::min(passed, 2 * rows));
         break;
     case contest::verdict::change_places:
         std::swap(d_leader, d_challenger);
-        d_is_lost = false;
+
         break;
     case contest::verdict::carry_on:
         break;

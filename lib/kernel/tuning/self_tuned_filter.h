@@ -48,7 +48,6 @@ private:
     size_t d_since_watch = 0;
     size_t d_glances = 0;
     bool d_adapting = true;
-    bool d_is_lost = false; ///< the leader last cancelled under 3 dB
 
     size_t depth() const;
     size_t watched_rows() const;
