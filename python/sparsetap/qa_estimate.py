@@ -6,6 +6,8 @@ import io
 import json
 import os
 import pty
+import resource
+import signal
 import subprocess
 import tempfile
 import termios
@@ -180,6 +182,41 @@ class Results(Case):
         self.assertIn(b"0%|", os.read(reader, 4096))
 
 
+class Files(Case):
+    def test_one_file_holds_both_streams(self):
+        scene = make_scene(taps=np.abs(TAPS), length=9000, real=True)
+        both = np.c_[scene.x, scene.desired] / 8
+        soundfile.write("both.wav", both, 48000, "FLOAT")
+        soundfile.write("both.flac", both[:, ::-1], 48000, "PCM_24")
+        np.savetxt("scope.csv", np.c_[np.arange(9000) / 48 - 3, both], "%.7g", ",",
+                   header="Model,Scope\nTime (ms),CH1,CH2", comments="")
+        np.c_[SCENE.x, SCENE.desired].astype("F").tofile("both.sigmf-data")
+        Path("both.sigmf-meta").write_text(json.dumps({"global": {
+            "core:datatype": "cf32_le", "core:num_channels": 2, "core:sample_rate": 48000}}))
+        np.savez("both.npz", a=SCENE.desired, b=SCENE.x, sample_rate=48000)
+        for name, *flags in (["both.wav"], ["both.flac", "--input-channel", "1"], ["scope.csv"],
+                             ["scope.csv", "--input-columns", "2", "--desired-columns", "3"],
+                             ["both.sigmf-meta"],
+                             ["both.npz", "--input-member", "b", "--desired-member", "a"]):
+            result = self.estimate(*flags, files=[name])
+            self.check_paths(result, cancellation=29)
+            self.assertEqual((result["sample_rate"], result["warnings"]), (48000, []))
+
+    def test_a_rate_from_times_yields_to_a_given_one(self):
+        np.savetxt("x.csv", np.c_[np.arange(500) * 1e-3, SCENE.x[:500].real], delimiter=",")
+        result = self.estimate("--sample-rate", "2k", files=("x.csv", "x.csv"))
+        self.assertEqual(result["sample_rate"], 2000)
+        self.assertRegex("".join(result["warnings"]), "rate is 1000, but .* 2000, which is used")
+
+    def test_each_file_has_flags_of_its_own(self):
+        (SCENE.x.astype("F").view("f") * 30).round().astype("i1").tofile("x.iq")
+        (SCENE.desired.astype("F").view("f") * 7680).round().astype("<i2").tofile("d.bin")
+        result = self.estimate("--input-format", "cs8", "--desired-format", "cs16", "--taps",
+                               "0.2k", "--delay", "-1e1", files=("x.iq", "d.bin"))
+        self.check_paths(result, cancellation=28.5)
+        self.assertEqual((result["num_taps"], result["delay"]), (200, -10))
+
+
 class Failures(Case):
     def check(self, arguments, *words):
         before = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
@@ -214,6 +251,27 @@ class Failures(Case):
                             (["--sample-rate", "-1"], "--sample-rate"),
                             (["--out", "x.cf32"], "not a folder")):
             self.check(["x.cf32", "d.cf32", "--out", "out", *flags], word)
+
+    def test_one_stream_is_not_two_and_a_part_must_exist(self):
+        self.check(["x.cf32"], "x.cf32", "one stream", "DESIRED")
+        self.check(["x.cf32", "d.cf32", "--start", "1M"], "--start", "23999")
+        self.check(["x.cf32", "d.cf32", "--count", "0"], "--count")
+
+    def test_a_signal_leaves_nothing_unfinished(self):
+        for number in signal.SIGTERM, signal.SIGHUP:
+            with mock.patch("matplotlib.figure.Figure.savefig",
+                            lambda *_, **__: os.kill(os.getpid(), number)), \
+                    self.assertRaises(SystemExit) as stop:
+                self.call("x.cf32", "d.cf32", "--out", "new/out")
+            self.assertEqual((stop.exception.code, Path("new").exists()), (128 + number, False))
+
+    def test_a_write_error_names_the_folder_that_was_given(self):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        self.addCleanup(resource.setrlimit, resource.RLIMIT_FSIZE, limits)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50000, limits[1]))
+        status, _, err = self.call("x.cf32", "d.cf32", "--out", "out")
+        self.assertEqual((status, err), (
+            1, "sparsetap: out: cannot write the results there: file too large\n"))
 
     def test_an_input_is_never_overwritten(self):
         self.estimate("--out", "out")

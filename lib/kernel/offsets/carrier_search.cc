@@ -21,6 +21,9 @@ constexpr float significant = 6;
 constexpr size_t max_candidates = 1024;
 /// An offset between two shifts costs a match or a sharpness up to this share.
 constexpr double tie = 0.6;
+/// Telling candidates apart costs a transform each. An offset that has beaten them all is
+/// kept for so many rounds, as long as it still matches.
+constexpr size_t trusted_rounds = 1024;
 
 } // namespace
 
@@ -55,8 +58,12 @@ std::optional<double> carrier_search::improve(double present)
     if (d_filled < bins() / 2)
         return {};
     const auto found = look(present);
-    if (found || ++d_stage == d_stages.size())
+    if (found) {
         clear();
+    } else if (++d_stage == d_stages.size()) {
+        d_filled = d_stage = 0;
+        d_trusted_rounds -= d_trusted_rounds > 0;
+    }
     return found;
 }
 
@@ -80,8 +87,9 @@ std::optional<double> carrier_search::look(double present)
                 { d_match.data() });
 
     const int64_t present_shift = std::llround(present * size);
-    list_candidates(present_shift);
-    if (d_candidates.empty())
+    const float least = list_candidates(present_shift);
+    if (d_candidates.empty() ||
+        (d_trusted_rounds > 0 && d_match[wrapped(present_shift)] > least))
         return {};
     int64_t best = present_shift;
     double sharpest = sharpness(present_shift);
@@ -92,8 +100,11 @@ std::optional<double> carrier_search::look(double present)
             best = shift;
         }
     }
-    if (best == present_shift)
+    if (best == present_shift) {
+        if (d_stage + 1 == d_stages.size())
+            d_trusted_rounds = trusted_rounds;
         return {};
+    }
     const double below = d_match[wrapped(best - 1)];
     const double above = d_match[wrapped(best + 1)];
     const double bend = 2 * d_match[wrapped(best)] - below - above;
@@ -127,8 +138,8 @@ double carrier_search::flatten(simd::const_planes record,
     return simd::energy(deviations.re, bins());
 }
 
-/// The peaks that tie with the highest, nearest first.
-void carrier_search::list_candidates(int64_t present)
+/// The peaks that tie with the highest, nearest first. Returns the height of a tie.
+float carrier_search::list_candidates(int64_t present)
 {
     const auto reach = static_cast<int64_t>(max_offset * static_cast<double>(bins())) + 1;
     const auto match = [this](int64_t shift) { return d_match[wrapped(shift)]; };
@@ -144,6 +155,7 @@ void carrier_search::list_candidates(int64_t present)
             match(shift) > match(shift - 1) && match(shift) >= match(shift + 1))
             d_candidates.push_back(shift);
     }
+    return least;
 }
 
 /// How well the streams correlate within the filter's lags, favouring few strong paths.

@@ -21,7 +21,7 @@ public:
 
     /// Extends the record. Values are interleaved.
     void add(const float* input, const float* desired, size_t count);
-    void clear() { d_filled = d_stage = 0; }
+    void clear() { d_filled = d_stage = d_trusted_rounds = 0; }
 
     /// If the record is long enough for another look: an offset that fits it clearly
     /// better than `present`, in cycles per sample.
@@ -32,6 +32,7 @@ private:
     std::vector<simd::fft> d_stages; ///< each for a record of half its size
     size_t d_stage = 0;
     size_t d_filled = 0;
+    size_t d_trusted_rounds = 0;
     simd::plane_buffer d_input;
     simd::plane_buffer d_desired;
     simd::spectrum d_input_spectrum;
@@ -50,7 +51,7 @@ private:
     std::optional<double> look(double present);
     double
     flatten(simd::const_planes record, simd::spectrum& flat, simd::spectrum& detail);
-    void list_candidates(int64_t present);
+    float list_candidates(int64_t present);
     double sharpness(int64_t shift);
 };
 

@@ -1,7 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "resampler.h"
 
+#include "kernel/support/scalars.h"
 #include "simd/vectorised.h"
+
+#include <gnuradio/sparsetap/kernel/resample.h>
+
+#include <algorithm>
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -59,5 +64,32 @@ void resampler::read(const float* sample, float fraction, float* out) const
     if (d_complex)
         out[1] = sums[1];
 }
+
+template <class T>
+std::vector<T>
+resample(const T* signal, size_t length, double first, double step, size_t count)
+{
+    static const resampler reader(is_complex<T>);
+    constexpr size_t margin = size_t{ 2 } * interpolation::reach;
+    std::vector<T> padded(length + 2 * margin);
+    std::copy_n(signal, length, &padded[margin]);
+    std::vector<T> values(count);
+    for (size_t i = 0; i < count; i++) {
+        const double place = margin + first + step * static_cast<double>(i);
+        if (!(place >= interpolation::reach &&
+              place < static_cast<double>(padded.size() - interpolation::reach)))
+            continue;
+        const auto whole = static_cast<size_t>(place);
+        reader.read(as_floats(&padded[whole]),
+                    static_cast<float>(place - static_cast<double>(whole)),
+                    as_floats(&values[i]));
+    }
+    return values;
+}
+
+template SPARSETAP_API std::vector<float>
+resample(const float*, size_t, double, double, size_t);
+template SPARSETAP_API std::vector<std::complex<float>>
+resample(const std::complex<float>*, size_t, double, double, size_t);
 
 } // namespace gr::sparsetap::kernel

@@ -1,110 +1,86 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds where the channel lies: its bulk delay, its length, and carrier and clock offsets."""
+"""Reads the input so that the channel stands still within a filter's taps."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .. import sparsetap_python as native
-from .clock import measure_clock_offset
-from .pair import Pair, Samples, is_good
+from .activity import Activity
+from .pair import Pair, Samples, cleaned, shared, turn
+from .segment import Segment
+from .timeline import Timeline
 
-LENGTHS = (128, 256, 512, 1024, 2048, 4096)
-# A filter needs a few lengths of samples before it has anything to report.
-LEAST_SAMPLES_PER_TAP = 8
-# A longer filter is chosen only if it leaves this much less error: 0.15 dB.
-WORTHWHILE = 1.035
-STRETCH = 1 << 17
-# A recording may start with silence, so the search moves on if a stretch has no lag.
-MOST_STRETCHES = 16
-# In cycles per filter length: a fifth of what the tracker pulls in by itself.
-SMALL_CARRIER_OFFSET = 0.1
+INTERPOLATION_REACH = 32
+# Beside the taps, this many samples allow for a break that is not placed exactly.
+BREAK_MARGIN = 64
+LEAST_PAUSE = 256
 
 
 @dataclass(frozen=True)
 class Alignment:
+    pair: Pair
+    activity: Activity
+    timeline: Timeline
     num_taps: int
-    delay: int
-    lag_found: bool = False
+    lead: int
+    """The taps ahead of the point of the channel that the timeline follows."""
     carrier_offset: float = 0
     """Cycles per sample, to be taken out ahead of the tracker."""
-    clock_offset: float = 0
-    """The growth of the lag per sample. `delay` is then that at sample 0."""
 
-    def turn(self, samples: Samples | float) -> Samples:
-        """What the carrier offset multiplies the desired stream by at these samples."""
-        return np.asarray(np.exp(2j * np.pi * (self.carrier_offset * samples % 1)))
+    def delay_at(self, segment: Segment, sample: float) -> float:
+        """The lag of tap 0."""
+        return self.timeline.lag_at(segment, sample) - self.lead
 
+    @cached_property
+    def usable(self) -> list[tuple[Segment, range]]:
+        """The desired samples to learn from: the input is on, and present in them."""
+        found = []
+        for segment in self.timeline.segments:
+            samples = segment.samples
+            first, last = (round(self.delay_at(segment, at))
+                           for at in (samples.start, samples.stop))
+            margins = [min(self.num_taps + BREAK_MARGIN, len(samples) // 4) * is_cut
+                       for is_cut in segment.cuts]
+            limits = self.pair.overlap(first).start, self.pair.overlap(last).stop
+            if self.timeline.clock_offset and not self.pair.period:
+                end = self.pair.input.length + round(self.delay_at(segment, limits[1]))
+                limits = limits[0], min(limits[1], end - INTERPOLATION_REACH)
+            within = shared(samples[margins[0]:len(samples) - margins[1]], range(*limits))
+            lag = (first + last) // 2 + self.lead
+            pause = max(2 * self.num_taps, LEAST_PAUSE, abs(last - first), abs(self.lead))
+            found += [(segment, run)
+                      for run in self.activity.runs(within, lag, pause, self.pair.period)]
+        return found
 
-def align(pair: Pair, num_taps: int | None, delay: int | None, max_lag: int,
-          track_carrier: bool) -> Alignment:
-    """Choose whichever of `num_taps` and `delay` is None."""
-    lengths = _lengths_for(pair.common_length) if num_taps is None else [num_taps]
-    origin, reach = (0, max_lag) if delay is None else (delay, lengths[-1])
-    longest = max(pair.input.length + origin, pair.desired.length)
-    stretch = min(max(2 * reach, STRETCH), longest)
+    def read(self, segment: Segment, samples: range) -> tuple[Samples, Samples]:
+        """The input for tap 0, and the desired samples."""
+        delay = self.delay_at(segment, samples.start)
+        if self.timeline.clock_offset:
+            step = 1 - (self.delay_at(segment, samples.stop) - delay) / len(samples)
+            first = samples.start - delay
+            needed = range(math.floor(first) - INTERPOLATION_REACH,
+                           math.ceil(first + step * len(samples)) + INTERPOLATION_REACH)
+            x = native.resample(self.pair.read_input(needed), first - needed.start, step,
+                                len(samples))
+        else:
+            x = self.pair.read_input(samples, int(delay))
+        # Turning the input with the carrier leaves the DC offset and the error as they are.
+        if self.carrier_offset:
+            with np.errstate(all="ignore"):
+                x = x * turn(self.carrier_offset, samples)
+        return x, self.pair.read_desired(samples)
 
-    for start in _stretch_starts(longest, stretch):
-        x, d = pair.read(start, stretch, origin)
-        found = native.find_lag(x, d, lengths[0], reach)
-        if found is None:
-            continue
-        offset = 0.0
-        if track_carrier:
-            offset = _carrier_offset(*pair.read(start, stretch, origin + found["lag"]))
-        candidates = [
-            Alignment(taps, _delay_for(x, d, taps, reach) if delay is None else delay, True,
-                      offset if abs(offset) * taps > SMALL_CARRIER_OFFSET else 0)
-            for taps in lengths]
-        chosen = _shortest_adequate(pair, candidates, range(start, start + stretch))
-        if delay is not None:
-            return chosen
-        clock = measure_clock_offset(pair, chosen.num_taps, chosen.delay, start)
-        drift = round(clock * (start + stretch / 2))
-        return replace(chosen, delay=chosen.delay - drift, clock_offset=clock)
-    return Alignment(lengths[0], origin)
+    def excerpt(self, count: int) -> tuple[Segment, range]:
+        """Up to `count` samples for trials, from where there are the most to learn from."""
+        segment, run = max(self.usable, key=lambda each: len(each[1]))
+        runs = [other for of, other in self.usable if of is segment]
+        span = range(runs[0].start, runs[-1].stop)
+        return segment, run[:count] if len(run) >= count // 8 else shared(
+            range(run.start - count // 2, run.start + count // 2), span)
 
-
-def _delay_for(x: Samples, d: Samples, num_taps: int, max_lag: int) -> int:
-    found = native.find_lag(x, d, num_taps, max_lag)
-    # Each tap before the first path costs a sample at the end, which a short file misses.
-    return int(max(found["delay"], found["lag"] - len(x) // 4))
-
-
-def _lengths_for(samples: int) -> list[int]:
-    most = max(samples // LEAST_SAMPLES_PER_TAP, 1)
-    return [taps for taps in LENGTHS if taps <= most] or [most]
-
-
-def _stretch_starts(length: int, stretch: int) -> list[int]:
-    count = min(-(-length // stretch), MOST_STRETCHES)
-    return [int(start) for start in np.linspace(0, length - stretch, count)]
-
-
-def _shortest_adequate(pair: Pair, candidates: list[Alignment], stretch: range) -> Alignment:
-    """Try each on the same samples. This finds paths too weak to show in the correlation."""
-    overlaps = [stretch, *(pair.overlap(candidate.delay) for candidate in candidates)]
-    shared = range(max(part.start for part in overlaps), min(part.stop for part in overlaps))
-    if len(candidates) == 1 or not shared:
-        return candidates[0]
-    errors = [_settled_error(pair, candidate, shared) for candidate in candidates]
-    return next(candidate for candidate, error in zip(candidates, errors)
-                if error <= WORTHWHILE * min(errors))
-
-
-def _settled_error(pair: Pair, candidate: Alignment, samples: range) -> float:
-    x, d = pair.read(samples.start, len(samples), candidate.delay)
-    if candidate.carrier_offset:
-        x = np.where(is_good(x), x, 0) * candidate.turn(np.arange(len(x)))
-    kernel = pair.make_kernel(candidate.num_taps, track_dc=True, track_carrier=pair.is_complex)
-    sizes = np.abs(kernel.process(x, d)[len(x) // 2:])
-    # Not squared, so that a few impulses do not decide.
-    return float(sizes.mean(dtype=float)) ** 2
-
-
-def _carrier_offset(x: Samples, d: Samples) -> float:
-    """The frequency at which the strongest path turns; x is aligned with that path."""
-    x, d = (np.where(is_good(values), values, 0).astype(complex) for values in (x, d))
-    size = 2 << (len(x) - 1).bit_length()
-    spectrum = np.abs(np.fft.fft((d - d.mean()) * np.conj(x - x.mean()), size))
-    return float(np.fft.fftfreq(size, 1.0)[spectrum.argmax()])
+    def read_cleaned(self, segment: Segment, samples: range) -> tuple[Samples, Samples]:
+        x, d = self.read(segment, samples)
+        return cleaned(x), cleaned(d)

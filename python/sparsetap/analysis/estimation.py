@@ -2,30 +2,26 @@
 """Streams a pair of recordings through an estimator and collects what it found."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
-from .alignment import Alignment
-from .clock import ClockFollower
-from .pair import Pair, Samples, is_good
+from . import folding
+from .meters import Observer, decibels
+from .pair import CHUNK, Samples, chunks, is_good, turn
+from .planning import Plan
+from .segment import Segment
 
-CHUNK = 1 << 16
-SNAPSHOTS = 200
 # Without a correlation peak, only this much cancellation shows that the files are related.
 LEAST_CANCELLATION_DB = 10
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """The stretch of desired samples that ends at `position`, and the taps after it."""
-
-    position: int
-    desired_power: float
-    error_power: float
-    tap_sizes: Samples
+# Below this, an estimator's own samples do not show the weak paths.
+NOISY_DB = 15
+# Taps from all periods must cancel the last samples this nearly as well as the adaptive ones.
+AS_GOOD = 1.02
+LEAST_SWEEP_DB = 1
 
 
 @dataclass(frozen=True)
@@ -39,141 +35,127 @@ class Estimate:
     dc_offset: complex
     carrier_offset: float
     clock_offset: float
+    distortion_db: float | None
+    """None if it was not tracked, or none was found."""
     bad_samples: int
     samples: int
-    history: list[Snapshot]
-
-
-def decibels(power: float) -> float:
-    """Finite even for zero, since JSON has no infinity."""
-    return 10 * math.log10(max(power, 1e-40))
-
-
-class _Meter:
-    """Mean power of the error, and of the desired stream about its mean."""
-
-    def __init__(self) -> None:
-        self._count = 0
-        self._centre: complex | None = None
-        self._sum = 0j
-        self._desired_energy = 0.0
-        self._error_energy = 0.0
-
-    def add(self, desired: Samples, error: Samples) -> None:
-        if not len(desired):
-            return
-        # About a first mean, so that a large DC offset does not swamp single precision.
-        if self._centre is None:
-            self._centre = desired.mean()
-        centred = desired - self._centre
-        self._count += len(desired)
-        self._sum += complex(centred.sum())
-        self._desired_energy += float(np.vdot(centred, centred).real)
-        self._error_energy += float(np.vdot(error, error).real)
-
-    def powers(self) -> tuple[float, float]:
-        count = max(self._count, 1)
-        return (max(self._desired_energy / count - abs(self._sum / count) ** 2, 0),
-                self._error_energy / count)
+    observed: Observer
+    warnings: list[str]
 
 
 class Estimation:
-    """Building one checks the options; `run` does the work."""
+    def __init__(self, plan: Plan, options: dict[str, Any]) -> None:
+        self._plan, self._options = plan, options
+        self._alignment = alignment = plan.alignment
+        self._kernel = alignment.pair.make_kernel(alignment.num_taps, **options)
+        segment = alignment.timeline.segments[0]
+        # A silent input leaves nothing to choose.
+        self._usable = alignment.usable or [
+            (segment, alignment.pair.overlap(round(alignment.delay_at(segment, 0))))]
+        self._position = alignment.pair.part.start
+        self._warnings: list[str] = []
+        self._from_sweep: Any = None
+        self._fixed_dc = 0j
+        if plan.is_sweep:
+            self._learn_from_sweep()
 
-    def __init__(self, pair: Pair, alignment: Alignment, options: dict[str, Any]) -> None:
-        self._kernel = pair.make_kernel(alignment.num_taps, **options)
-        self._pair = pair
-        self._alignment = alignment
-        self._overlap = pair.overlap(alignment.delay)
-        self._follower = None
-        if alignment.clock_offset:
-            self._follower = ClockFollower(pair, alignment.num_taps, alignment.delay,
-                                           -alignment.num_taps)
-            # The input may end sooner. Twice the drift, since its rate is only an estimate.
-            drift = math.ceil(2 * abs(alignment.clock_offset) * self._overlap.stop)
-            self._overlap = self._overlap[:-drift - alignment.num_taps]
-        if not self._overlap:
-            raise ValueError(f"{pair.desired.path}: at a delay of {alignment.delay} it shares no "
-                             f"sample with {pair.input.path}")
-        self._turns = alignment.turn(np.arange(CHUNK)).astype(np.complex64)
+    def _learn_from_sweep(self) -> None:
+        """Fixes the taps. Ones that adapt would know only the band that has just passed."""
+        alignment = self._alignment
+        folded = folding.fold(alignment, folding.folded_size(alignment.num_taps, None))
+        learner = folding.learn_from(alignment, folded, self._options)
+        if learner.cancellation_db() < LEAST_SWEEP_DB:
+            self._warnings.append("the input's band moves, and no one channel fits all of it; the "
+                                  "paths are from the band at its end alone")
+            return
+        self._from_sweep = learner
+        self._kernel.set_taps(learner.taps())
+        if self._options["track_dc"]:
+            self._fixed_dc = folded.desired_mean - folded.input_mean * complex(learner.taps().sum())
+
+    def _process(self, x: Samples, d: Samples) -> Samples:
+        error: Samples = self._kernel.process(x, d)
+        if self._fixed_dc:
+            error -= is_good(d) * (self._fixed_dc if np.iscomplexobj(d) else self._fixed_dc.real)
+        return error
 
     def run(self, take_error: Callable[[Samples], None]) -> Estimate:
         """`take_error` gets one error for each desired sample, in order."""
-        overlap = self._overlap
-        self._kernel.set_adapt(False)
+        kernel = self._kernel
+        observer = Observer(sum(len(run) for _, run in self._usable))
+        before = self._usable[0][0]
+        kernel.set_adapt(False)
         # Fills the delay line with the input from before the first desired sample.
-        for chunk in _chunks(-self._alignment.num_taps, 0):
-            self._process(chunk)
-        for chunk in _chunks(0, overlap.start):
-            take_error(self._process(chunk)[1])
-
-        self._kernel.set_adapt(True)
-        history, last_tenth = self._learn(take_error)
-        estimate = self._conclude(history, last_tenth)
-
-        self._kernel.set_adapt(False)
-        for chunk in _chunks(overlap.stop, self._pair.desired.length):
-            take_error(self._process(chunk)[1])
+        for chunk in chunks(range(self._position - self._alignment.num_taps, self._position)):
+            kernel.process(*self._alignment.read(before, chunk))
+        for segment, run in self._usable:
+            if segment is not before:
+                self._pass_to(before.samples.stop, before, take_error)
+            self._pass_to(run.start, segment, take_error)
+            kernel.set_adapt(self._from_sweep is None)
+            while self._position < run.stop:
+                chunk = range(self._position, run.stop)[:min(CHUNK, observer.room)]
+                x, d = self._alignment.read(segment, chunk)
+                error = self._process(x, d)
+                observer.add(chunk, (x, d, error), kernel)
+                take_error(error)
+                self._position = chunk.stop
+            before = segment
+        estimate = self._conclude(observer)
+        self._pass_to(self._alignment.pair.part.stop, before, take_error)
         return estimate
 
-    def _process(self, chunk: range) -> tuple[Samples, Samples]:
-        if self._follower:
-            x, d = self._follower.read(len(chunk))
-        else:
-            x, d = self._pair.read(chunk.start, len(chunk), self._alignment.delay)
-        # Turning the input with the carrier leaves the DC offset and the error as they are.
-        if self._alignment.carrier_offset:
-            with np.errstate(all="ignore"):
-                x = x * self._turns[:len(x)] * complex(self._alignment.turn(chunk.start))
-        return d, self._kernel.process(x, d)
+    def _pass_to(self, stop: int, segment: Segment, take_error: Callable[[Samples], None]) -> None:
+        """Goes on with frozen taps. Where the input is not present, it is not subtracted."""
+        for chunk in chunks(range(self._position, stop)):
+            self._kernel.set_adapt(False)
+            x, d = self._alignment.read(segment, chunk)
+            for absent in (slice(max(segment.samples.start - chunk.start, 0)),
+                           slice(max(segment.samples.stop - chunk.start, 0), None)):
+                x[absent] = 0
+            take_error(self._process(x, d))
+            self._position = chunk.stop
 
-    def _learn(self, take_error: Callable[[Samples], None]) -> tuple[list[Snapshot], _Meter]:
-        start, length = self._overlap.start, len(self._overlap)
-        tail = start + length - max(length // 10, 1)
-        # Close together at first, where the filter converges.
-        spacing = np.geomspace(min(32, length), length, SNAPSHOTS // 2)
-        marks = np.union1d(spacing.round(), np.linspace(0, length, SNAPSHOTS // 2).round())
-        marks = marks.astype(int)
-        history = []
-        last_tenth = _Meter()
-        for first, end in zip((start + marks).tolist(), (start + marks[1:]).tolist()):
-            meter = _Meter()
-            for chunk in _chunks(first, end):
-                bad_before = self._kernel.bad_samples()
-                d, error = self._process(chunk)
-                take_error(error)
-                before_tail = max(tail - chunk.start, 0)
-                if self._kernel.bad_samples() > bad_before:
-                    good = is_good(d)
-                    d, error, before_tail = d[good], error[good], int(good[:before_tail].sum())
-                # The learning curve needs only a sample of a long stretch.
-                if chunk.start == first:
-                    meter.add(d, error)
-                last_tenth.add(d[before_tail:], error[before_tail:])
-            history.append(Snapshot(end, *meter.powers(), np.abs(self._kernel.taps())))
-        return history, last_tenth
-
-    def _conclude(self, history: list[Snapshot], last_tenth: _Meter) -> Estimate:
+    def _conclude(self, observer: Observer) -> Estimate:
         kernel, alignment = self._kernel, self._alignment
-        desired_power, error_power = last_tenth.powers()
+        desired_power, error_power = observer.last_tenth.powers()
         cancellation = decibels(desired_power) - decibels(error_power) if desired_power else 0.0
-        related = alignment.lag_found or cancellation >= LEAST_CANCELLATION_DB
+        related = self._plan.lag_found or cancellation >= LEAST_CANCELLATION_DB
 
-        delay = self._follower.delay if self._follower else alignment.delay
-        taps = kernel.taps()
-        paths = kernel.paths() if related else []
-        if alignment.carrier_offset:
-            taps = taps * alignment.turn(self._overlap.stop - np.arange(len(taps)))
+        source = self._from_sweep or self._best_informed(cancellation)
+        taps, paths = source.taps(), source.paths() if related else []
+        end = self._position
+        delay = alignment.delay_at(self._usable[-1][0], end)
+        if offset := alignment.carrier_offset:
+            taps = taps * turn(offset, range(end + 1 - len(taps), end + 1))[::-1]
         for path in paths:
-            turn = alignment.turn(self._overlap.stop - path["delay"])
-            path["phase"] = float(np.angle(np.exp(1j * path["phase"]) * turn))
+            turned = path["phase"] + 2 * math.pi * (offset * (end - path["delay"]) % 1)
+            path["phase"] = math.remainder(turned, 2 * math.pi) if offset else path["phase"]
             path["delay"] += delay
-        return Estimate(related, round(delay), taps if related else 0 * taps, paths,
-                        cancellation, error_power, complex(kernel.dc_offset()),
-                        alignment.carrier_offset + kernel.carrier_offset(),
-                        self._follower.offset if self._follower else 0.0, kernel.bad_samples(),
-                        len(self._overlap), history)
+        distortion = kernel.distortion_db()
+        return Estimate(related, round(delay), taps if related else 0 * taps, paths, cancellation,
+                        error_power, self._fixed_dc + kernel.dc_offset(),
+                        offset + kernel.carrier_offset(), alignment.timeline.clock_offset,
+                        distortion if math.isfinite(distortion) else None, kernel.bad_samples(),
+                        sum(len(run) for _, run in self._usable), observer, self._warnings)
 
+    def _best_informed(self, cancellation_db: float) -> Any:
+        """The estimator itself, or one that has learnt from all periods together."""
+        alignment = self._alignment
+        period = alignment.pair.period
+        if not period or period > CHUNK or cancellation_db > NOISY_DB:
+            return self._kernel
+        size = folding.folded_size(alignment.num_taps, period)
+        folded = folding.learn_from(
+            alignment, folding.fold(alignment, size, self._kernel.carrier_offset()), self._options)
+        is_still = self._error_power_of(folded.taps()) <= AS_GOOD * self._error_power_of(
+            self._kernel.taps())
+        return folded if is_still else self._kernel
 
-def _chunks(start: int, stop: int) -> Iterator[range]:
-    return (range(first, min(first + CHUNK, stop)) for first in range(start, stop, CHUNK))
+    def _error_power_of(self, taps: Samples) -> float:
+        segment, run = self._usable[-1]
+        x, d = self._alignment.read_cleaned(segment, run[-len(taps) - folding.PATH_SAMPLES:])
+        if offset := self._kernel.carrier_offset():
+            x = x * turn(offset, range(-len(x), 0))
+        error = (d - signal.oaconvolve(x, taps)[:len(x)])[min(len(taps), len(x) - 1):]
+        return float(np.var(error))

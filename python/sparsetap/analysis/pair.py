@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An input and a desired recording, read as one pair of streams."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,17 @@ from ..recordings import Recording
 
 Samples = NDArray[Any]
 
+CHUNK = 1 << 16
 LARGEST_GOOD_SAMPLE = 1e15
 
 
-def read_padded(recording: Recording, start: int, count: int) -> Samples:
-    """Read `count` samples from `start`, with zeros where the recording has none."""
-    before = min(max(-start, 0), count)
-    samples = recording.read(max(start, 0), count - before)
-    if len(samples) == count:
-        return samples
-    return np.pad(samples, (before, count - before - len(samples)))
+def shared(*parts: range) -> range:
+    start = max(part.start for part in parts)
+    return range(start, max(min(part.stop for part in parts), start))
+
+
+def chunks(samples: range, size: int = CHUNK) -> Iterator[range]:
+    return (samples[first:first + size] for first in range(0, len(samples), size))
 
 
 def is_good(samples: Samples) -> NDArray[np.bool_]:
@@ -30,58 +32,126 @@ def is_good(samples: Samples) -> NDArray[np.bool_]:
     return np.asarray(np.maximum(abs(samples.real), abs(samples.imag)) <= LARGEST_GOOD_SAMPLE)
 
 
+def cleaned(samples: Samples) -> Samples:
+    """With zeros for bad samples."""
+    parts = samples.view(samples.real.dtype)
+    if not len(parts) or max(parts.max(), -parts.min()) <= LARGEST_GOOD_SAMPLE:
+        return samples
+    return np.where(is_good(samples), samples, 0)
+
+
+def standardised(samples: Samples) -> Samples:
+    """Cleaned, without the mean and with a peak of 1, so that no product leaves the range."""
+    centred = cleaned(samples)
+    centred = centred - centred.mean()
+    return np.asarray(centred / max(np.abs(centred).max(), np.float32(1e-30)))
+
+
+def turn(cycles_per_sample: float, samples: range) -> Samples:
+    """What a carrier offset multiplies these samples by."""
+    def at(places: Samples) -> Samples:
+        return np.asarray(np.exp(2j * np.pi * (cycles_per_sample * places % 1)), np.complex64)
+
+    # A product of two short tables costs far less than an exponential per sample.
+    return np.outer(at(np.arange(samples.start, samples.stop, 256)),
+                    at(np.arange(256))).ravel()[:len(samples)]
+
+
+def _read_within(recording: Recording, wanted: range, limits: range) -> Samples:
+    there = shared(wanted, limits)
+    if there and len(there) == len(wanted):
+        return recording.read(there.start, len(there))
+    samples = np.zeros(len(wanted), recording.dtype)
+    if there:
+        samples[there.start - wanted.start:][:len(there)] = recording.read(there.start, len(there))
+    return samples
+
+
 @dataclass(frozen=True)
 class Pair:
     input: Recording
     desired: Recording
+    part: range
+    """The desired samples to use. Sample numbers are always those of the whole files."""
     given_rate: float | None = None
+    period: int | None = None
+    """If set, the input repeats with it before and after its file."""
+    conjugate: bool = False
+    """Whether the input is to be conjugated."""
 
     def __post_init__(self) -> None:
         if self.given_rate is not None and not 0 < self.given_rate <= 1e12:
             raise ValueError(f"--sample-rate is {self.given_rate:g} but must be in (0, 1e12]")
-        for recording in (self.input, self.desired):
-            own, common = recording.sample_rate, self.sample_rate
-            if own and common and abs(own - common) > 1e-9 * common:
-                source = "--sample-rate" if self.given_rate else str(self.input.path)
-                raise ValueError(f"{recording.path}: the sample rate is {own:.10g}, but that of "
-                                 f"{source} is {common:.10g}; they must be the same")
+        for recording in self._with_another_rate(1e-9):
+            if not recording.rate_is_hint:
+                raise ValueError(f"{self._rates_differ(recording)}; they must be the same")
 
     @property
     def sample_rate(self) -> float | None:
-        return self.given_rate or self.input.sample_rate or self.desired.sample_rate
+        firm_first = sorted((self.input, self.desired), key=lambda each: each.rate_is_hint)
+        return self.given_rate or firm_first[0].sample_rate or firm_first[1].sample_rate
 
     @property
     def is_complex(self) -> bool:
         return self.input.is_complex or self.desired.is_complex
 
     @property
-    def common_length(self) -> int:
-        return min(self.input.length, self.desired.length)
-
-    @property
     def files(self) -> list[Path]:
         return [*self.input.files, *self.desired.files]
 
     def warnings(self) -> list[str]:
-        found = [*self.input.warnings, *self.desired.warnings]
-        if self.input.length != self.desired.length:
+        found = list(dict.fromkeys([*self.input.warnings, *self.desired.warnings]))
+        if self.input.length != self.desired.length and not self.period:
             found.append(f"the lengths differ: {self.input.path} has {self.input.length} samples "
                          f"and {self.desired.path} has {self.desired.length}; "
                          "the estimate is from the part that they share")
         if self.input.is_complex != self.desired.is_complex:
             real = self.desired if self.input.is_complex else self.input
             found.append(f"{real.path} is real, and is taken as complex like the other file")
-        return found
+        return found + [f"{self._rates_differ(recording)}, which is used"
+                        for recording in self._with_another_rate(1e-3)]
 
     def make_kernel(self, num_taps: int, **options: Any) -> Any:
         make = native.kernel.apwl1_cc if self.is_complex else native.kernel.apwl1_ff
         return make(num_taps, **options)
 
-    def read(self, start: int, count: int, delay: int = 0) -> tuple[Samples, Samples]:
-        """The desired samples from `start`, and the input from `delay` samples earlier."""
-        return (read_padded(self.input, start - delay, count),
-                read_padded(self.desired, start, count))
+    def read_desired(self, samples: range) -> Samples:
+        """With zeros outside the part."""
+        return self._as_common_type(_read_within(self.desired, samples, self.part))
 
-    def overlap(self, delay: int) -> range:
-        """The desired samples for which there is an input at this delay."""
-        return range(max(delay, 0), min(self.desired.length, self.input.length + delay))
+    def read_input(self, samples: range, lag: int = 0) -> Samples:
+        """The input from `lag` before these samples, with zeros where there is none."""
+        wanted = range(samples.start - lag, samples.stop - lag)
+        length = self.input.length
+        values = _read_within(self.input, wanted, range(length))
+        if self.period:
+            for origin, outside in ((0, range(wanted.start, min(wanted.stop, 0))),
+                                    (length - self.period,
+                                     range(max(wanted.start, length), wanted.stop))):
+                if outside:
+                    values[outside.start - wanted.start:][:len(outside)] = self._read_looped(
+                        origin, self.period, outside)
+        return self._as_common_type(values.conj() if self.conjugate else values)
+
+    def overlap(self, lag: int) -> range:
+        """The desired samples for which there is an input at this lag."""
+        return self.part if self.period else shared(self.part, range(lag, self.input.length + lag))
+
+    def _read_looped(self, origin: int, period: int, samples: range) -> Samples:
+        phase, count = (samples.start - origin) % period, min(len(samples), period)
+        head = self.input.read(origin + phase, min(count, period - phase))
+        return np.resize(np.r_[head, self.input.read(origin, count - len(head))], len(samples))
+
+    def _as_common_type(self, samples: Samples) -> Samples:
+        return samples.astype(np.complex64, copy=False) if self.is_complex else samples
+
+    def _with_another_rate(self, tolerance: float) -> list[Recording]:
+        common = self.sample_rate or 0
+        return [each for each in (self.input, self.desired)
+                if each.sample_rate and abs(each.sample_rate - common) > tolerance * common]
+
+    def _rates_differ(self, recording: Recording) -> str:
+        other = self.desired if recording is self.input else self.input
+        source = "--sample-rate" if self.given_rate else str(other.path)
+        return (f"{recording.path}: the sample rate is {recording.sample_rate:.10g}, but that of "
+                f"{source} is {self.sample_rate:.10g}")

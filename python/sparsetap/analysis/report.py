@@ -1,80 +1,159 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The four plots of report.png."""
+"""report.png."""
 
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from .estimation import Estimate, decibels
-from .pair import Samples
+from .estimation import Estimate
+from .meters import decibels
+from .pair import Pair, Samples
+from .spectra import BINS
+from .summary import path_table
 
 RANGE_DB = 60
-MOST_COLUMNS = 512
+MOST_COLUMNS = 256
+MOST_ROWS = 12
+LONGEST_NAME = 70
 
 
-def write_report(estimate: Estimate, sample_rate: float | None, path: Path) -> None:
-    figure = Figure(figsize=(11, 7), layout="constrained")
-    impulse, frequency, learning, waterfall = figure.subplots(2, 2).flat
+@dataclass(frozen=True)
+class _Axis:
+    label: str
+    scale: float
+
+
+def write_report(estimate: Estimate, pair: Pair, path: Path) -> None:
+    rate = pair.sample_rate
+    delays = _Axis("delay (µs)", 1e6 / rate) if rate else _Axis("delay (samples)", 1)
+    frequencies = _Axis("frequency (MHz)", rate / 1e6) if rate else _Axis(
+        "frequency (cycles per sample)", 1)
+    figure = Figure(figsize=(14, 9), layout="constrained")
+    panels = figure.subplot_mosaic([["impulse", "gain", "spectra"], ["impulse", "phase", "spectra"],
+                                    ["waterfall", "learning", "table"],
+                                    ["waterfall", "learning", "table"]])
     verdict = f"Paths: {len(estimate.paths)}" if estimate.related else "Unrelated recordings"
-    figure.suptitle(f"{verdict}. Cancellation: {estimate.cancellation_db:.1f} dB")
-    _impulse_response(impulse, estimate)
-    _frequency_response(frequency, estimate, sample_rate)
-    _learning_curve(learning, estimate)
-    figure.colorbar(_taps_over_time(waterfall, estimate), label="gain (dB)")
-    for panel in (impulse, frequency, learning):
-        panel.grid(alpha=0.3)
-    figure.savefig(path, dpi=100)
+    # A file's name may hold dollar signs, which are not to start a formula.
+    figure.suptitle(f"{_shown(pair.input.path)}  →  {_shown(pair.desired.path)}\n"
+                    f"{verdict}. Cancellation: {estimate.cancellation_db:.1f} dB", parse_math=False)
+    _impulse_response(panels["impulse"], estimate, delays)
+    _frequency_response(panels["gain"], panels["phase"], estimate, frequencies)
+    _spectra(panels["spectra"], estimate, frequencies)
+    _learning_curve(panels["learning"], estimate)
+    figure.colorbar(_taps_over_time(panels["waterfall"], estimate, delays), label="gain (dB)")
+    _table(panels["table"], estimate, rate)
+    for name in ("impulse", "gain", "phase", "spectra", "learning"):
+        panels[name].grid(alpha=0.3)
+    for name in ("impulse", "waterfall"):
+        panels[name].ticklabel_format(useOffset=False, style="plain")
+        panels[name].locator_params(axis="x", nbins=4)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(path, dpi=100)
 
 
-def _gains_db(values: Samples) -> Samples:
-    """Limited to RANGE_DB below the largest."""
-    sizes = np.abs(values).astype(float)
-    return np.asarray(20 * np.log10(np.maximum(sizes, (sizes.max() or 1) * 10 ** (-RANGE_DB / 20))))
+def _shown(path: Path) -> str:
+    name = "".join(char if char.isprintable() else "?" for char in path.name)
+    return name if len(name) <= LONGEST_NAME else "…" + name[-LONGEST_NAME:]
 
 
-def _impulse_response(panel: Any, estimate: Estimate) -> None:
-    gains = _gains_db(estimate.taps)
-    floor = gains.max() - RANGE_DB if estimate.taps.any() else gains.max()
-    panel.vlines(estimate.delay + np.arange(len(gains)), floor, gains, label="taps")
-    panel.plot([path["delay"] for path in estimate.paths],
+def _gains_db(values: Samples, top: float) -> Samples:
+    """Limited to RANGE_DB below `top`."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(values), top * 10 ** (-RANGE_DB / 20))))
+
+
+def _top(estimate: Estimate) -> float:
+    """The final taps set every scale, so that a start-up transient sets none."""
+    return float(np.abs(estimate.taps).max()) or 1.0
+
+
+def _impulse_response(panel: Any, estimate: Estimate, axis: _Axis) -> None:
+    gains = _gains_db(estimate.taps, _top(estimate))
+    floor = 2 * decibels(_top(estimate)) - RANGE_DB
+    panel.vlines(axis.scale * (estimate.delay + np.arange(len(gains))), floor, gains, label="taps")
+    panel.plot([axis.scale * path["delay"] for path in estimate.paths],
                [path["gain_db"] for path in estimate.paths], "o", color="C1", label="paths")
-    panel.set(title="Impulse response", xlabel="delay (samples)", ylabel="gain (dB)",
-              ylim=(floor, floor + RANGE_DB + 6))
+    highest = max([floor + RANGE_DB, *(path["gain_db"] for path in estimate.paths)])
+    panel.set(title="Impulse response", xlabel=axis.label, ylabel="gain (dB)",
+              ylim=(floor, highest + 6))
     panel.legend()
 
 
-def _frequency_response(panel: Any, estimate: Estimate, sample_rate: float | None) -> None:
-    size = max(1024, 2 * len(estimate.taps))
-    frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1 / (sample_rate or 1)))
-    gains = _gains_db(np.fft.fftshift(np.fft.fft(estimate.taps, size)))
-    shown = frequencies >= (-np.inf if np.iscomplexobj(estimate.taps) else 0)
-    panel.plot(frequencies[shown], gains[shown], linewidth=1)
-    panel.set(title="Frequency response, where the input has power", ylabel="gain (dB)",
-              xlabel="frequency (Hz)" if sample_rate else "frequency (cycles per sample)")
+def _shown_band(estimate: Estimate, axis: _Axis) -> tuple[float, float]:
+    return -0.5 * axis.scale if np.iscomplexobj(estimate.taps) else 0, 0.5 * axis.scale
+
+
+def _frequency_response(gain: Any, phase: Any, estimate: Estimate, axis: _Axis) -> None:
+    size = BINS * -(-max(1024, 2 * len(estimate.taps)) // BINS)
+    cycles = np.fft.fftshift(np.fft.fftfreq(size))
+    response = np.fft.fftshift(np.fft.fft(estimate.taps, size))
+    strongest = estimate.paths[0]["delay"] - estimate.delay if estimate.paths else 0
+    angles = np.degrees(np.angle(response * np.exp(2j * np.pi * cycles * strongest)))
+    occupied = estimate.observed.input_spectrum.occupied
+    shown = occupied[np.round((cycles + 0.5) * BINS).astype(int) % BINS] & estimate.related
+    gains = _gains_db(response, float(np.abs(response[shown]).max(initial=0)) or 1)
+    gain.plot(axis.scale * cycles, np.where(shown, gains, np.nan), linewidth=1)
+    phase.plot(axis.scale * cycles, np.where(shown, angles, np.nan), ".", markersize=1.5)
+    gain.set(title="Frequency response, where the input has power", ylabel="gain (dB)",
+             xlim=_shown_band(estimate, axis))
+    if shown.any() and np.ptp(gains[shown]) < 2:
+        gain.set_ylim(gains[shown].mean() + np.array([-2, 2]))
+    phase.set(title="Phase, less the strongest path's delay", xlabel=axis.label, ylabel="degrees",
+              xlim=_shown_band(estimate, axis), ylim=(-190, 190), yticks=(-180, -90, 0, 90, 180))
+
+
+def _spectra(panel: Any, estimate: Estimate, axis: _Axis) -> None:
+    observed = estimate.observed
+    for label, spectrum in (("desired", observed.desired_spectrum),
+                            ("error", observed.error_spectrum)):
+        levels = [decibels(power) if power else np.nan for power in spectrum.powers]
+        panel.plot(axis.scale * (np.arange(BINS) / BINS - 0.5), levels, linewidth=1, label=label)
+    panel.set(title="Spectra before and after", xlabel=axis.label, ylabel="power (dB)",
+              xlim=_shown_band(estimate, axis))
+    panel.legend()
 
 
 def _learning_curve(panel: Any, estimate: Estimate) -> None:
-    start = estimate.history[-1].position - estimate.samples
+    history = estimate.observed.history
     # Stretches of a sample or two would only add spikes.
-    ends = [start, *(snapshot.position for snapshot in estimate.history)]
-    shown = [snapshot for snapshot, first in zip(estimate.history, ends)
-             if snapshot.position - first >= 4 and snapshot.desired_power > 0]
-    elapsed = [snapshot.position - start for snapshot in shown]
-    panel.plot(elapsed, [decibels(snapshot.desired_power) for snapshot in shown], label="desired")
-    panel.plot(elapsed, [decibels(snapshot.error_power) for snapshot in shown], label="error")
+    shown = [snapshot for snapshot, first in zip(history, [0, *(each.learnt for each in history)])
+             if snapshot.learnt - first >= 4 and snapshot.desired_power > 0]
+    learnt = [snapshot.learnt for snapshot in shown]
+    panel.plot(learnt, [decibels(snapshot.desired_power) for snapshot in shown], label="desired")
+    panel.plot(learnt, [decibels(snapshot.error_power) for snapshot in shown], label="error")
     panel.set(title="Learning curve", xlabel="samples learnt from", ylabel="power (dB)",
               xscale="log" if shown else "linear")
     panel.legend()
 
 
-def _taps_over_time(panel: Any, estimate: Estimate) -> Any:
-    length = len(estimate.taps)
+def _taps_over_time(panel: Any, estimate: Estimate, axis: _Axis) -> Any:
+    length, history = len(estimate.taps), estimate.observed.history
     # The largest of each group of taps, so that no path falls between pixels.
     columns = np.arange(0, length, -(-length // MOST_COLUMNS))
-    sizes = np.array([np.maximum.reduceat(row.tap_sizes, columns) for row in estimate.history])
-    ends = [snapshot.position for snapshot in estimate.history]
-    panel.set(title="Taps over time", xlabel="delay (samples)", ylabel="sample")
-    return panel.pcolormesh(estimate.delay + np.r_[columns, length] - 0.5,
-                            [ends[-1] - estimate.samples, *ends], _gains_db(sizes))
+    sizes = np.array([np.maximum.reduceat(row.tap_sizes, columns) for row in history])
+    panel.set(title="Taps over time", xlabel=axis.label, ylabel="sample of DESIRED")
+    top_db = 2 * decibels(_top(estimate))
+    return panel.pcolormesh(axis.scale * (estimate.delay + np.r_[columns, length] - 0.5),
+                            [history[0].position - history[0].learnt,
+                             *(snapshot.position for snapshot in history)],
+                            _gains_db(sizes, _top(estimate)), vmin=top_db - RANGE_DB, vmax=top_db)
+
+
+def _table(panel: Any, estimate: Estimate, sample_rate: float | None) -> None:
+    panel.set_axis_off()
+    if not estimate.paths:
+        return
+    titles, *rows = path_table(estimate, sample_rate, "µs")
+    panel.set_title("Paths" if len(rows) <= MOST_ROWS else f"The {MOST_ROWS} strongest paths")
+    height = 1 / (MOST_ROWS + 2)
+    filled = height * (len(rows[:MOST_ROWS]) + 2)
+    table = panel.table(rows[:MOST_ROWS], colLabels=[title.replace(" ", "\n") for title in titles],
+                        bbox=(0, 1 - filled, 1, filled), cellLoc="right", edges="horizontal")
+    table.auto_set_font_size(False)
+    table.set_fontsize(10)
+    for column in range(len(titles)):
+        table[0, column].set_height(2 * table[1, column].get_height())

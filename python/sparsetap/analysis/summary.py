@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An estimate as data for programs, as text for people, and as a table of taps."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .estimation import Estimate, decibels
+from .estimation import Estimate
+from .meters import decibels
 
 
 def as_data(estimate: Estimate, sample_rate: float | None, warnings: list[str]) -> dict[str, Any]:
@@ -23,6 +25,7 @@ def as_data(estimate: Estimate, sample_rate: float | None, warnings: list[str]) 
         "dc_offset": [estimate.dc_offset.real, estimate.dc_offset.imag],
         "carrier_offset": estimate.carrier_offset,
         "clock_offset": estimate.clock_offset,
+        "distortion_db": estimate.distortion_db,
         "sample_rate": sample_rate,
         "samples": estimate.samples,
         "bad_samples": estimate.bad_samples,
@@ -44,19 +47,35 @@ def as_text(estimate: Estimate, sample_rate: float | None) -> str:
         lines.append(f"Carrier offset  {estimate.carrier_offset:.4g} cycles per sample{hertz}")
     if estimate.clock_offset:
         lines.append(f"Clock offset    {1e6 * estimate.clock_offset:.2f} ppm")
+    if estimate.distortion_db is not None:
+        lines.append(f"Distortion      {estimate.distortion_db:.1f} dB against the linear part")
     lines.append("")
 
     if not estimate.related:
         lines.append("No paths: the two recordings look unrelated.")
     elif not estimate.paths:
-        lines.append("No path stands out of the noise at the end of the recordings.")
+        lines.append("No path stands out of the noise.")
     else:
-        seconds = "    delay (s)" if sample_rate else ""
-        lines.append(f"delay (samples){seconds}  gain (dB)  phase (rad)")
-    for path in estimate.paths:
-        seconds = f"{path['delay'] / sample_rate:13.5g}" if sample_rate else ""
-        lines.append(f"{path['delay']:15.2f}{seconds}{path['gain_db']:11.1f}{path['phase']:13.2f}")
+        table = path_table(estimate, sample_rate, "s")
+        widths = [max(map(len, column)) for column in zip(*table)]
+        lines += ["  ".join(map(str.rjust, row, widths)) for row in table]
     return "\n".join(lines)
+
+
+def path_table(estimate: Estimate, sample_rate: float | None, unit: str) -> list[list[str]]:
+    """A row of titles, and one per path. Times are in "s" or "µs", to a hundredth of a sample."""
+    columns = {"delay (samples)": [f"{path['delay']:.2f}" for path in estimate.paths]}
+    if sample_rate:
+        per_unit = sample_rate * {"s": 1, "µs": 1e-6}[unit]
+        decimals = max(math.ceil(math.log10(100 * per_unit)), 0)
+        columns[f"delay ({unit})"] = [f"{path['delay'] / per_unit:.{decimals}f}"
+                                      for path in estimate.paths]
+    columns["gain (dB)"] = [f"{path['gain_db']:.1f}" for path in estimate.paths]
+    columns["phase (rad)"] = [f"{path['phase']:.2f}" for path in estimate.paths]
+    if any(path["doppler"] for path in estimate.paths):
+        columns["Doppler (Hz)" if sample_rate else "Doppler (cycles)"] = [
+            f"{path['doppler'] * (sample_rate or 1):.3g}" for path in estimate.paths]
+    return [list(columns), *map(list, zip(*columns.values()))]
 
 
 def write_taps(estimate: Estimate, path: Path) -> None:

@@ -3,6 +3,7 @@
 #include "convert.h"
 
 #include <gnuradio/sparsetap/kernel/batch.h>
+#include <gnuradio/sparsetap/kernel/resample.h>
 
 #include <pybind11/stl.h>
 
@@ -40,10 +41,39 @@ py::array solve_lasso(const py::array& X, const py::array& y, double radius)
         without_gil([&] { return kernel::lasso(rows, columns, targets, radius); }));
 }
 
+template <class T>
+py::array resample(const py::object& x, double first, double step, size_t count)
+{
+    const auto signal = to_array<T>(x, "x", 1);
+    return to_numpy(kernel::resample(signal.data(), signal.size(), first, step, count));
+}
+
 } // namespace
 
 void bind_tools(py::module_& module)
 {
+    module.def(
+        "resample",
+        [](const py::object& x,
+           const py::object& first,
+           const py::object& step,
+           const py::object& count) {
+            const auto places = convert<int64_t>(count, "count");
+            if (places < 0)
+                throw py::value_error("count is " + std::to_string(places) +
+                                      " but must not be negative");
+            const bool complex = is_complex(numeric_array(x, "x", 1));
+            return (complex ? resample<std::complex<float>>
+                            : resample<float>)(x,
+                                               convert<double>(first, "first"),
+                                               convert<double>(step, "step"),
+                                               places);
+        },
+        py::arg("x"),
+        py::arg("first"),
+        py::arg("step"),
+        py::arg("count"),
+        "x at the places first + step * arange(count), by band-limited interpolation.");
     module.def(
         "project_l1_ball",
         [](const py::object& v, const py::object& weights, const py::object& radius) {

@@ -2,8 +2,11 @@
 """The sparsetap command. Each subcommand is a module with `add_parser` and `run`."""
 
 import argparse
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from .. import __version__
 from ..recordings import RecordingError
@@ -20,12 +23,36 @@ def main(arguments: Sequence[str] | None = None) -> int:
         subcommand.add_parser(subparsers).set_defaults(run=subcommand.run)
     options = parser.parse_args(arguments)
     try:
-        return int(options.run(options))
+        with _unwinding_on_signals():
+            return int(options.run(options))
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"sparsetap: {place}{error.strerror or error}", file=sys.stderr)
     except (ValueError, RecordingError) as error:
         print(f"sparsetap: {error}", file=sys.stderr)
+    except MemoryError:
+        print("sparsetap: out of memory; use fewer taps, or a binary format", file=sys.stderr)
     except KeyboardInterrupt:
         return 130
     return 1
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Lets a kill or a closed terminal remove unfinished outputs, as Ctrl-C does."""
+    def stop(number: int, _: object) -> None:
+        for each in taken:
+            signal.signal(each, signal.SIG_IGN)
+        raise SystemExit(128 + number)
+
+    # One that is ignored, as under nohup, stays so.
+    taken = [number for number in (signal.SIGTERM, signal.SIGHUP)
+             if signal.getsignal(number) == signal.SIG_DFL
+             and threading.current_thread() is threading.main_thread()]
+    for number in taken:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

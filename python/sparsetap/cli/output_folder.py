@@ -6,6 +6,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..recordings import RecordingError
+
+STAGING = ".unfinished-"
+
 
 @contextmanager
 def output_folder(target: Path, names: Sequence[str], inputs: Sequence[Path]) -> Iterator[Path]:
@@ -21,12 +25,21 @@ def output_folder(target: Path, names: Sequence[str], inputs: Sequence[Path]) ->
     created = [folder for folder in (target, *target.parents) if not folder.exists()]
     try:
         target.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=target) as staging:
+        with tempfile.TemporaryDirectory(prefix=STAGING, dir=target) as staging:
             yield Path(staging)
             for name in names:
                 Path(staging, name).replace(target / name)
-    except BaseException:
+    except BaseException as error:
         for folder in created:
             with suppress(OSError):
                 folder.rmdir()
+        if cause := _write_failure(error):
+            raise ValueError(f"{target}: cannot write the results there: {cause}") from error
         raise
+
+
+def _write_failure(error: BaseException) -> str | None:
+    """The cause alone, since the temporary names in the error mean nothing to a user."""
+    if isinstance(error, RecordingError):
+        return error.cause if any(STAGING in part for part in error.path.parts) else None
+    return (error.strerror or str(error)) if isinstance(error, OSError) else None

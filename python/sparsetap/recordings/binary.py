@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -27,10 +27,14 @@ class Extent(NamedTuple):
 
 
 class BinaryRecording(Recording):
-    """One of `channels` interleaved channels, running through `extents` in order."""
+    """One of `channels` interleaved channels, running through `extents` in order.
+
+    They are those of `path`, or of the `store` into which it has been unpacked.
+    """
 
     def __init__(self, path: Path, sample_type: SampleType, extents: Sequence[Extent],
-                 channels: int = 1, channel: int | None = None) -> None:
+                 channels: int = 1, channel: int | None = None,
+                 store: IO[bytes] | None = None) -> None:
         self._type = sample_type
         self._channels = channels
         self._frame_size = sample_type.size * channels
@@ -42,7 +46,7 @@ class BinaryRecording(Recording):
             self.warn(f"the last sample is cut off ({spare} of {self._frame_size} bytes) "
                       "and is left out")
         with reporting_os_errors(path):
-            self._descriptor = os.open(path, os.O_RDONLY)
+            self._descriptor = os.dup(store.fileno()) if store else os.open(path, os.O_RDONLY)
         self._release = weakref.finalize(self, os.close, self._descriptor)
 
     def close(self) -> None:

@@ -4,36 +4,51 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from . import file_meta
 from .errors import RecordingError, excerpt, reporting_os_errors
 from .files import leading_bytes
-from .npy import open_npy
+from .hdf5 import open_hdf5
+from .matlab import open_matlab
+from .npy import open_npy, open_npz
 from .options import Options
-from .raw import RAW_TYPES, open_raw
-from .recording import Recording
-from .sigmf_archive import open_archive
+from .raw import RAW_TYPES, gqrx_rate, open_raw
+from .recording import MissingChannel, Recording
+from .sigmf_archive import COMPRESSED_SIGNATURES, ZIP_SIGNATURE, open_archive
 from .sigmf_metadata import DATA_SUFFIX, META_SUFFIX
 from .sigmf_pair import find_describing_metadata, find_partner, open_pair
 from .text import open_text
 from .wav import WavRecording
+from .wav_chunks import open_irregular_wav
 
-FORMATS = ("sigmf", "wav", "npy", "csv", *RAW_TYPES)
+FORMATS = ("sigmf", "wav", "npy", "csv", "flac", "npz", "mat", "hdf5", "grmeta", *RAW_TYPES)
 
 _FORMAT_OF_SUFFIX = {
     **{f".{name}": name for name in FORMATS},
     META_SUFFIX: "sigmf", DATA_SUFFIX: "sigmf",
-    ".wave": "wav", ".rf64": "wav", ".tsv": "csv", ".txt": "csv",
+    ".wave": "wav", ".rf64": "wav", ".tsv": "csv", ".txt": "csv", ".h5": "hdf5", ".hdf": "hdf5",
 }
+_PACKED_SIGMF = re.compile(r"\.((sigmf|tar)\.(gz|xz|bz2|zip)|tgz)$", re.IGNORECASE)
+_HDF5 = rb"\x89HDF\r\n\x1a\n"
 # Long enough that samples do not match by chance.
 _SIGNATURES = {
     "wav": re.compile(rb"(RIFF|RIFX|RF64).{4}WAVE", re.DOTALL),
+    "flac": re.compile(rb"fLaC[\0\x80]\0\0\x22"),
     "npy": re.compile(rb"\x93NUMPY"),
+    "npz": re.compile(rb"PK\x03\x04.{26}[ -~]+?\.npy", re.DOTALL),
+    "hdf5": re.compile(rb"(.{512})?" + _HDF5, re.DOTALL),
+    "mat": re.compile(rb"MATLAB \d\.\d MAT-file"),
+    "grmeta": file_meta.SIGNATURE,
     "sigmf": re.compile(rb".{257}ustar(\x0000|  \x00)", re.DOTALL),
 }
-_SIGNATURE_BYTES = 265
-_COMPRESSED_SIGNATURES = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh9", b"\x28\xb5\x2f\xfd", b"PK\3\4")
+_SIGNATURE_BYTES = 520
+_PACKED = (*COMPRESSED_SIGNATURES, ZIP_SIGNATURE, b"\x28\xb5\x2f\xfd")
 _COMMON_FORMATS = "cf32, f32, cs16, cs8, cu8, sigmf, wav, npy, csv or a SigMF type such as ci16_be"
+_BARE_SUFFIXES = (".bin", ".iq", ".dat", ".raw")
+_WRITERS = ("rtl_sdr writes cu8, hackrf_transfer cs8, UHD's rx_samples_to_file, bladeRF-cli and "
+            "airspy_rx cs16, and GNU Radio's File Sink cf32 (complex) or f32 (float)")
 
 
 def detect_format(path: str | os.PathLike[str]) -> str | None:
@@ -45,6 +60,12 @@ def detect_format(path: str | os.PathLike[str]) -> str | None:
         return "sigmf"
     if by_content:
         return by_content
+    if file_meta.detached_header(file):
+        return "grmeta"
+    if _PACKED_SIGMF.search(file.name):
+        return "sigmf"
+    if gqrx_rate(file):
+        by_suffix = "cf32"
     if (by_suffix is None or by_suffix in RAW_TYPES) and _has_metadata(file, by_suffix):
         return "sigmf"
     return by_suffix
@@ -53,20 +74,24 @@ def detect_format(path: str | os.PathLike[str]) -> str | None:
 def open_recording(path: str | os.PathLike[str], format: str | None = None, *,
                    channel: int | None = None, member: str | None = None,
                    columns: Sequence[int] | None = None, decimal: str | None = None,
-                   skip_lines: int = 0) -> Recording:
+                   skip_lines: int = 0, stream: int | None = None) -> Recording:
     """Open a recording, or raise RecordingError with the file's name and the cause.
 
     `format` is one of FORMATS and overrides detection. `channel` (from 0) picks one of several
-    channels and `member` one recording of a SigMF archive. `columns` (from 1), `decimal` and
-    `skip_lines` apply to text tables.
+    channels and `member` one recording or array of several. `columns` (from 1), `decimal` and
+    `skip_lines` apply to text tables. `stream` is 0 or 1 for a file that holds two.
     """
     file = Path(path)
-    options = Options(channel, member, tuple(columns) if columns else None, decimal, skip_lines)
+    options = Options(channel, member, tuple(columns) if columns else None, decimal, skip_lines,
+                      stream)
     try:
         with reporting_os_errors(file):
             recording = _open(_resolve(file), format, options)
     except RecordingError:
         raise
+    except MemoryError:
+        raise RecordingError(file, "does not fit into memory; convert it to a binary format, "
+                                   "which is streamed") from None
     except Exception as error:
         # The tar, npy and sound libraries do not list what a damaged file makes them raise.
         raise RecordingError(file, f"cannot be read ({excerpt(error)})") from error
@@ -79,14 +104,23 @@ def open_recording(path: str | os.PathLike[str], format: str | None = None, *,
 def _open(path: Path, given_format: str | None, options: Options) -> Recording:
     head = leading_bytes(path, _SIGNATURE_BYTES)
     name = given_format.lower() if given_format else detect_format(path)
-    may_be_raw = name in RAW_TYPES or path.suffix.lower() == DATA_SUFFIX
-    if head.startswith(_COMPRESSED_SIGNATURES) and not may_be_raw:
+    may_be_packed = name in (*RAW_TYPES, "sigmf", "npz", "grmeta")
+    if head.startswith(_PACKED) and not may_be_packed:
         raise RecordingError(path, "is compressed or a zip container; unpack it first "
-                                   "(save a workbook as CSV, an .npz array as .npy)")
+                                   "(save a workbook as CSV)")
     if name not in FORMATS:
         unknown = f"unknown format {excerpt(name)}" if name else "unknown format"
-        raise RecordingError(path, f"{unknown}; give one with --format: {_COMMON_FORMATS}")
-    recording = _open_as(path, name, options)
+        advice = _WRITERS if path.suffix.lower() in _BARE_SUFFIXES and not name else _COMMON_FORMATS
+        raise RecordingError(path, f"{unknown}; give one with --format: {advice}")
+    if options.stream is not None and options.channel is None and name != "csv":
+        options = replace(options, channel=options.stream)
+    try:
+        recording = _open_as(path, name, options)
+    except MissingChannel as error:
+        if options.stream is None or error.channels > 1:
+            raise
+        raise RecordingError(path, "holds only one stream; give DESIRED too, or name two arrays "
+                                   "with --input-member and --desired-member") from None
     by_content = _format_of_content(path)
     if name in RAW_TYPES and (by_content or path.suffix.lower() == META_SUFFIX):
         recording.warn(f"is a {by_content or 'sigmf'} file, but is read as raw {name} as asked")
@@ -97,12 +131,17 @@ def _open_as(path: Path, name: str, options: Options) -> Recording:
     if name in RAW_TYPES:
         return open_raw(path, name, options)
     if name == "sigmf":
-        is_archive = path.suffix.lower() == ".sigmf" or (
-            _format_of_content(path) == "sigmf" and not _is_half_of_pair(path))
+        is_archive = not _is_half_of_pair(path) and (
+            path.suffix.lower() == ".sigmf" or _format_of_content(path) == "sigmf"
+            or _PACKED_SIGMF.search(path.name))
         return open_archive(path, options) if is_archive else open_pair(path, options)
-    if name == "wav":
-        return WavRecording(path, options)
-    return open_npy(path, options) if name == "npy" else open_text(path, options)
+    if name in ("wav", "flac"):
+        return open_irregular_wav(path, options) or WavRecording(path, options)
+    if name == "mat" and _format_of_content(path) == "hdf5":
+        name = "hdf5"
+    readers = {"npy": open_npy, "npz": open_npz, "mat": open_matlab, "hdf5": open_hdf5,
+               "grmeta": file_meta.open_file_meta, "csv": open_text}
+    return readers[name](path, options)
 
 
 def _resolve(path: Path) -> Path:

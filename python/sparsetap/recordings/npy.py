@@ -1,107 +1,81 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""NumPy .npy files, streamed and never unpickled."""
+"""NumPy .npy and .npz files, streamed and never unpickled."""
 
+import math
+import struct
 import tokenize
+import zipfile
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy_format
 
-from .binary import BinaryRecording, Extent
+from . import limits
+from .arrays import Layout, as_rate, choose_array, names_a_rate, open_array
+from .binary import Extent
 from .errors import RecordingError, excerpt
 from .files import checked_size
 from .options import Options
-from .recording import Recording, Samples, choose_channel
-from .sample_types import SampleType
+from .recording import Recording
+from .unpacking import temporary_file, unpack
 
-_IQ_FIELD_NAMES = (("i", "q"), ("re", "im"), ("r", "i"), ("real", "imag"), ("f0", "f1"))
-
-
-class _PlanarRecording(Recording):
-    """All of I followed by all of Q."""
-
-    def __init__(self, in_phase: Recording, quadrature: Recording) -> None:
-        super().__init__(in_phase.path, quadrature.length, is_complex=True)
-        self._in_phase, self._quadrature = in_phase, quadrature
-
-    def close(self) -> None:
-        super().close()
-        self._in_phase.close()
-        self._quadrature.close()
-
-    def _fill(self, start: int, samples: Samples) -> None:
-        floats = samples.view(np.float32)
-        floats[0::2] = self._in_phase.read(start, len(samples))
-        floats[1::2] = self._quadrature.read(start, len(samples))
+_ZIP_HEADER = struct.Struct("<26xHH")
 
 
 def open_npy(path: Path, options: Options) -> Recording:
-    """Open a vector, or a matrix whose longer axis is time."""
-    shape, fortran_order, dtype, offset = _read_header(path)
-    sample_type = _sample_type(path, dtype)
-    axes = [size for size in shape if size != 1]
-    if not shape or len(axes) > 2 or min(shape) < 0:
-        raise RecordingError(path, f"an array of shape {shape} is not a stream of samples; "
-                                   "save it as (N,) or (N, 2)")
-    if 0 in shape:
-        raise RecordingError(path, f"holds no samples (its shape is {shape})")
-    rows, columns = [*axes, 1, 1][:2]
-    length, channels = max(rows, columns), min(rows, columns)
-    interleaved = channels == 1 or (rows >= columns) != fortran_order
-    is_iq = channels == 2 and not sample_type.is_complex and options.channel is None
-    data_size = checked_size(path) - offset
-    plane_size = length * sample_type.size
-    stored = Extent(offset, min(data_size, channels * plane_size))
+    with path.open("rb") as stream:
+        return open_array(path, _read_header(path, stream, checked_size(path)), options)
 
-    def plane(index: int) -> Recording:
-        size = max(0, min(plane_size, data_size - index * plane_size))
-        return BinaryRecording(path, sample_type, [Extent(offset + index * plane_size, size)])
 
-    recording: Recording
-    if interleaved and is_iq:
-        pairs = SampleType(sample_type.component, is_complex=True, normalised=False)
-        recording = BinaryRecording(path, pairs, [stored])
-    elif interleaved:
-        recording = BinaryRecording(path, sample_type, [stored], channels, options.channel)
-    elif is_iq:
-        recording = _PlanarRecording(plane(0), plane(1))
-    else:
-        channel, doubts = choose_channel(path, channels, options.channel)
-        recording = plane(channel)
-        recording.warnings += doubts
-    if recording.length < length:
-        recording.warn(f"the file is cut off: {recording.length} of {length} samples are there")
-    elif data_size > stored.size:
-        recording.warn(f"{data_size - stored.size} bytes follow the array and are left out")
+def open_npz(path: Path, options: Options) -> Recording:
+    try:
+        archive = zipfile.ZipFile(path)
+    except zipfile.BadZipFile as error:
+        raise RecordingError(path, "is not an .npz file, or is cut off") from error
+    with archive, temporary_file() as store:
+        members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()
+                   if member.filename.endswith(".npy")}
+        limits.check_count(path, "arrays", len(members), limits.PIECES, "save one alone")
+        layouts, rate = {}, None
+        for name, member in members.items():
+            with archive.open(member) as stream:
+                layout = layouts[name] = _read_header(path, stream, member.file_size)
+                if names_a_rate(name) and math.prod(layout.shape) == 1 \
+                        and layout.dtype.kind in "iuf":
+                    rate = as_rate(np.frombuffer(stream.read(layout.dtype.itemsize), layout.dtype))
+        name = choose_array(path, {name: layout.shape for name, layout in layouts.items()
+                                   if layout.dtype.kind in "iufcV"}, options.member)
+        layout, member = layouts[name], members[name]
+        if member.compress_type == zipfile.ZIP_STORED:
+            data = Extent(_data_offset(path, member) + layout.data.offset, layout.data.size)
+            recording = open_array(path, layout._replace(data=data), options)
+        else:
+            with archive.open(member) as stream:
+                stream.read(layout.data.offset)
+                data = unpack(path, stream, layout.data.size, store)
+            recording = open_array(path, layout._replace(data=data), options, store)
+    recording.suggest_rate(rate)
     return recording
 
 
-def _read_header(path: Path) -> tuple[tuple[int, ...], bool, "np.dtype[Any]", int]:
-    library: Any = npy_format  # its functions have no type annotations
+def _data_offset(path: Path, member: zipfile.ZipInfo) -> int:
     with path.open("rb") as stream:
-        try:
-            major_version, _ = library.read_magic(stream)
-            if not 1 <= major_version <= 3:
-                raise ValueError(f"format version {major_version} is unknown")
-            # Version 3 differs from 2 only in the encoding of field names.
-            read = (library.read_array_header_1_0 if major_version == 1
-                    else library.read_array_header_2_0)
-            shape, fortran_order, dtype = read(stream)
-        except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
-            raise RecordingError(path, f"broken .npy header: {excerpt(str(error))}") from error
-        return shape, fortran_order, dtype, stream.tell()
+        stream.seek(member.header_offset)
+        name_size, extra_size = _ZIP_HEADER.unpack(stream.read(_ZIP_HEADER.size))
+    return int(member.header_offset + _ZIP_HEADER.size + name_size + extra_size)
 
 
-def _sample_type(path: Path, dtype: "np.dtype[Any]") -> SampleType:
-    if dtype.kind in "iuf":
-        return SampleType(dtype, is_complex=False, normalised=False)
-    if dtype.kind == "c":
-        return SampleType(np.dtype(f"{dtype.byteorder}f{dtype.itemsize // 2}"), is_complex=True)
-    names = dtype.names or ()
-    if tuple(name.lower() for name in names) in _IQ_FIELD_NAMES:
-        component = dtype[0]
-        if component.kind in "iuf" and dtype == np.dtype([(name, component) for name in names]):
-            return SampleType(component, is_complex=True, normalised=False)
-    raise RecordingError(path, f"holds {excerpt(str(dtype))} values, not samples; "
-                               "save an integer, float or complex array")
+def _read_header(path: Path, stream: IO[bytes], size: int) -> Layout:
+    library: Any = npy_format  # its functions have no type annotations
+    try:
+        major_version, _ = library.read_magic(stream)
+        if not 1 <= major_version <= 3:
+            raise ValueError(f"format version {major_version} is unknown")
+        # Version 3 differs from 2 only in the encoding of field names.
+        read = (library.read_array_header_1_0 if major_version == 1
+                else library.read_array_header_2_0)
+        shape, fortran_order, dtype = read(stream)
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
+        raise RecordingError(path, f"broken .npy header: {excerpt(str(error))}") from error
+    return Layout(shape, fortran_order, dtype, Extent(stream.tell(), size - stream.tell()))

@@ -13,3 +13,4 @@ class Options:
     columns: tuple[int, ...] | None = None
     decimal: str | None = None
     skip_lines: int = 0
+    stream: int | None = None

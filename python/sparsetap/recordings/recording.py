@@ -23,6 +23,7 @@ class Recording(ABC):
         self.length = length
         self.is_complex = is_complex
         self.sample_rate: float | None = None
+        self.rate_is_hint = False
         self.files: tuple[Path, ...] = (path,)
         self.warnings: list[str] = []
         self._closed = False
@@ -55,6 +56,10 @@ class Recording(ABC):
         """Add a one-line warning that names the file."""
         self.warnings.append(about_file(self.path, text))
 
+    def suggest_rate(self, rate: float | None) -> None:
+        """Give a rate from a name, a variable or rounded times, which others may overrule."""
+        self.sample_rate, self.rate_is_hint = rate, rate is not None
+
     def close(self) -> None:
         """Release the file. Garbage collection does the same."""
         self._closed = True
@@ -76,11 +81,17 @@ class Recording(ABC):
         return RecordingError(self.path, "the file became shorter while it was being read")
 
 
+class MissingChannel(RecordingError):
+    def __init__(self, path: Path, wanted: int, channels: int) -> None:
+        super().__init__(path, f"has no channel {wanted}; it has {channels}, counted from 0")
+        self.channels = channels
+
+
 def choose_channel(path: Path, channels: int, wanted: int | None) -> tuple[int, list[str]]:
     """Return the channel to read, with a warning if it is one of several and nobody chose it."""
     if wanted is None:
         doubt = f"has {channels} channels; reading channel 0 (choose another with --channel)"
         return 0, [about_file(path, doubt)] if channels > 1 else []
     if not 0 <= wanted < channels:
-        raise RecordingError(path, f"has no channel {wanted}; it has {channels}, counted from 0")
+        raise MissingChannel(path, wanted, channels)
     return wanted, []

@@ -11,11 +11,15 @@ from .recording import Samples
 
 @dataclass(frozen=True)
 class SampleType:
-    """A real number or an interleaved I/Q pair; `normalised` maps integers to -1..1."""
+    """A real number or an interleaved I/Q pair; `normalised` maps integers to -1..1.
+
+    The middle of an unsigned type lies between two codes, unless it `has_zero`.
+    """
 
     component: "np.dtype[Any]"
     is_complex: bool
     normalised: bool = True
+    has_zero: bool = False
 
     @property
     def components(self) -> int:
@@ -37,7 +41,8 @@ class SampleType:
         else:
             # float32 would round a weak 32-bit signal away before the offset is removed.
             exact = np.float64 if self.component.itemsize > 2 else np.float32
-            np.subtract(stored, full_scale - 0.5, out=floats, dtype=exact, casting="same_kind")
+            middle = full_scale if self.has_zero else full_scale - 0.5
+            np.subtract(stored, middle, out=floats, dtype=exact, casting="same_kind")
         floats *= np.float32(1 / full_scale)
 
 

@@ -3,8 +3,9 @@
 
 import json
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
+from . import limits
 from .binary import BinaryRecording, Extent
 from .encoding import decode_text
 from .errors import RecordingError, excerpt
@@ -14,6 +15,11 @@ from .sample_types import SIGMF_TYPES, SampleType
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 HIGHEST_SAMPLE_RATE = 1e12
+
+
+def check_metadata_size(path: Path, size: int) -> None:
+    limits.check_bytes(path, "the metadata", size, limits.METADATA_BYTES,
+                       "remove its annotations, or name the data file with --format")
 
 
 class Metadata:
@@ -38,10 +44,11 @@ class Metadata:
             return RecordingError(self._path, "has no samples (core:metadata_only is set)")
         return RecordingError(self._path, f"its data file {name} is missing")
 
-    def open_dataset(self, path: Path, dataset: Extent, channel: int | None) -> Recording:
-        """Open the samples, given the bytes of `path` that the dataset occupies."""
+    def open_dataset(self, path: Path, dataset: Extent, channel: int | None,
+                     store: IO[bytes] | None = None) -> Recording:
+        """Open the samples, given the bytes that the dataset occupies in `store` or `path`."""
         recording = BinaryRecording(path, self._sample_type, self._sample_extents(dataset),
-                                    self._channels, channel)
+                                    self._channels, channel, store)
         recording.sample_rate = self._sample_rate
         for doubt in self._doubts(recording.length):
             recording.warn(doubt)

@@ -9,7 +9,7 @@ from .errors import RecordingError
 from .files import checked_size, leading_bytes
 from .options import Options
 from .recording import Recording
-from .sigmf_metadata import DATA_SUFFIX, META_SUFFIX, Metadata
+from .sigmf_metadata import DATA_SUFFIX, META_SUFFIX, Metadata, check_metadata_size
 
 
 def find_partner(base: Path, suffix: str) -> Path | None:
@@ -40,7 +40,10 @@ def open_pair(path: Path, options: Options) -> Recording:
     meta_path = path if named_by_metadata else _metadata_of(path)
     metadata = _load(meta_path)
     data_path = _dataset_of(meta_path, metadata) if named_by_metadata else path
-    if metadata.dataset_name not in (None, data_path.name):
+    named = metadata.dataset_name
+    # An unpacked archive of sigmf-python's still names the file that it was made from.
+    if named not in (None, data_path.name) and (
+            data_path.suffix.lower() != DATA_SUFFIX or (meta_path.parent / str(named)).exists()):
         raise RecordingError(path, f"{meta_path.name} describes another file, "
                                    f"{metadata.dataset_name} (core:dataset)")
     whole_file = Extent(0, checked_size(data_path))
@@ -50,7 +53,9 @@ def open_pair(path: Path, options: Options) -> Recording:
 
 
 def _load(meta_path: Path) -> Metadata:
-    return Metadata(meta_path, leading_bytes(meta_path, checked_size(meta_path)))
+    size = checked_size(meta_path)
+    check_metadata_size(meta_path, size)
+    return Metadata(meta_path, leading_bytes(meta_path, size))
 
 
 def _metadata_of(data_path: Path) -> Path:
@@ -66,11 +71,10 @@ def _metadata_of(data_path: Path) -> Path:
 
 
 def _dataset_of(meta_path: Path, metadata: Metadata) -> Path:
-    if metadata.dataset_name:
+    usual = find_partner(meta_path.with_suffix(""), DATA_SUFFIX)
+    data_path = usual or meta_path.with_suffix(DATA_SUFFIX)
+    if metadata.dataset_name and (not usual or (meta_path.parent / metadata.dataset_name).exists()):
         data_path = meta_path.parent / metadata.dataset_name
-    else:
-        data_path = (find_partner(meta_path.with_suffix(""), DATA_SUFFIX)
-                     or meta_path.with_suffix(DATA_SUFFIX))
     if not os.path.lexists(data_path):
         raise metadata.missing_dataset(data_path.name)
     return data_path

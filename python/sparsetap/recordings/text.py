@@ -14,7 +14,10 @@ from .text_table import Table, read_table
 
 _REAL_NAME = re.compile(r"(?<![a-z])(i|re|real|in.?phase)(?![a-z])")
 _IMAGINARY_NAME = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z])")
-_AXIS_NAME = re.compile(r"(t|time|timestamp|seconds|n|index|idx|sample)(?![a-z])")
+_TIME_NAME = re.compile(r"\W*(t|time|timestamp|seconds?|sec|[mµμun]?s|x-axis)(?![a-z])")
+_INDEX_NAME = re.compile(r"(n|index|idx|sample|sequence)(?![a-z])")
+_TIME_UNIT = re.compile(r"(?<![a-z])([mµμunp])s(ec)?(?![a-z])")
+_SECONDS = {"m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _POLAR_NAME = re.compile(r"(phase|angle|arg)(?![a-z])")
 # Fewer rows than this rise evenly by chance too often.
 _LEAST_AXIS_ROWS = 8
@@ -48,11 +51,17 @@ def open_text(path: Path, options: Options) -> Recording:
     except csv.Error as error:
         raise RecordingError(path, f"broken quoting: {error}") from error
     columns = list(table.columns.values())
+    rate = None
     if not options.columns and len(columns) > 2 and len(columns[0]) == 1:
         values = np.concatenate(columns)
     else:
-        values = _combine(path, table, list(options.columns or _signal_columns(path, table)))
+        positions = list(options.columns or (
+            _signal_columns(path, table) if options.stream is None
+            else _stream_columns(path, table, options.stream)))
+        values = _combine(path, table, positions)
+        rate = None if min(table.columns) in positions else _rate_of(table, min(table.columns))
     recording = _LoadedRecording(path, values)
+    recording.suggest_rate(rate)
     for doubt in table.doubts:
         recording.warn(doubt)
     return recording
@@ -76,6 +85,35 @@ def _signal_columns(path: Path, table: Table) -> list[int]:
     return positions
 
 
+def _stream_columns(path: Path, table: Table, stream: int) -> list[int]:
+    positions = list(table.columns)
+    while len(positions) > 1 and _is_axis(table, positions[0]):
+        positions.pop(0)
+    if len(positions) not in (2, 4):
+        raise RecordingError(path, f"has {len(positions)} signal columns, not two streams; give "
+                                   "DESIRED too, or use --input-columns and --desired-columns")
+    width = len(positions) // 2
+    return positions[stream * width:][:width]
+
+
+def _rate_of(table: Table, position: int) -> float | None:
+    """From a column of times. Whole numbers without a name or a unit are an index."""
+    if not _is_axis(table, position):
+        return None
+    times, name = table.columns[position], table.names.get(position, "")
+    unit = _TIME_UNIT.search(name)
+    step = float(times[-1] - times[0]) / (len(times) - 1)
+    if not step > 0 or _INDEX_NAME.match(name) or (not unit and np.all(times == np.round(times))):
+        return None
+    off_line = np.abs(times - times[0] - step * np.arange(len(times)))
+    # Times that are printed with few digits repeat, and are no sign of a gap.
+    if off_line.max() > step / 2 and np.all(np.diff(times) > 0):
+        table.doubts.append(f"the times in column {position} are not evenly spaced, so they give "
+                            "no sample rate; samples may be missing")
+        return None
+    return float(f"{1 / (step * (_SECONDS[unit[1]] if unit else 1)):.6g}")
+
+
 def _is_axis(table: Table, position: int) -> bool:
     values = table.columns[position]
     if np.iscomplexobj(values) or len(values) < 2 or not np.all(np.isfinite(values)):
@@ -83,7 +121,7 @@ def _is_axis(table: Table, position: int) -> bool:
     steps = np.diff(values)
     name = table.names.get(position)
     # pandas leaves its index column unnamed.
-    if name == "" or _AXIS_NAME.match(name or ""):
+    if name == "" or _TIME_NAME.match(name or "") or _INDEX_NAME.match(name or ""):
         return bool(np.all(steps >= 0))
     # Loose, because printed times are rounded.
     return len(values) >= _LEAST_AXIS_ROWS and bool(steps.max() < 2.5 * steps.min())

@@ -6,6 +6,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from . import limits
 from .encoding import decode_text
 from .errors import RecordingError
 from .files import checked_size, leading_bytes
@@ -23,6 +26,8 @@ _LINE_END = re.compile("\r*\n|[\r\x85\u2028]")
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV\b|###+$)|%|//)")
 _SPACED_IMAGINARY = re.compile(r"(?<=\d) +([+-]) *(?=[\d.,]+(?:[eE][+-]?\d+)?\*?[ij]\b)")
 _BRACKETED_LIST = re.compile(r"\s*[(\[]([^(),]+,[^()]+)[)\]],?\s*")
+_IS_SEPARATOR = np.isin(np.arange(256), list(b" \t\r\n,;|"))
+_TOO_LARGE = "keep only its first lines, or save it as .npy, WAV or raw samples, which are streamed"
 
 
 class Line(NamedTuple):
@@ -36,7 +41,7 @@ def read_lines(path: Path, skip: int) -> tuple[list[Line], list[Line]]:
     """Return the content lines and the comment lines, the latter without their marker."""
     if "\0" in decode_text(leading_bytes(path, 4096)):
         raise RecordingError(path, "is binary, not text; give its sample type with --format")
-    text = decode_text(leading_bytes(path, checked_size(path)))
+    text = _load(path)
     if not text.isascii():
         text = _THOUSANDS_SPACE.sub("", text).translate(_PLAIN_CHARACTERS)
     content, comments = [], []
@@ -51,6 +56,18 @@ def read_lines(path: Path, skip: int) -> tuple[list[Line], list[Line]]:
             # MATLAB ends the rows of a matrix with a semicolon, whatever separates the cells.
             content.append(Line(number, line.rstrip("; ")))
     return content, comments
+
+
+def _load(path: Path) -> str:
+    size = checked_size(path)
+    limits.check_bytes(path, "the text", size, limits.TEXT_BYTES, _TOO_LARGE)
+    content = leading_bytes(path, size)
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    limits.check_count(path, "lines", lines, limits.TEXT_LINES, _TOO_LARGE)
+    separates = _IS_SEPARATOR[np.frombuffer(content, np.uint8)]
+    limits.check_count(path, "values", int(np.count_nonzero(separates[1:] > separates[:-1])),
+                       limits.TEXT_VALUES, _TOO_LARGE)
+    return decode_text(content)
 
 
 def split_cells(text: str, separator: str) -> list[str]:

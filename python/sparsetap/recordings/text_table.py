@@ -4,6 +4,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,7 +35,7 @@ class Table:
 
 
 def read_table(path: Path, options: Options) -> Table:
-    """Read the columns that `options` names, or else all that hold numbers."""
+    """Read the columns that `options` names and the first, or else all that hold numbers."""
     doubts: list[str] = []
     lines, comments = read_lines(path, options.skip_lines)
     separator = find_separator(path, lines, comments, options.decimal, doubts)
@@ -61,6 +62,10 @@ def read_table(path: Path, options: Options) -> Table:
                                        "with --skip-lines")
     decimal = options.decimal or find_decimal_mark(path, rows, doubts)
     columns = {position: _parse_column(path, rows, position, decimal) for position in wanted}
+    # It may hold the times, and so the sample rate.
+    if numeric[0] not in columns:
+        with suppress(RecordingError):
+            columns = {numeric[0]: _parse_column(path, rows, numeric[0], decimal), **columns}
 
     if not options.columns:
         doubts += [f"column {position} is left out: {excerpt(cell)} is not a number"

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""WAV files, decoded by libsndfile."""
+"""WAV and FLAC files, decoded by libsndfile."""
 
 import os
+from bisect import bisect_left
 from pathlib import Path
 from typing import Any
 
@@ -33,11 +34,28 @@ class WavRecording(Recording):
         if not self._sound.seekable():
             raise RecordingError(path, f"{self._sound.subtype} compression allows no random "
                                        "access; convert the file to PCM or float")
-        self._compare_size_with_header()
+        if self._sound.format == "FLAC":
+            self._find_end_of_frames()
+        else:
+            self._compare_size_with_header()
 
     def close(self) -> None:
         super().close()
         self._sound.close()
+
+    def _find_end_of_frames(self) -> None:
+        """The header of a file that was cut off, or written to a pipe, counts too many."""
+        def is_missing(sample: int) -> bool:
+            with _open_sound(self.path) as sound:
+                try:
+                    sound.seek(sample)
+                    return not len(sound.read(1))
+                except RuntimeError:
+                    return True
+
+        if self.length and is_missing(self.length - 1):
+            self.length = bisect_left(range(self.length), True, key=is_missing)
+            self.warn(f"ends before its header says; reading the {self.length} samples it has")
 
     def _compare_size_with_header(self) -> None:
         size, declared = checked_size(self.path), _declared_size(self.path)
@@ -83,14 +101,14 @@ def _open_sound(path: Path) -> Any:
     try:
         import soundfile
     except (ImportError, OSError) as error:
-        raise RecordingError(path, "reading WAV needs the Python module soundfile "
+        raise RecordingError(path, "reading it needs the Python module soundfile "
                                    "(apt install python3-soundfile)") from error
     try:
         # By descriptor, because soundfile gives names such as "-" and "x.raw" a meaning.
         return soundfile.SoundFile(os.open(path, os.O_RDONLY))
     except RuntimeError as error:
         cause = getattr(error, "error_string", error)
-        raise RecordingError(path, f"not a readable WAV file: {cause}") from error
+        raise RecordingError(path, f"not a readable WAV or FLAC file: {cause}") from error
 
 
 def _declared_size(path: Path) -> int | None:

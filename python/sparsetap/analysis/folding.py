@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Adds up a long pair in turns of a short one, which the same channel still relates.
+
+Paths are read from some thousands of samples. Folded into those, a sweep has all of its
+frequencies, and a probe that repeats has the strength of all of its periods.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft, signal
+
+from .alignment import Alignment
+from .matching import flattening
+from .pair import Samples, chunks, shared, turn
+from .spectra import Spectrum
+
+PATH_SAMPLES = 8192
+"""What an estimator reads its paths from, unless the noise is strong or the filter long."""
+PIECES = 128
+EDGE_ROUNDS = 3
+
+
+class Folded(NamedTuple):
+    x: Samples
+    d: Samples
+    input_mean: complex
+    desired_mean: complex
+
+
+def is_sweeping(alignment: Alignment) -> bool:
+    """Whether the input's last samples cover under half of the band that it covers in all."""
+    segment, last = alignment.usable[-1]
+    runs = [run for of, run in alignment.usable if of is segment]
+    if sum(map(len, runs)) < 2 * PATH_SAMPLES:
+        return False
+    whole, end = Spectrum(), Spectrum()
+    end.add(alignment.read_cleaned(segment, last[-PATH_SAMPLES:])[0])
+    span = range(runs[0].start, runs[-1].stop)
+    for piece in chunks(span, -(-len(span) // PIECES)):
+        whole.add(alignment.read_cleaned(segment, piece[:1024])[0])
+    return bool(2 * end.occupied.sum() < whole.occupied.sum())
+
+
+def folded_size(num_taps: int, period: int | None) -> int:
+    least = max(PATH_SAMPLES, 4 * num_taps)
+    return -(-least // period) * period if period else least
+
+
+def fold(alignment: Alignment, size: int, carrier_offset: float = 0) -> Folded:
+    """Of the last segment, with an even spectrum. The phase is that at its end."""
+    segment, last = alignment.usable[-1]
+
+    def read(samples: range) -> Samples:
+        x, d = alignment.read_cleaned(segment, samples)
+        if carrier_offset:
+            x = x * turn(carrier_offset, range(samples.start - last.stop, samples.stop - last.stop))
+        return np.array([x, d, np.ones_like(d)])
+
+    pieces = _with_echoes(alignment)
+    sums = np.zeros((3, size), complex if alignment.pair.is_complex else float)
+    for chunk in (chunk for piece in pieces for chunk in chunks(piece)):
+        sums += _wrapped(read(chunk), chunk.start, size)
+    means = sums[:2].sum(axis=1) / sums[2].sum()
+    x, d = sums[:2] - np.outer(means, sums[2])
+    gains = flattening(fft.fft(x))
+
+    def evened(values: Samples) -> Samples:
+        even = fft.ifft(fft.fft(values) * gains)
+        return np.asarray(even if alignment.pair.is_complex else even.real)
+
+    # The echoes of the last inputs are cut off, and those of earlier ones are in. Each round
+    # makes up for both with the taps of the round before.
+    folded = Folded(evened(x), evened(d), *means)
+    length = alignment.num_taps
+    for _ in range(0 if alignment.pair.period else EDGE_ROUNDS):
+        taps = learn_from(alignment, folded, {}).taps()
+        first, end = (
+            _wrapped(signal.oaconvolve(read(range(edge - length, edge))[0] - means[0],
+                                       taps)[None, length:], edge, size)[0]
+            for edge in (pieces[0].start, pieces[-1].stop))
+        folded = folded._replace(d=evened(d + end - first))
+    return folded
+
+
+def _with_echoes(alignment: Alignment) -> list[range]:
+    """Where the input pauses, its faint beginning and its echoes belong to a run."""
+    segment, last = alignment.usable[-1]
+    there = alignment.pair.overlap(round(alignment.delay_at(segment, last.stop)))
+    left, pieces = shared(segment.samples, there), []
+    for run in (run for of, run in alignment.usable if of is segment):
+        pieces.append(shared(range(run.start - alignment.num_taps, run.stop + alignment.num_taps),
+                             left))
+        left = range(pieces[-1].stop, left.stop)
+    return pieces
+
+
+def _wrapped(rows: Samples, start: int, size: int) -> Samples:
+    padded = np.pad(rows, ((0, 0), (start % size, -(start + rows.shape[1]) % size)))
+    return np.asarray(padded.reshape(len(rows), padded.shape[1] // size, size).sum(axis=1))
+
+
+def learn_from(alignment: Alignment, folded: Folded, options: dict[str, Any]) -> Any:
+    """Returns an estimator that has seen each folded sample once."""
+    kernel = alignment.pair.make_kernel(
+        alignment.num_taps, **options | dict(track_dc=False, track_carrier=False,
+                                             track_distortion=False))
+    x, d, *_ = folded
+    lead_in = np.arange(-alignment.num_taps - 64, 0)
+    kernel.set_adapt(False)
+    kernel.process(x.take(lead_in, mode="wrap"), d.take(lead_in, mode="wrap"))
+    kernel.set_adapt(True)
+    kernel.process(x, d)
+    return kernel

@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Works out, from a first reading of a pair, how to estimate its channel."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import diagnosis, folding, repeats, search, span, timeline
+from .activity import Activity
+from .alignment import Alignment
+from .pair import Pair
+from .search import Anchor
+from .timeline import Timeline
+
+TRIAL_SAMPLES = 1 << 16
+# In cycles per filter length: a fifth of what the tracker pulls in by itself.
+SMALL_CARRIER_OFFSET = 0.1
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user has fixed. None is to be found."""
+
+    num_taps: int | None = None
+    delay: int | None = None
+    max_lag: int | None = None
+    may_turn: bool = True
+
+
+@dataclass(frozen=True)
+class Plan:
+    alignment: Alignment
+    lag_found: bool
+    is_sweep: bool
+    warnings: list[str]
+
+
+def make_plan(pair: Pair, request: Request) -> Plan:
+    warnings = []
+    if diagnosis.has_same_samples(pair):
+        warnings.append("INPUT and DESIRED are the same samples")
+    activity = Activity(pair.read_input, range(pair.input.length))
+    pair, anchor = _find(pair, activity, request, warnings)
+    if anchor is None:
+        return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
+
+    if request.delay is None:
+        course = timeline.chart(pair, activity, anchor)
+        warnings += timeline.events(pair, activity, course)
+    else:
+        course = Timeline.unbroken(pair, anchor.match.lag)
+    lead = None if request.delay is None else anchor.match.lag - request.delay
+    offset = anchor.carrier_offset if request.may_turn else 0
+    rough = Alignment(pair, activity, course, 1, 0, anchor.carrier_offset)
+    if not rough.usable:
+        return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
+    is_sweep = folding.is_sweeping(rough)
+    num_taps, lead = _choose_span(rough, request.num_taps, lead, is_sweep)
+    offset = offset if abs(offset) * num_taps > SMALL_CARRIER_OFFSET else 0
+    return Plan(Alignment(pair, activity, course, num_taps, lead, offset), True, is_sweep, warnings)
+
+
+def _find(pair: Pair, activity: Activity, request: Request,
+          warnings: list[str]) -> tuple[Pair, Anchor | None]:
+    """Returns the pair as it has to be read: looped or conjugated, perhaps."""
+    centre, reach = 0, request.max_lag or max(pair.input.length, pair.part.stop)
+    if request.delay is not None:
+        centre, reach = request.delay, request.num_taps or span.LENGTHS[-1]
+    near = min(reach, search.NEAR)
+    anchor = search.find_near(pair, activity, centre, near)
+    if pair.is_complex and (anchor is None or anchor.share < 0.1):
+        mirrored = replace(pair, conjugate=True)
+        other = search.find_near(mirrored, activity, centre, near)
+        if other and other.share > 2 * (anchor.share if anchor else 0):
+            pair, anchor = mirrored, other
+    may_loop = len(pair.part) > 1.5 * pair.input.length
+    if anchor is None and may_loop:
+        looped = replace(pair, period=pair.input.length)
+        found = search.find_near(looped, activity, centre, near)
+        if found and repeats.is_sent_in_a_loop(pair, found):
+            pair, anchor = looped, found
+    if anchor is None and request.delay is None:
+        anchor = search.find_far(pair, activity, reach)
+    if anchor is None and request.delay is None and pair.is_complex and reach > search.NEAR:
+        mirrored = replace(pair, conjugate=True)
+        if anchor := search.find_far(mirrored, activity, reach, weak=False):
+            pair = mirrored
+    if anchor is None:
+        return pair, None
+
+    if pair.conjugate:
+        warnings.append("the files match only if one is taken as its complex conjugate, as when I "
+                        "and Q are swapped; the paths are from the conjugate of INPUT")
+    pair, anchor = _with_repeats(pair, activity, anchor, request, warnings)
+    if request.max_lag and request.delay is None and abs(anchor.match.lag) > request.max_lag:
+        warnings.append(f"the files match at a lag of {anchor.match.lag}, which is beyond "
+                        "--max-lag; leave that flag out")
+        return pair, None
+    return pair, anchor
+
+
+def _with_repeats(pair: Pair, activity: Activity, anchor: Anchor, request: Request,
+                  warnings: list[str]) -> tuple[Pair, Anchor]:
+    period = repeats.period_of(pair, activity)
+    if period and repeats.repeats_throughout(pair, period):
+        looped = replace(pair, period=period)
+    elif pair.period or repeats.is_sent_in_a_loop(pair, anchor):
+        period = pair.input.length
+        looped = replace(pair, period=period)
+    else:
+        if period:
+            warnings.append(f"part of the input repeats every {period} samples, so a delay that "
+                            "differs by that much may fit too")
+        return pair, anchor
+    lag = anchor.match.lag
+    if request.delay is None:
+        lag = repeats.least_lag(lag, period)
+    start = anchor.match.window.start
+    stretch = pair.part[max(start - search.STRETCH // 2 - pair.part.start, 0):][:search.STRETCH]
+    found = search.find_in(looped, stretch, lag, min(period // 2, search.SKIRT))
+    if found is None:
+        return pair, anchor
+    warnings.append(f"the probe repeats every {period} samples, and all periods are used; delays "
+                    "are the least that fit, and may be longer by whole periods")
+    return looped, found
+
+
+def _without_a_lag(pair: Pair, activity: Activity, request: Request) -> Alignment:
+    delay = request.delay or 0
+    if not pair.overlap(delay):
+        raise ValueError(f"{pair.desired.path}: at a delay of {delay} it shares no sample with "
+                         f"{pair.input.path}")
+    num_taps = request.num_taps or span.lengths_for(len(pair.overlap(delay)) // 2, None)[0]
+    return Alignment(pair, activity, Timeline.unbroken(pair, delay), num_taps, 0)
+
+
+def _choose_span(rough: Alignment, num_taps: int | None, lead: int | None,
+                 is_sweep: bool) -> tuple[int, int]:
+    pair = rough.pair
+    if is_sweep:
+        # On a sweep, a short filter that keeps moving cancels any channel.
+        widest = replace(rough, num_taps=span.LENGTHS[-1], lead=span.LENGTHS[0])
+        x, d, *_ = folding.fold(widest, TRIAL_SAMPLES // 2)
+        lengths = [num_taps] if num_taps else span.lengths_for(len(x), pair.period)
+        return span.choose(pair, lambda ahead: (np.roll(x, widest.lead - ahead), d), lengths, lead)
+    segment, samples = rough.excerpt(TRIAL_SAMPLES)
+    lengths = [num_taps] if num_taps else span.lengths_for(len(samples), pair.period)
+    return span.choose(pair, lambda ahead: replace(rough, lead=ahead).read(segment, samples),
+                       lengths, lead)

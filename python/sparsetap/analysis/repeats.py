@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Probes that repeat: within the input's file, or by being sent again and again."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import signal
+
+from . import matching
+from .activity import Activity
+from .pair import Pair, Samples, shared, standardised
+from .search import Anchor
+
+LONGEST_PERIOD = 1 << 21
+TEMPLATE = 1 << 14
+# Of the normalised correlation. A reference that was itself received has some noise.
+ALIKE = 0.9
+# A lag is given from here on, so that one just below zero does not become a whole period.
+LEAST_LAG = -8
+
+
+def period_of(pair: Pair, activity: Activity) -> int | None:
+    """The least shift that maps the input's first active stretch onto itself."""
+    whole = range(pair.input.length)
+    runs = activity.runs(whole)
+    if not runs:
+        return None
+    x = standardised(pair.read_input(whole[runs[0].start:][:LONGEST_PERIOD + TEMPLATE]))
+    template = x[:min(TEMPLATE, len(x) // 4)]
+    if len(template) < 32:
+        return None
+    sums = np.cumsum(np.r_[0, np.abs(x) ** 2], dtype=float)
+    energies = sums[len(template):] - sums[:-len(template)]
+    alike = (signal.oaconvolve(x, template[::-1].conj(), "valid").real
+             / np.sqrt(np.maximum(energies, energies[0] / 4) * energies[0] + 1e-30))
+    alike[:np.argmax(alike < 0.5) or len(alike)] = 0
+    if not alike.max() > ALIKE:
+        return None
+    # The first of the peaks that are as good as the best.
+    first = int(np.argmax(1 - alike <= 2 * (1 - alike.max()) + 1e-4))
+    while first + 1 < len(alike) and alike[first + 1] > alike[first]:
+        first += 1
+    return first
+
+
+def repeats_throughout(pair: Pair, period: int) -> bool:
+    length = pair.input.length
+    size = min(length - period, max(period, TEMPLATE), 1 << 18)
+    windows = [range(start, start + size)
+               for start in np.linspace(period, length - size, 8).astype(int).tolist()]
+    return all(_cosine(pair.read_input(window), pair.read_input(window, period)) > ALIKE
+               for window in windows)
+
+
+def is_sent_in_a_loop(pair: Pair, anchor: Anchor) -> bool:
+    """Whether the whole input comes again just before or after where it was found."""
+    looped, lag = replace(pair, period=pair.input.length), anchor.match.lag
+    size = 4 * len(anchor.match.window)
+    end = lag + pair.input.length
+    windows = (shared(window, pair.part) for window in (range(end, end + size),
+                                                        range(lag - size, lag)))
+    # Each end of the input correlates a little with the other's echoes.
+    least = max(matching.SIGNIFICANT, anchor.match.strength / 8)
+    return any(matching.measure(looped, window, lag, anchor.carrier_offset).strength > least
+               for window in windows if len(window) > 2 * matching.REACH)
+
+
+def least_lag(lag: int, period: int) -> int:
+    return (lag - LEAST_LAG) % period + LEAST_LAG
+
+
+def _cosine(first: Samples, second: Samples) -> float:
+    first, second = standardised(first), standardised(second)
+    return float(np.vdot(first, second).real
+                 / (np.linalg.norm(first) * np.linalg.norm(second) or 1))

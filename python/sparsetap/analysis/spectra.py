@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Averaged power spectra."""
+
+import numpy as np
+from scipy import fft
+
+from .pair import Samples
+
+BINS = 256
+# Against the strongest bin.
+OCCUPIED = 1e-3
+
+
+class Spectrum:
+    """Bin i is at i / BINS - 0.5 cycles per sample. The mean of the bins is the power."""
+
+    def __init__(self) -> None:
+        self._sum = np.zeros(BINS)
+        self._frames = 0
+        self._rest = np.zeros(0, np.float32)
+        self._window = np.hanning(BINS) / np.sqrt(np.sum(np.hanning(BINS) ** 2))
+
+    def add(self, samples: Samples) -> None:
+        """What does not fill a frame waits for the next samples."""
+        samples = np.r_[self._rest, samples]
+        whole = len(samples) // BINS * BINS
+        self._rest = samples[whole:]
+        if whole:
+            frames = (samples[:whole] - samples[:whole].mean()).reshape(-1, BINS)
+            self._sum += np.sum(np.abs(fft.fft(frames * self._window)) ** 2, axis=0)
+            self._frames += len(frames)
+
+    @property
+    def powers(self) -> Samples:
+        return np.asarray(fft.fftshift(self._sum) / max(self._frames, 1))
+
+    @property
+    def occupied(self) -> Samples:
+        """All bins, if there were too few samples to tell."""
+        return np.asarray(self.powers >= OCCUPIED * self.powers.max())

@@ -1,0 +1,73 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The flags that say how to read a pair of recordings, and the opening of it."""
+
+import argparse
+from contextlib import ExitStack
+from typing import Any
+
+from .. import recordings
+from ..analysis.pair import Pair
+from . import numbers
+
+ROLES = ("input", "desired")
+PER_FILE: dict[str, dict[str, Any]] = {
+    "format": {"help": "such as cf32, cs16, cu8, f32, wav or csv; if only one file's type is not "
+                       "evident, it applies to that one"},
+    "channel": {"type": numbers.whole, "metavar": "N", "help": "one of several, from 0"},
+    "member": {"metavar": "NAME", "help": "one array or recording of several"},
+    "columns": {"type": numbers.wholes, "metavar": "I[,Q]", "help": "of a table, from 1"},
+}
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    reading = parser.add_argument_group("reading")
+    reading.add_argument("--sample-rate", type=numbers.real, metavar="HZ",
+                         help="if the files have none")
+    reading.add_argument("--start", type=numbers.whole, default=0, metavar="N",
+                         help="the first sample of DESIRED to use")
+    reading.add_argument("--count", type=numbers.whole, metavar="N", help="how many to use")
+    reading.add_argument("--decimal", metavar="MARK", help="a table's decimal mark")
+    reading.add_argument("--skip-lines", type=numbers.whole, default=0, metavar="N",
+                         help="lines to skip at the top of a table")
+    for name, flag in PER_FILE.items():
+        reading.add_argument(f"--{name}", **flag)
+        for role in ROLES:
+            reading.add_argument(f"--{role}-{name}", **{
+                "metavar": name.upper(), **flag, "help": f"the same, for {role.upper()} alone"})
+
+
+def open_pair(options: argparse.Namespace, stack: ExitStack) -> Pair:
+    paths = (options.input, options.desired or options.input)
+    choices = [{name: _choice(options, role, name) for name in PER_FILE} for role in ROLES]
+    if options.format and not (options.input_format or options.desired_format):
+        evident = [recordings.detect_format(path) is not None for path in paths]
+        if evident.count(True) == 1:
+            choices[evident.index(True)]["format"] = None
+    if options.desired is None:
+        _split_one_file(choices)
+    first, second = (stack.enter_context(recordings.open_recording(
+        path, decimal=options.decimal, skip_lines=options.skip_lines, **choice))
+        for path, choice in zip(paths, choices))
+
+    if not 0 <= options.start < second.length:
+        raise ValueError(f"--start is {options.start} but must be from 0 to {second.length - 1}, "
+                         f"the last sample of {second.path}")
+    if options.count is not None and options.count < 1:
+        raise ValueError(f"--count is {options.count} but must be at least 1")
+    return Pair(first, second, range(options.start, second.length)[:options.count],
+                options.sample_rate)
+
+
+def _choice(options: argparse.Namespace, role: str, name: str) -> Any:
+    own = getattr(options, f"{role}_{name}")
+    return getattr(options, name) if own is None else own
+
+
+def _split_one_file(choices: list[dict[str, Any]]) -> None:
+    """Unless the flags tell the streams apart, the first is the input."""
+    first, second = choices
+    if first["member"] != second["member"]:
+        return
+    for own, other, stream in (first, second, 0), (second, first, 1):
+        if own["channel"] is None and own["columns"] is None:
+            own["stream"] = 1 - stream if other["channel"] == stream else stream

@@ -1,0 +1,210 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sparsetap estimate on recordings as people make them: late, broken, weak or mixed up."""
+
+import re
+import unittest
+
+import numpy as np
+from matplotlib.image import imread
+from qa_estimate import Case
+from qa_scenes import decibels, filtered, white
+from qa_signals import band_limited, multicarrier, on_another_clock, pulse_shaped, talker
+from scipy import signal
+
+PATHS = [(12, 0), (30, -7.96), (77, -18.06)]
+TAPS = np.zeros(78)
+TAPS[[12, 30, 77]] = -1, 0.4, 0.125
+
+
+class Situation(Case):
+    def setUp(self):
+        super().setUp()
+        self.rng = np.random.default_rng(11)
+
+    def noisy(self, echo, snr_db=40):
+        return echo + white(self.rng, len(echo), np.isrealobj(echo)) * 10 ** (-snr_db / 20)
+
+    def run_on(self, x, d, *flags):
+        for name, samples in ("x.npy", x), ("d.npy", d):
+            np.save(name, samples.astype("F" if np.iscomplexobj(samples) else "f"))
+        return self.estimate(*flags, files=("x.npy", "d.npy"))
+
+    def check(self, result, lag=0, least_db=39, warnings=(), tolerance=0.1):
+        found = [(path["delay"] - lag, path["gain_db"]) for path in result["paths"]]
+        self.assertEqual(len(found), 3, result)
+        np.testing.assert_allclose(found, PATHS, atol=tolerance)
+        self.assertGreater(result["cancellation_db"], least_db)
+        given = [each for each in result["warnings"] if "lengths differ" not in each]
+        self.assertEqual(len(given), len(warnings), given)
+        return [re.search(pattern, warning) or self.fail(warning)
+                for pattern, warning in zip(warnings, given)]
+
+
+class Breaks(Situation):
+    def test_silence_before_between_and_after_bursts(self):
+        x = white(self.rng, 400000) * 1e-3
+        for start, count in (150000, 6000), (220000, 900), (300000, 300):
+            x[start:start + count] *= 1e3
+        result = self.run_on(x, self.noisy(filtered(x, TAPS)))
+        self.check(result, least_db=38)
+        self.assertAlmostEqual(result["samples"], 7200, delta=400)
+
+    def test_a_transmitter_that_stops_is_placed_to_some_samples(self):
+        for x in white(self.rng, 100000), band_limited(self.rng, 100000, 0.3, True):
+            for stop in 20000, 99500:
+                d = self.noisy(filtered(x * (np.arange(100000) < stop), TAPS))
+                said, = self.check(self.run_on(x, d), warnings=[r"stops at sample (\d+)"])
+                self.assertAlmostEqual(int(said[1]), stop + 12, delta=20)
+
+    def test_a_transmitter_that_starts_late_and_pauses(self):
+        x = white(self.rng, 120000)
+        sent = x.copy()
+        sent[:20000] = sent[70000:90000] = 0
+        d = self.noisy(filtered(sent, TAPS))
+        self.check(self.run_on(x, d, "--out", "out"),
+                   warnings=[r"before sample 200\d\d", r"stops at sample 700\d\d.*back at.* 900"])
+        error = np.fromfile("out/error.sigmf-data", "F")
+        self.assertLess(decibels(error[71000:89000]), -39.5)
+
+    def test_slips_of_either_stream_and_any_size(self):
+        x = pulse_shaped(self.rng, 400000, 2)
+        d = self.noisy(filtered(x, TAPS))
+        for at, lost in (100000, 3), (380000, 18), (30000, 700), (200000, 150000):
+            for sign in -1, 1:
+                with self.subTest(at=at, slip=sign * lost):
+                    cut = [np.delete(each, slice(at, at + lost)) for each in (x, d)]
+                    result = self.run_on(*((x, cut[1]) if sign < 0 else (cut[0], d)))
+                    said, = self.check(result, sign * lost, 38,
+                                       [r"slip by (\S+) samples at sample (\d+)"])
+                    self.assertEqual(int(said[1]), sign * lost)
+                    self.assertAlmostEqual(int(said[2]), at, delta=150)
+
+    def test_overflows_between_two_free_running_radios(self):
+        x = band_limited(self.rng, 500000, 0.7)
+        d = on_another_clock(filtered(x, TAPS), -6e-5) * np.exp(0.17j * np.arange(len(x))) + 0.2
+        d = np.delete(self.noisy(d), np.r_[150000:150400, 420000:425000])
+        result = self.run_on(x, d)
+        self.check(result, -5400 - 6e-5 * len(x), 38, ["slip by -400 ", "slip by -5000 "], 0.15)
+        self.assertAlmostEqual(result["clock_offset"], -6e-5, delta=1e-7)
+
+    def test_fading_and_speech_are_no_slips_or_stops(self):
+        x = multicarrier(self.rng, 300000)
+        turns = np.exp(2j * np.pi * np.outer([1e-5, -1.3e-5, 4e-6], np.arange(len(x))))
+        fading = sum(turn.real * np.roll(x, lag) for turn, lag in zip(turns, (5, 40, 41)))
+        speech = talker(self.rng, 150000)
+        room = white(self.rng, 600, True) * np.exp(-np.arange(600) / 100)
+        for pair in (x, self.noisy(fading)), (speech, self.noisy(filtered(speech, room), 20)):
+            result = self.run_on(*pair)
+            self.assertEqual((result["warnings"], result["clock_offset"]), ([], 0))
+            self.assertGreater(result["cancellation_db"], 25)
+
+
+class Searches(Situation):
+    def test_any_lag_that_the_files_allow(self):
+        x = white(self.rng, 700000)
+        d = self.noisy(filtered(x, TAPS) * np.exp(0.01j * np.arange(len(x))))
+        silence = self.noisy(0 * d)
+        self.check(self.run_on(x[:30000], np.r_[silence, d[:30000]]), 700000)
+        self.check(self.run_on(x, d[500000:520000]), -500000)
+        self.check(self.run_on(x[:400000], d[370000:]), -370000)
+
+    def test_a_lag_beyond_the_limit_is_not_reported_as_one_at_it(self):
+        x = band_limited(self.rng, 60000, 0.05)
+        for lag in 1000, 1030, 3000:
+            result = self.run_on(x, self.noisy(np.roll(x, lag)), "--max-lag", "0.99k")
+            self.assertEqual((result["related"], result["paths"]), (False, []))
+
+    def test_a_weak_signal_with_a_carrier_offset(self):
+        for band, snr_db in (0.9, -17), (0.1, -20):
+            x = band_limited(self.rng, 100000, band)
+            d = self.noisy(np.roll(x, 4321) * np.exp(2j * np.pi * 0.013 * np.arange(len(x))), snr_db)
+            result = self.run_on(x, d)
+            self.assertAlmostEqual(result["paths"][0]["delay"], 4321, delta=0.5)
+            self.assertAlmostEqual(result["paths"][0]["gain_db"], 0, delta=1)
+            self.assertAlmostEqual(result["carrier_offset"], 0.013, delta=2e-6)
+
+    def test_start_and_count_keep_the_files_sample_numbers(self):
+        x = white(self.rng, 60000)
+        d = self.noisy(np.r_[filtered(x, TAPS)[:30000], np.roll(x, 5)[30000:]])
+        result = self.run_on(x, d, "--start", "1e4", "--count", "15k", "--out", "out")
+        self.check(result)
+        self.assertEqual((result["samples"], len(np.fromfile("out/error.sigmf-data", "F"))),
+                         (15000, 15000))
+        self.assertAlmostEqual(self.run_on(x, d, "--start", "30k")["paths"][0]["delay"], 5, 2)
+
+
+class Probes(Situation):
+    def test_every_period_is_used_and_the_least_delay_given(self):
+        probe = white(self.rng, 1500)
+        d = self.noisy(np.roll(filtered(np.tile(probe, 201), TAPS)[1500:], 4700), -14)
+        for x in probe, np.tile(probe, 7)[:-200]:
+            self.check(self.run_on(x, d), 200, 0.1, ["repeats every 1500"], 0.7)
+
+    def test_a_probe_with_a_pause_in_each_period(self):
+        x = np.tile(np.r_[white(self.rng, 2000), np.zeros(2000)], 5)
+        self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), warnings=["repeats every 4000"])
+
+    def test_a_burst_that_is_sent_once_does_not_repeat(self):
+        x = white(self.rng, 3000)
+        self.check(self.run_on(x, self.noisy(filtered(np.pad(x, 20000), TAPS))), 20000)
+
+    def test_sweeps(self):
+        time = np.arange(60000) / 48000
+        for x in (signal.chirp(time, 30, time[-1], 19000, "log"),
+                  np.pad(signal.chirp(time, 21000, time[-1], 100), 9000),
+                  np.exp(2j * np.pi * 0.4 * (time * 48000 - 30000) ** 2 / 60000)):
+            self.check(self.run_on(x, self.noisy(filtered(x, TAPS)) + 0.3), least_db=33)
+
+    def test_short_files(self):
+        for real in False, True:
+            x = white(self.rng, 600, real)
+            self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), least_db=36, tolerance=0.2)
+
+
+class Mistakes(Situation):
+    def test_swapped_i_and_q(self):
+        x = multicarrier(self.rng, 30000)
+        d = self.noisy(filtered(x / x.std(), TAPS))
+        self.check(self.run_on(x / x.std(), d.imag + 1j * d.real), warnings=["conjugate"])
+
+    def test_exchanged_files(self):
+        for x in white(self.rng, 30000), band_limited(self.rng, 30000, 0.7, True):
+            result = self.run_on(self.noisy(filtered(x, TAPS)), x)
+            self.assertRegex("".join(result["warnings"]), "look exchanged")
+
+    def test_the_same_samples(self):
+        self.assertIn("same samples", self.estimate(files=("x.cf32", "x.cf32"))["warnings"][0])
+
+    def test_distortion_is_suggested_and_then_cancelled(self):
+        x = multicarrier(self.rng, 40000)
+        x /= x.std()
+        turn = np.exp(0.02j * np.arange(len(x)))
+        d = self.noisy(filtered(x + 0.03 * x.conj() - 0.02 * x * (np.abs(x) ** 2 - 2), TAPS) * turn,
+                       50)
+        said, = self.check(self.run_on(x, d), 0, 25, [r"--track-distortion .* (\d+) dB"], 0.2)
+        result = self.run_on(x, d, "--track-distortion")
+        self.check(result, least_db=49, tolerance=0.2)
+        self.assertAlmostEqual(int(said[1]), 22, delta=2.5)
+        self.assertAlmostEqual(result["distortion_db"], -27.7, delta=1)
+
+
+class Report(Situation):
+    def test_the_response_is_drawn_only_within_the_band(self):
+        x = band_limited(self.rng, 30000, 0.25)
+        np.save("a $x_{ name.npy", x)
+        np.save("d.npy", self.noisy(filtered(x, TAPS)))
+        self.estimate("--out", "out", "--sample-rate", "20M", files=("a $x_{ name.npy", "d.npy"))
+        picture = imread("out/report.png")
+        panel = picture[:picture.shape[0] // 2, 520:920]
+        is_curve = np.abs(panel[..., :3] - (0.122, 0.467, 0.706)).max(axis=2) < 0.15
+        self.assertAlmostEqual(is_curve.any(axis=0).mean(), 0.27, delta=0.05)
+
+    def test_times_have_enough_digits_to_tell_paths_apart(self):
+        x = white(self.rng, 20000)
+        self.run_on(x, self.noisy(filtered(np.r_[np.zeros(2000000), x], TAPS)))
+        text = self.call("x.npy", "d.npy", "--sample-rate", "100M")[1]
+        self.assertRegex(text, r"2000012\.00 +0\.0200001200 ")
+
+
+if __name__ == "__main__":
+    unittest.main()
