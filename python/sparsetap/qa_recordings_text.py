@@ -78,6 +78,17 @@ class TextTest(RecordingTestCase):
         self.check("0,1\n0.5,-1.25\n-2.0,0.03\n", [1j, *PAIR], "--skip-lines 1")
         self.check("0,1\n0.5,-1.25\n-2.0,0.03\n", PAIR, skip_lines=1)
 
+    def test_two_streams_and_the_rate_from_times(self):
+        def rate(text, expected, **options):
+            return self.assert_reads(self.save("a.csv", text), expected, **options).sample_rate
+
+        self.assertEqual(rate("A,Time (us),B\n5,0,1\n3,4,2\n4,8,0\n", [1, 2, 0], stream=1), 25e4)
+        self.assertEqual(rate("t,v,w\n0.1,5,1\n0.3,3,2\n", [5, 3], columns=[2]), 5)
+        self.assertIsNone(rate("n,v,w\n0,5,1\n1,3,2\n", [5, 3], stream=0))
+        self.assertIsNone(rate("time,v,w\nnan,5,1\n0.1,3,2\n", [5, 3], stream=0))
+        self.assertIsNone(rate("t,v,w\n.1,5,1\n.2,3,2\n.3,1,1\n.9,0,0\n", [5, 3, 1, 0], stream=0,
+                               warning="not evenly spaced"))
+
     def test_columns_that_are_not_one_pair(self):
         self.refuse("3.5,1,2\n1.5,4,0\n", "3 columns.*--columns")
         self.refuse("magnitude,phase\n1.5,3\n1,2\n", "phase")

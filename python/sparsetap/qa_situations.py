@@ -117,8 +117,8 @@ class Searches(Situation):
     def test_a_weak_signal_with_a_carrier_offset(self):
         for band, snr_db in (0.9, -17), (0.1, -20):
             x = band_limited(self.rng, 100000, band)
-            d = self.noisy(np.roll(x, 4321) * np.exp(2j * np.pi * 0.013 * np.arange(len(x))), snr_db)
-            result = self.run_on(x, d)
+            turn = np.exp(2j * np.pi * 0.013 * np.arange(len(x)))
+            result = self.run_on(x, self.noisy(np.roll(x, 4321) * turn, snr_db))
             self.assertAlmostEqual(result["paths"][0]["delay"], 4321, delta=0.5)
             self.assertAlmostEqual(result["paths"][0]["gain_db"], 0, delta=1)
             self.assertAlmostEqual(result["carrier_offset"], 0.013, delta=2e-6)

@@ -43,7 +43,8 @@ class Alignment:
             first, last = (round(self.delay_at(segment, at))
                            for at in (samples.start, samples.stop))
             margins = [min(self.num_taps + BREAK_MARGIN, len(samples) // 4) * is_cut
-                       for is_cut in segment.cuts]
+                       for is_cut in (samples.start > self.pair.part.start,
+                                      samples.stop < self.pair.part.stop)]
             limits = self.pair.overlap(first).start, self.pair.overlap(last).stop
             if self.timeline.clock_offset and not self.pair.period:
                 end = self.pair.input.length + round(self.delay_at(segment, limits[1]))

@@ -22,6 +22,7 @@ NOISY_DB = 15
 # Taps from all periods must cancel the last samples this nearly as well as the adaptive ones.
 AS_GOOD = 1.02
 LEAST_SWEEP_DB = 1
+SETTLING = 256
 
 
 @dataclass(frozen=True)
@@ -82,17 +83,25 @@ class Estimation:
     def run(self, take_error: Callable[[Samples], None]) -> Estimate:
         """`take_error` gets one error for each desired sample, in order."""
         kernel = self._kernel
-        observer = Observer(sum(len(run) for _, run in self._usable))
         before = self._usable[0][0]
+        # After a break the phase has jumped, and finding it again is not held against the filter.
+        settling = [0] + [min(SETTLING + 2 * self._alignment.num_taps, len(run) // 2)
+                          * (segment is not earlier)
+                          for (earlier, _), (segment, run) in zip(self._usable, self._usable[1:])]
+        observer = Observer(sum(len(run) for _, run in self._usable) - sum(settling),
+                            self._alignment.carrier_offset)
         kernel.set_adapt(False)
         # Fills the delay line with the input from before the first desired sample.
         for chunk in chunks(range(self._position - self._alignment.num_taps, self._position)):
             kernel.process(*self._alignment.read(before, chunk))
-        for segment, run in self._usable:
+        for (segment, run), unscored in zip(self._usable, settling):
             if segment is not before:
                 self._pass_to(before.samples.stop, before, take_error)
             self._pass_to(run.start, segment, take_error)
             kernel.set_adapt(self._from_sweep is None)
+            for chunk in chunks(run[:unscored]):
+                take_error(self._process(*self._alignment.read(segment, chunk)))
+                self._position = chunk.stop
             while self._position < run.stop:
                 chunk = range(self._position, run.stop)[:min(CHUNK, observer.room)]
                 x, d = self._alignment.read(segment, chunk)

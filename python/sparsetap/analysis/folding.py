@@ -13,11 +13,14 @@ from scipy import fft, signal
 from .alignment import Alignment
 from .matching import flattening
 from .pair import Samples, chunks, shared, turn
-from .spectra import Spectrum
+from .spectra import BINS, Spectrum
 
 PATH_SAMPLES = 8192
 """What an estimator reads its paths from, unless the noise is strong or the filter long."""
 PIECES = 128
+# Shares of the whole band.
+NARROW = 0.2
+MOST = 0.8
 EDGE_ROUNDS = 3
 
 
@@ -29,17 +32,24 @@ class Folded(NamedTuple):
 
 
 def is_sweeping(alignment: Alignment) -> bool:
-    """Whether the input's last samples cover under half of the band that it covers in all."""
+    """Whether the input is narrow at any one time, and its last samples miss part of its band."""
     segment, last = alignment.usable[-1]
     runs = [run for of, run in alignment.usable if of is segment]
-    if sum(map(len, runs)) < 2 * PATH_SAMPLES:
-        return False
-    whole, end = Spectrum(), Spectrum()
-    end.add(alignment.read_cleaned(segment, last[-PATH_SAMPLES:])[0])
     span = range(runs[0].start, runs[-1].stop)
-    for piece in chunks(span, -(-len(span) // PIECES)):
-        whole.add(alignment.read_cleaned(segment, piece[:1024])[0])
-    return bool(2 * end.occupied.sum() < whole.occupied.sum())
+    if len(span) < 8 * BINS:
+        return False
+    whole, end, widths = Spectrum(), Spectrum(), []
+    for piece in chunks(span, max(-(-len(span) // PIECES), BINS)):
+        x, own = alignment.read_cleaned(segment, piece[:BINS])[0], Spectrum()
+        whole.add(x)
+        own.add(x)
+        if alignment.activity.runs(piece[:BINS], round(alignment.delay_at(segment, piece.start)), 0,
+                                   alignment.pair.period):
+            widths.append(own.occupied.sum())
+    end.add(alignment.read_cleaned(segment, last[-min(PATH_SAMPLES, len(span) // 2):])[0])
+    width = whole.occupied.sum()
+    return bool(widths and np.median(widths) < NARROW * width
+                and end.occupied.sum() < MOST * width)
 
 
 def folded_size(num_taps: int, period: int | None) -> int:
@@ -47,23 +57,32 @@ def folded_size(num_taps: int, period: int | None) -> int:
     return -(-least // period) * period if period else least
 
 
-def fold(alignment: Alignment, size: int, carrier_offset: float = 0) -> Folded:
-    """Of the last segment, with an even spectrum. The phase is that at its end."""
+def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool = False) -> Folded:
+    """Of the last segment, made to look like white noise. The phase is that at its end.
+
+    With `fade`, its ends fade out, which serves where the taps are not known yet.
+    """
     segment, last = alignment.usable[-1]
 
     def read(samples: range) -> Samples:
         x, d = alignment.read_cleaned(segment, samples)
         if carrier_offset:
             x = x * turn(carrier_offset, range(samples.start - last.stop, samples.stop - last.stop))
-        return np.array([x, d, np.ones_like(d)])
+        places = np.arange(samples.start, samples.stop)
+        inside = np.minimum(places - pieces[0].start, pieces[-1].stop - places)
+        weights = np.sin(np.pi / 2 * np.minimum(inside / ramp, 1)) ** 2 if fade else 1
+        return np.array([x, d, np.ones_like(d)]) * weights
 
     pieces = _with_echoes(alignment)
+    ramp = (pieces[-1].stop - pieces[0].start) / 8
     sums = np.zeros((3, size), complex if alignment.pair.is_complex else float)
     for chunk in (chunk for piece in pieces for chunk in chunks(piece)):
         sums += _wrapped(read(chunk), chunk.start, size)
     means = sums[:2].sum(axis=1) / sums[2].sum()
     x, d = sums[:2] - np.outer(means, sums[2])
-    gains = flattening(fft.fft(x))
+    # Any filter may be applied to both. Random phases spread each frequency over all the time.
+    phases = np.angle(fft.fft(np.random.default_rng(0).standard_normal(size)))
+    gains = flattening(fft.fft(x)) * np.exp(1j * phases)
 
     def evened(values: Samples) -> Samples:
         even = fft.ifft(fft.fft(values) * gains)
@@ -73,7 +92,7 @@ def fold(alignment: Alignment, size: int, carrier_offset: float = 0) -> Folded:
     # makes up for both with the taps of the round before.
     folded = Folded(evened(x), evened(d), *means)
     length = alignment.num_taps
-    for _ in range(0 if alignment.pair.period else EDGE_ROUNDS):
+    for _ in range(0 if fade or alignment.pair.period else EDGE_ROUNDS):
         taps = learn_from(alignment, folded, {}).taps()
         first, end = (
             _wrapped(signal.oaconvolve(read(range(edge - length, edge))[0] - means[0],

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .pair import Samples, cleaned, is_good
+from .pair import Samples, cleaned, is_good, turn
 from .spectra import Spectrum
 
 SNAPSHOTS = 200
@@ -62,7 +62,9 @@ class Meter:
 class Observer:
     """Follows the `total` samples that are learnt from."""
 
-    def __init__(self, total: int) -> None:
+    def __init__(self, total: int, input_turn: float) -> None:
+        """The inputs that it will get have been turned by `input_turn` cycles per sample."""
+        self._input_turn = input_turn
         # Close together at first, where the filter converges.
         spacing = np.geomspace(min(32, total), total, SNAPSHOTS // 2)
         marks = np.union1d(spacing.round(), np.linspace(0, total, SNAPSHOTS // 2).round())
@@ -91,7 +93,8 @@ class Observer:
         # The plots need only a sample of a long stretch.
         if is_shown:
             self._stretch.add(d, error)
-            self.input_spectrum.add(cleaned(x[:SPECTRUM_SAMPLES]))
+            self.input_spectrum.add(cleaned(x[:SPECTRUM_SAMPLES])
+                                    * turn(-self._input_turn, samples[:SPECTRUM_SAMPLES]))
             if self._learnt >= self._total // 4:
                 self.desired_spectrum.add(d[:SPECTRUM_SAMPLES])
                 self.error_spectrum.add(error[:SPECTRUM_SAMPLES])

@@ -68,16 +68,15 @@ def _find(pair: Pair, activity: Activity, request: Request,
         centre, reach = request.delay, request.num_taps or span.LENGTHS[-1]
     near = min(reach, search.NEAR)
     anchor = search.find_near(pair, activity, centre, near)
-    if pair.is_complex and (anchor is None or anchor.share < 0.1):
+    if pair.is_complex and (anchor is None or anchor.share < search.WEAK):
         mirrored = replace(pair, conjugate=True)
         other = search.find_near(mirrored, activity, centre, near)
         if other and other.share > 2 * (anchor.share if anchor else 0):
             pair, anchor = mirrored, other
-    may_loop = len(pair.part) > 1.5 * pair.input.length
-    if anchor is None and may_loop:
+    if anchor is None and repeats.could_loop(pair):
         looped = replace(pair, period=pair.input.length)
         found = search.find_near(looped, activity, centre, near)
-        if found and repeats.is_sent_in_a_loop(pair, found):
+        if found and repeats.is_sent_in_a_loop(pair, repeats.unlooped(pair, found)):
             pair, anchor = looped, found
     if anchor is None and request.delay is None:
         anchor = search.find_far(pair, activity, reach)
@@ -139,10 +138,10 @@ def _choose_span(rough: Alignment, num_taps: int | None, lead: int | None,
     pair = rough.pair
     if is_sweep:
         # On a sweep, a short filter that keeps moving cancels any channel.
-        widest = replace(rough, num_taps=span.LENGTHS[-1], lead=span.LENGTHS[0])
-        x, d, *_ = folding.fold(widest, TRIAL_SAMPLES // 2)
+        x, d, *_ = folding.fold(replace(rough, num_taps=span.LENGTHS[-1]), TRIAL_SAMPLES // 2,
+                                fade=True)
         lengths = [num_taps] if num_taps else span.lengths_for(len(x), pair.period)
-        return span.choose(pair, lambda ahead: (np.roll(x, widest.lead - ahead), d), lengths, lead)
+        return span.choose(pair, lambda ahead: (np.roll(x, -ahead), d), lengths, lead)
     segment, samples = rough.excerpt(TRIAL_SAMPLES)
     lengths = [num_taps] if num_taps else span.lengths_for(len(samples), pair.period)
     return span.choose(pair, lambda ahead: replace(rough, lead=ahead).read(segment, samples),

@@ -52,8 +52,21 @@ def repeats_throughout(pair: Pair, period: int) -> bool:
                for window in windows)
 
 
+def could_loop(pair: Pair) -> bool:
+    return len(pair.part) > 1.5 * pair.input.length
+
+
+def unlooped(pair: Pair, anchor: Anchor) -> Anchor:
+    """With the lag at which the input's file itself lies where a looped input was found."""
+    match, length = anchor.match, pair.input.length
+    turns = (match.window[len(match.window) // 2] - match.lag) // length
+    return replace(anchor, match=replace(match, lag=match.lag + turns * length))
+
+
 def is_sent_in_a_loop(pair: Pair, anchor: Anchor) -> bool:
     """Whether the whole input comes again just before or after where it was found."""
+    if not could_loop(pair):
+        return False
     looped, lag = replace(pair, period=pair.input.length), anchor.match.lag
     size = 4 * len(anchor.match.window)
     end = lag + pair.input.length

@@ -44,7 +44,8 @@ def write_report(estimate: Estimate, pair: Pair, path: Path) -> None:
     _frequency_response(panels["gain"], panels["phase"], estimate, frequencies)
     _spectra(panels["spectra"], estimate, frequencies)
     _learning_curve(panels["learning"], estimate)
-    figure.colorbar(_taps_over_time(panels["waterfall"], estimate, delays), label="gain (dB)")
+    figure.colorbar(_taps_over_time(panels["waterfall"], estimate, delays), label="gain (dB)",
+                    location="bottom", aspect=40)
     _table(panels["table"], estimate, rate)
     for name in ("impulse", "gain", "phase", "spectra", "learning"):
         panels[name].grid(alpha=0.3)
@@ -91,18 +92,19 @@ def _frequency_response(gain: Any, phase: Any, estimate: Estimate, axis: _Axis) 
     size = BINS * -(-max(1024, 2 * len(estimate.taps)) // BINS)
     cycles = np.fft.fftshift(np.fft.fftfreq(size))
     response = np.fft.fftshift(np.fft.fft(estimate.taps, size))
-    strongest = estimate.paths[0]["delay"] - estimate.delay if estimate.paths else 0
-    angles = np.degrees(np.angle(response * np.exp(2j * np.pi * cycles * strongest)))
+    strongest = estimate.paths[0] if estimate.paths else {"delay": estimate.delay, "phase": 0}
+    own = strongest["phase"] - 2 * np.pi * cycles * (strongest["delay"] - estimate.delay)
+    angles = np.degrees(np.angle(response * np.exp(-1j * own)))
     occupied = estimate.observed.input_spectrum.occupied
     shown = occupied[np.round((cycles + 0.5) * BINS).astype(int) % BINS] & estimate.related
     gains = _gains_db(response, float(np.abs(response[shown]).max(initial=0)) or 1)
     gain.plot(axis.scale * cycles, np.where(shown, gains, np.nan), linewidth=1)
     phase.plot(axis.scale * cycles, np.where(shown, angles, np.nan), ".", markersize=1.5)
-    gain.set(title="Frequency response, where the input has power", ylabel="gain (dB)",
+    gain.set(title="Response, where the input has power", ylabel="gain (dB)",
              xlim=_shown_band(estimate, axis))
     if shown.any() and np.ptp(gains[shown]) < 2:
         gain.set_ylim(gains[shown].mean() + np.array([-2, 2]))
-    phase.set(title="Phase, less the strongest path's delay", xlabel=axis.label, ylabel="degrees",
+    phase.set(title="Phase, against the strongest path", xlabel=axis.label, ylabel="degrees",
               xlim=_shown_band(estimate, axis), ylim=(-190, 190), yticks=(-180, -90, 0, 90, 180))
 
 

@@ -20,6 +20,8 @@ LEAST_WINDOW = 1 << 11
 # A window this strong still shows a path that fades by 10 dB.
 AMPLE = 10 * matching.SIGNIFICANT
 ALIKE = 0.7
+# A path that explains less of the power may not be the one that matters.
+WEAK = 0.1
 
 
 @dataclass(frozen=True)
@@ -64,20 +66,30 @@ def find_far(pair: Pair, activity: Activity, reach: int, weak: bool = True) -> A
 
 
 def find_in(pair: Pair, stretch: range, centre: int, reach: int) -> Anchor | None:
-    lag = _lag_in(pair, stretch, centre, min(reach, pair.period or reach))
+    found = _find_by(pair, stretch, centre, reach, turning=False)
+    # A weak leak that has no carrier offset must not hide a strong signal that has one.
+    if found and found.share < WEAK and pair.is_complex:
+        other = _find_by(pair, stretch, centre, reach, turning=True)
+        if other and other.share > 2 * found.share:
+            return other
+    return found
+
+
+def _find_by(pair: Pair, stretch: range, centre: int, reach: int, turning: bool) -> Anchor | None:
+    lag = _lag_in(pair, stretch, centre, min(reach, pair.period or reach), turning)
     if lag is None:
         return None
     if pair.period:
         lag = centre + (lag - centre + pair.period // 2) % pair.period - pair.period // 2
     elif abs(lag - centre) > reach - SKIRT:
-        lag = _lag_in(pair, stretch, lag, 2 * SKIRT) or lag
+        lag = _lag_in(pair, stretch, lag, 2 * SKIRT, turning) or lag
     stretch = shared(stretch, pair.overlap(lag))
     if not stretch:
         return None
     return _settle(pair, stretch, lag, matching.carrier_offset_at(pair, stretch, lag))
 
 
-def _lag_in(pair: Pair, stretch: range, centre: int, reach: int) -> int | None:
+def _lag_in(pair: Pair, stretch: range, centre: int, reach: int, turning: bool) -> int | None:
     around = range(stretch.start - reach, stretch.stop + reach)
     if not pair.period:
         there = shared(around, range(centre, centre + pair.input.length))
@@ -90,6 +102,8 @@ def _lag_in(pair: Pair, stretch: range, centre: int, reach: int) -> int | None:
                (there.start - around.start, around.stop - there.stop))
     d = np.pad(_tapered(pair.read_desired(stretch)),
                (stretch.start - around.start, around.stop - stretch.stop))
+    if turning:
+        x, d = (values[:-1] * values[1:].conj() for values in (x, d))
     found = native.find_lag(x, d, 1, min(reach, len(around)))
     return None if found is None else centre + int(found["lag"])
 

@@ -20,13 +20,12 @@ CLOCK_WANDER = 3e-6
 SAME_CHANNEL = 0.5
 # In windows: active runs that are closer together are walked as one.
 LEAST_GAP = 0.5
+LEAST_REST = 32
 
 
 @dataclass(frozen=True)
 class Segment:
     samples: range
-    cuts: tuple[bool, bool]
-    """Whether its start and its stop are where a match ends, rather than where a search did."""
     places: list[float]
     lags: list[float]
     """Of one point of the channel, at those places."""
@@ -50,8 +49,7 @@ def grow(pair: Pair, activity: Activity, anchor: Anchor, within: range,
     knots = sorted({*walks[0].knots, *walks[1].knots})
     return Segment(range(within.start if start is None else start,
                          within.stop if stop is None else stop),
-                   (start is not None, stop is not None), [place for place, _ in knots],
-                   [lag for _, lag in knots], anchor.match, fraction)
+                   [place for place, _ in knots], [lag for _, lag in knots], anchor.match, fraction)
 
 
 class _Walk:
@@ -65,6 +63,7 @@ class _Walk:
         self._offset = anchor.carrier_offset
         self._size = len(anchor.match.window)
         self._first_lag = anchor.match.lag
+        self._is_in_doubt = False
         # In the input's own time, since the lag may drift far.
         lag = anchor.match.lag
         drift = int(LARGEST_CLOCK_OFFSET * len(within)) + matching.REACH
@@ -135,8 +134,10 @@ class _Walk:
             expected = lag + self._fraction + matching.summit(shifts, alike, at)
         elif match.strength * 4 < self._reference.strength and self._has_slipped_far(match):
             return False
-        else:
+        elif self._is_in_doubt:
             self._reference, self._fraction = match, expected - lag
+        # One odd window may hold a slip, which the next shows against the old reference.
+        self._is_in_doubt = self._reference is not match and not alike[at] > SAME_CHANNEL
         self.knots.append((place, expected))
         self._last, self._offset = match, offset
         return True
@@ -155,15 +156,23 @@ class _Walk:
         return (found is not None and abs(found.match.lag - match.lag) > matching.REACH // 2
                 and shift_between(self._reference, found.match) is not None)
 
+    def _strongest_lag(self) -> int:
+        """By the reference, since the last window may already hold a slip."""
+        beyond = self._reference.peak - self._reference.lag
+        return round(self.knots[-1][1] - self._fraction) + beyond
+
     def _edge(self, is_certain: bool) -> int | None:
         """The sample up to which the strongest path explains the most."""
-        last, size = self._last.window, self._size
+        last, size, lag = self._last.window, self._size, self._strongest_lag()
         around = shared(range(last.start - size, last.stop + size), self._within,
-                        self._pair.overlap(self._last.peak))
+                        self._pair.overlap(lag))
         if not around:
             return None
-        x = standardised(self._pair.read_input(around, self._last.peak))[::self._direction]
-        d = matching.derotated(self._pair, around, self._offset)[::self._direction]
+        x = standardised(self._pair.read_input(around, lag))[::self._direction]
+        behind = around[:2 * size] if self._direction > 0 else around[-2 * size:]
+        offset = matching.carrier_offset_at(self._pair, behind, lag)
+        offset = offset if abs(offset - self._offset) * size < 1 else self._offset
+        d = matching.derotated(self._pair, around, offset)[::self._direction]
         products, x_powers, d_powers = d * x.conj(), np.abs(x) ** 2, np.abs(d) ** 2
 
         def fit(part: slice) -> tuple[complex, float]:
@@ -176,9 +185,22 @@ class _Walk:
         scores = (products * np.conj(gain)).real - abs(gain) ** 2 / 2 * x_powers
         # Of equal sums the last, so that an idle input counts as present.
         count = len(x) - int(np.cumsum(np.r_[0, scores])[::-1].argmax())
-        rest = around[count:] if self._direction > 0 else around[:len(around) - count]
         if not is_certain:
-            left = rest and matching.measure(self._pair, rest, self._last.lag, self._offset)
-            if not left or left.is_present or not self._should_show(left):
+            # Echoes go on for a while after the strongest path has stopped.
+            rest = slice(count + min(matching.REACH, (len(x) - count) // 2), None)
+            expected = abs(gain) ** 2 * x_powers[rest].sum()
+            has_collapsed = (d_powers[rest].sum() < expected / 10
+                             and x_powers[rest].sum() > LEAST_REST * x_powers.mean())
+            if not has_collapsed and not self._is_missing(around[::self._direction][rest]):
                 return None
         return around.start + count if self._direction > 0 else around.stop - count
+
+    def _is_missing(self, samples: range) -> bool:
+        if len(samples) < LEAST_REST:
+            return False
+        match = matching.measure(self._pair, range(min(samples), max(samples) + 1), self._last.lag,
+                                 self._offset)
+        if match.is_present:
+            return abs(match.peak - self._strongest_lag()) > 1 and shift_between(
+                self._reference, match) is not None
+        return self._should_show(match)

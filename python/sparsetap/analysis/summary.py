@@ -64,18 +64,23 @@ def as_text(estimate: Estimate, sample_rate: float | None) -> str:
 
 def path_table(estimate: Estimate, sample_rate: float | None, unit: str) -> list[list[str]]:
     """A row of titles, and one per path. Times are in "s" or "µs", to a hundredth of a sample."""
-    columns = {"delay (samples)": [f"{path['delay']:.2f}" for path in estimate.paths]}
+    columns = {"delay (samples)": [_fixed(path["delay"], 2) for path in estimate.paths]}
     if sample_rate:
         per_unit = sample_rate * {"s": 1, "µs": 1e-6}[unit]
         decimals = max(math.ceil(math.log10(100 * per_unit)), 0)
-        columns[f"delay ({unit})"] = [f"{path['delay'] / per_unit:.{decimals}f}"
+        columns[f"delay ({unit})"] = [_fixed(path["delay"] / per_unit, decimals)
                                       for path in estimate.paths]
-    columns["gain (dB)"] = [f"{path['gain_db']:.1f}" for path in estimate.paths]
-    columns["phase (rad)"] = [f"{path['phase']:.2f}" for path in estimate.paths]
+    columns["gain (dB)"] = [_fixed(path["gain_db"], 1) for path in estimate.paths]
+    columns["phase (rad)"] = [_fixed(path["phase"], 2) for path in estimate.paths]
     if any(path["doppler"] for path in estimate.paths):
         columns["Doppler (Hz)" if sample_rate else "Doppler (cycles)"] = [
             f"{path['doppler'] * (sample_rate or 1):.3g}" for path in estimate.paths]
     return [list(columns), *map(list, zip(*columns.values()))]
+
+
+def _fixed(value: float, decimals: int) -> str:
+    """Never "-0.00"."""
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
 def write_taps(estimate: Estimate, path: Path) -> None:

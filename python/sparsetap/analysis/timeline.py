@@ -30,7 +30,7 @@ class Timeline:
 
     @classmethod
     def unbroken(cls, pair: Pair, lag: int) -> "Timeline":
-        return cls([Segment(pair.part, (False, False), [0], [lag])])
+        return cls([Segment(pair.part, [0], [lag])])
 
     def lag_at(self, segment: Segment, sample: float) -> float:
         """A whole number, unless the clocks differ."""
@@ -45,18 +45,21 @@ class Timeline:
 
 def chart(pair: Pair, activity: Activity, anchor: Anchor) -> Timeline:
     segments = [grow(pair, activity, anchor, pair.part)]
+    if len(segments[0].samples) < min(LEAST_SEARCHED, len(anchor.match.window) // 2):
+        return Timeline.unbroken(pair, anchor.match.lag)
     open_ranges = _beside(segments[0], pair.part)
     while open_ranges and len(segments) < MOST_SEGMENTS:
         within, neighbour, direction = open_ranges.pop()
         lag = round(neighbour.lags[-1 if direction > 0 else 0])
         size = len(anchor.match.window)
-        if found := next(_seek(pair, activity, within, lag, size, direction), None):
+        for found in _seek(pair, activity, within, lag, size, direction):
             shift = shift_between(neighbour.match, found.match) if neighbour.match else None
             segment = grow(pair, activity, found, within,
                            0 if shift is None else neighbour.fraction + shift)
             if len(segment.samples) >= LEAST_SEARCHED:
                 segments.append(segment)
                 open_ranges += _beside(segment, within)
+                break
     segments.sort(key=lambda each: each.samples.start)
     return Timeline(segments, _clock_offset(segments))
 
@@ -115,10 +118,11 @@ def _seek(pair: Pair, activity: Activity, within: range, lag: int, size: int,
             yield found
         done += min(max(done, 4 * size), longest_step)
     if not pair.period and pair.input.length > NEAR:
-        template = stretch_at(runs[0].start if direction > 0 else runs[0].stop,
-                              wide_search.TEMPLATE)
-        reach = max(pair.input.length, pair.part.stop)
-        for stretch, far_lag in wide_search.within_input(pair, [template], reach):
+        size = wide_search.TEMPLATE
+        starts = {0, max(len(within) - size, 0) // 2, max(len(within) - size, 0)}
+        for stretch, far_lag in wide_search.within_input(
+                pair, [within[start:][:size] for start in sorted(starts)[::direction]],
+                max(pair.input.length, pair.part.stop)):
             if found := find_in(pair, stretch, far_lag, 2 * SKIRT):
                 yield found
 

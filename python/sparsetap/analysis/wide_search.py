@@ -84,7 +84,6 @@ def _scan(read_template: Reader, templates: list[range], read: Reader,
                     strength, at = _peak(bins * own, len(block) + len(template))
                     if strength > PROMISING:
                         yield template, block.start + (at if at < len(block) else at - TRANSFORM)
-                        break
             progress.update(len(chunk))
 
 
@@ -106,7 +105,7 @@ def with_any_carrier(pair: Pair, activity: Activity) -> int | None:
     size = fft.next_fast_len(min(len(block) + len(template), CARRIER_TRANSFORM))
     x_bins = fft.fft(standardised(pair.read_input(template)), size)
     d_bins = fft.fft(standardised(pair.read_desired(block)), size)
-    matched = x_bins.conj() * flattening(x_bins) ** 2
+    matched = x_bins.conj() * flattening(x_bins)
     twice = np.tile(d_bins * flattening(d_bins), 2)
     # Half-way between two of these offsets, a path loses 2.4 dB.
     pace = max(round(0.8 * size / len(template)), 1)

@@ -59,7 +59,9 @@ def open_text(path: Path, options: Options) -> Recording:
             _signal_columns(path, table) if options.stream is None
             else _stream_columns(path, table, options.stream)))
         values = _combine(path, table, positions)
-        rate = None if min(table.columns) in positions else _rate_of(table, min(table.columns))
+        times = next((at for at in table.columns if _TIME_NAME.match(table.names.get(at, ""))),
+                     min(table.columns))
+        rate = None if times in positions else _rate_of(table, times)
     recording = _LoadedRecording(path, values)
     recording.suggest_rate(rate)
     for doubt in table.doubts:
@@ -86,7 +88,7 @@ def _signal_columns(path: Path, table: Table) -> list[int]:
 
 
 def _stream_columns(path: Path, table: Table, stream: int) -> list[int]:
-    positions = list(table.columns)
+    positions = [at for at in table.columns if not _TIME_NAME.match(table.names.get(at, ""))]
     while len(positions) > 1 and _is_axis(table, positions[0]):
         positions.pop(0)
     if len(positions) not in (2, 4):
