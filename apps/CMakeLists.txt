@@ -7,3 +7,4 @@ file(RELATIVE_PATH package_parent
      ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_PREFIX}/${python_dir})
 configure_file(sparsetap.in sparsetap @ONLY)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/sparsetap TYPE BIN)
+install(FILES sparsetap.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)

@@ -4,6 +4,7 @@ set(destination ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/sparsetap)
 install(FILES
     channel_sounder.grc
     demo.py
+    first_channel.grc
     live_multipath.grc
     passive_radar.py
     self_interference.grc

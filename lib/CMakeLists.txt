@@ -66,8 +66,7 @@ add_library(sparsetap-objects OBJECT
     kernel/tuning/weighted_window.cc)
 target_include_directories(sparsetap-objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_compile_options(sparsetap-objects PRIVATE ${SPARSETAP_NUMERIC_FLAGS})
-target_compile_definitions(sparsetap-objects
-    PRIVATE gnuradio_sparsetap_EXPORTS SPARSETAP_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(sparsetap-objects PRIVATE gnuradio_sparsetap_EXPORTS)
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
@@ -75,17 +74,17 @@ pkg_check_modules(fftw REQUIRED IMPORTED_TARGET fftw3f)
 find_library(fftw_threads fftw3f_threads HINTS ${fftw_LIBRARY_DIRS} REQUIRED)
 set(dependencies PkgConfig::fftw ${fftw_threads} Threads::Threads)
 
-if(ENABLE_HIGHWAY)
-    pkg_check_modules(highway IMPORTED_TARGET libhwy>=1.0)
-endif()
-if(ENABLE_HIGHWAY AND highway_FOUND)
+include(Highway)
+if(no_highway)
+    message(STATUS "Only the volk back end: ${no_highway}")
+else()
     target_sources(sparsetap-objects PRIVATE simd/fused_backend.cc)
     set_source_files_properties(simd/backend.cc
         PROPERTIES COMPILE_DEFINITIONS SPARSETAP_HAVE_HIGHWAY)
     list(APPEND dependencies PkgConfig::highway)
-else()
-    message(STATUS "Building without Highway: only the volk back end")
 endif()
+set_source_files_properties(kernel/support/build_info.cc PROPERTIES COMPILE_DEFINITIONS
+    "SPARSETAP_VERSION=\"${PROJECT_VERSION}\";SPARSETAP_NO_HIGHWAY=\"${no_highway}\"")
 
 if(KERNELS_ONLY)
     pkg_check_modules(volk REQUIRED IMPORTED_TARGET volk)
@@ -97,6 +96,7 @@ else()
         blocks/commands.cc
         blocks/estimator_block.cc
         blocks/estimators.cc
+        blocks/latest_message.cc
         blocks/taps_pdu.cc)
     list(APPEND dependencies gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)
 

@@ -5,15 +5,16 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build_dir=$root/build
-jobs=$(nproc)
+jobs=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 
 build_packages=(g++ cmake ninja-build pkgconf gnuradio gnuradio-dev libspdlog-dev
     libfftw3-dev libhwy-dev pybind11-dev python3-dev python3-numpy python3-scipy
-    python3-matplotlib python3-soundfile python3-h5py python3-tqdm python3-packaging)
+    python3-matplotlib python3-soundfile python3-h5py python3-tqdm python3-packaging
+    python3-pyqt5 python3-pyqtgraph)
 # Companion needs these, though the gnuradio package does not depend on them.
 build_packages+=(gir1.2-gtk-3.0 librsvg2-common)
 test_packages=(libcppunit-dev libsoapysdr-dev python3-sklearn xvfb xauth make)
-bench_packages=(libliquid-dev libboost-program-options-dev)
+bench_packages=(libliquid-dev libspeexdsp-dev libboost-program-options-dev)
 
 fail() {
     echo "run: $*" >&2
@@ -50,7 +51,8 @@ build_in() {
     need "${build_packages[@]}"
     mkdir -p "$directory"
     (
-        flock 9
+        # One build at a time. The lock lasts until this subshell closes the file.
+        python3 -IS -c 'import fcntl; fcntl.flock(9, fcntl.LOCK_EX)'
         if [[ ! -e $directory/configured ]]; then
             # A directory that plain cmake has set up keeps its generator.
             [[ -e $directory/CMakeCache.txt ]] || set -- -G Ninja "$@"
@@ -61,7 +63,7 @@ build_in() {
             touch "$directory/configured"
         fi
         cmake --build "$directory" -j "$jobs" --target "$target" |
-            sed -u -e '/no work to do/d' -e '/Re-checking globbed/d'
+            { grep --line-buffered -v -e 'no work to do' -e 'Re-checking globbed' || true; }
     ) 9>"$directory/lock" >&2
 }
 

@@ -18,11 +18,6 @@
     dtype: int
     default: '0'
     hide: ${ 'all' if input_kind == 'vector' else 'none' if delay else 'part' }
--   id: taps_interval
-    label: Taps Message Interval
-    category: Control
-    dtype: int
-    default: '0'
 -   id: restart_on_retune
     label: Restart on Retune
     category: Control

@@ -3,6 +3,10 @@
     label: Number of Taps
     dtype: int
     default: '128'
+-   id: taps_interval
+    label: Taps Message Interval
+    dtype: int
+    default: '10000'
 -   id: outputs
     label: Outputs
     dtype: enum

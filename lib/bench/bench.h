@@ -4,10 +4,13 @@
 #include "qa/scene.h"
 
 #include <fmt/format.h>
-#include <malloc.h>
 
 #include <chrono>
 #include <ostream>
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 /// The sections of the benchmark. Each prints Markdown tables.
 namespace gr::sparsetap::bench {
@@ -54,10 +57,15 @@ inline double quantile(std::vector<double> values, double share)
     return values[std::lround(share * static_cast<double>(values.size() - 1))];
 }
 
+/// NaN where the C library does not tell.
 inline double heap_bytes()
 {
+#if defined(__GLIBC__) && __GLIBC_MINOR__ >= 33
     const auto heap = mallinfo2();
     return static_cast<double>(heap.uordblks + heap.hblkhd);
+#else
+    return NAN;
+#endif
 }
 
 inline void print_header(const std::string& title,

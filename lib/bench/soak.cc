@@ -100,7 +100,7 @@ void soak(const options& given)
                     fmt::format("{:.1f}", before),
                     fmt::format("{:.1f}", after),
                     fmt::format("{}", growth) });
-        held = held && after <= before + allowed_rise_db && growth <= 0;
+        held = held && after <= before + allowed_rise_db && !(growth > 0);
     }
     if (!held)
         throw std::runtime_error("the error floor or the heap grew during the soak");

@@ -167,7 +167,7 @@ bool soak_two_radios(const options& given)
                 std::to_string(longest),
                 fmt::format("{:.1f}", given.soak_samples / seconds / 1e6),
                 fmt::format("{}", growth) });
-    return share <= allowed_bad_share && growth <= 0;
+    return share <= allowed_bad_share && !(growth > 0);
 }
 
 } // namespace gr::sparsetap::bench

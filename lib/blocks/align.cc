@@ -22,18 +22,24 @@ using event = kernel::aligned_run::event;
 
 constexpr unsigned input_port = 0;
 constexpr unsigned desired_port = 1;
+/// Smaller changes of the clock offset are not worth a tag.
+constexpr double least_clock_change = 5e-8;
 
 } // namespace
 
 template <class T>
 struct align<T>::state {
     state(int64_t num_taps, int64_t max_lag, bool track_clock)
-        : aligner(num_taps, max_lag, track_clock), max_lag(max_lag)
+        : aligner(num_taps, max_lag, track_clock),
+          max_lag(max_lag),
+          tracks_clock(track_clock)
     {
     }
 
     kernel::aligner<T> aligner;
     int64_t max_lag;
+    bool tracks_clock;
+    double tagged_clock_offset = INFINITY;
     /// What this call may still take of each stream.
     std::array<size_t, 2> offered{};
     /// Counted here, since the scheduler starts again from zero with new buffers.
@@ -207,6 +213,15 @@ void align<T>::report(const kernel::aligned_run& run, size_t at)
     }
     if (now.lag && std::exchange(s.has_logged_loss, false))
         d_logger->info("found again at sample {}, at lag {}", offset, *now.lag);
+
+    if (s.tracks_clock && now.lag &&
+        std::abs(now.clock_offset - s.tagged_clock_offset) > least_clock_change) {
+        s.tagged_clock_offset = now.clock_offset;
+        add_item_tag(desired_port,
+                     offset,
+                     pmt::intern("clock_offset"),
+                     pmt::from_double(now.clock_offset));
+    }
 
     if (run.then == event::none || run.then == event::lost)
         return;

@@ -83,7 +83,9 @@ struct estimator_block<T>::state {
     taps_pdus<T> pdus;
     std::atomic<bool> with_figures = false;
     pmt::pmt_t bulk_delay_key = pmt::intern("bulk_delay");
-    int64_t bulk_delay = 0;
+    pmt::pmt_t clock_offset_key = pmt::intern("clock_offset");
+    stream_timing timing;
+    bool has_warned_of_interval = false;
     /// The taps buffer's limit as the user set it, and as the scheduler left it.
     long wanted_limit = -1;
     long left_limit = -1;
@@ -112,6 +114,7 @@ estimator_block<T>::estimator_block(const std::string& name,
       d_state(std::make_unique<state>())
 {
     d_state->config = config;
+    d_state->timing = { config.delay, config.track_carrier };
     set_tag_propagation_policy(TPP_DONT);
     set_min_output_buffer(
         taps_port, taps_buffer_items(output_signature()->sizeof_stream_item(taps_port)));
@@ -140,7 +143,17 @@ template <class T>
 bool estimator_block<T>::start()
 {
     d_state->left_limit = max_output_buffer(taps_port);
+    if (d_state->config.taps_interval == 0 && has_taps_listener() &&
+        !std::exchange(d_state->has_warned_of_interval, true))
+        d_logger->warn("port taps is connected, but sends nothing: taps_interval (Taps "
+                       "Message Interval) is 0");
     return true;
+}
+
+template <class T>
+bool estimator_block<T>::has_taps_listener()
+{
+    return !pmt::is_null(message_subscribers(d_state->taps_message_port));
 }
 
 template <class T>
@@ -150,7 +163,7 @@ int estimator_block<T>::work(int noutput_items,
 {
     const uint64_t start = d_state->position;
     const uint64_t end = start + noutput_items;
-    const uint64_t interval = d_state->config.taps_interval;
+    const uint64_t interval = has_taps_listener() ? d_state->config.taps_interval : 0;
     collect_tags(start, end, output_items.size());
 
     for (uint64_t now = start; now < end;) {
@@ -203,6 +216,7 @@ void estimator_block<T>::collect_tags(uint64_t start, uint64_t end, size_t outpu
         for (tag_t& tag : d_state->tags) {
             tag.offset += start - first + d_state->latency(port);
             if (is_command_key(tag.key) || tag.key == d_state->bulk_delay_key ||
+                tag.key == d_state->clock_offset_key ||
                 d_state->radios[port].knows(tag.key))
                 d_state->pending.insert({ tag.offset, { port, tag.key, tag.value } });
             if (port != desired_port)
@@ -229,7 +243,11 @@ void estimator_block<T>::act_on_tags(uint64_t now)
                 continue;
             }
             if (key == d_state->bulk_delay_key) {
-                d_state->bulk_delay = pmt::to_long(value);
+                d_state->timing.bulk_delay = pmt::to_long(value);
+                continue;
+            }
+            if (key == d_state->clock_offset_key) {
+                d_state->timing.clock_offset = pmt::to_double(value);
                 continue;
             }
             const auto event = d_state->radios[port].read(key, value, now);
@@ -247,10 +265,10 @@ void estimator_block<T>::act_on_tags(uint64_t now)
 template <class T>
 void estimator_block<T>::publish_taps(uint64_t offset)
 {
-    const auto bulk_delay =
-        d_state->with_figures ? std::optional(d_state->bulk_delay) : std::nullopt;
+    const auto timing =
+        d_state->with_figures ? std::optional(d_state->timing) : std::nullopt;
     message_port_pub(d_state->taps_message_port,
-                     d_state->pdus.make(*this, offset, bulk_delay));
+                     d_state->pdus.make(*this, offset, timing));
 }
 
 template <class T>

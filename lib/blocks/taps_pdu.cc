@@ -39,7 +39,7 @@ pmt::pmt_t to_pmt(const std::vector<path>& paths)
 template <class T>
 pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
                               uint64_t offset,
-                              std::optional<int64_t> bulk_delay)
+                              std::optional<stream_timing> timing)
 {
     const auto start = clock::now();
     const bool affordable = d_paid_until < start + credit;
@@ -65,15 +65,19 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
         { "bad_samples", pmt::from_uint64(status.bad_samples) },
         { "paths", to_pmt(d_channel.paths) },
     });
-    if (bulk_delay)
+    if (timing)
         metadata = pmt::dict_update(
             metadata,
             make_dict({
-                { "bulk_delay", pmt::from_long(*bulk_delay) },
+                { "delay", pmt::from_long(timing->delay) },
+                { "track_carrier", pmt::from_bool(timing->track_carrier) },
+                { "bulk_delay", pmt::from_long(timing->bulk_delay) },
+                { "clock_offset", pmt::from_double(timing->clock_offset) },
                 { "figures_offset", pmt::from_uint64(d_channel_offset) },
                 { "mean_delay", pmt::from_double(d_channel.mean_delay) },
                 { "delay_spread", pmt::from_double(d_channel.delay_spread) },
                 { "delay_resolution", pmt::from_double(d_channel.delay_resolution) },
+                { "noise_floor_db", pmt::from_double(d_channel.noise_floor_db) },
                 { "distortion_db", pmt::from_double(d_channel.distortion_db) },
                 { "num_inputs",
                   pmt::from_long(static_cast<long>(estimator.num_inputs())) },

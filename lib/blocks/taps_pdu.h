@@ -9,6 +9,14 @@
 
 namespace gr::sparsetap {
 
+/// What lies between the streams and the taps.
+struct stream_timing {
+    int64_t delay = 0;          ///< the estimator's argument
+    bool track_carrier = false; ///< likewise
+    int64_t bulk_delay = 0;     ///< as Align Streams has tagged it
+    double clock_offset = NAN;  ///< likewise
+};
+
 /// Makes PDUs of the taps, with the offset, the read-outs and the paths as metadata.
 ///
 /// Finding paths may take a tenth of the time. Beyond that, a PDU repeats the last ones,
@@ -17,10 +25,10 @@ template <class T>
 class taps_pdus
 {
 public:
-    /// With a `bulk_delay`, the PDU carries that and the channel's figures too.
+    /// With a `timing`, the PDU carries that and the channel's figures too.
     pmt::pmt_t make(const kernel::controls<T>& estimator,
                     uint64_t offset,
-                    std::optional<int64_t> bulk_delay);
+                    std::optional<stream_timing> timing);
 
 private:
     using clock = std::chrono::steady_clock;

@@ -2,6 +2,8 @@
 #include "heap_use.h"
 
 #include <cerrno>
+#include <cstdlib>
+#include <new>
 
 namespace {
 
@@ -26,7 +28,7 @@ extern "C" {
 
 void __sanitizer_malloc_hook(const volatile void*, size_t bytes) { note(bytes); }
 
-#else
+#elif defined(__GLIBC__)
 
 void* __libc_malloc(size_t);
 void* __libc_calloc(size_t, size_t);
@@ -73,3 +75,17 @@ int posix_memalign(void** result, size_t alignment, size_t bytes) noexcept
 }
 // NOLINTEND(bugprone-reserved-identifier,
 // readability-inconsistent-declaration-parameter-name)
+
+#if !defined(SPARSETAP_SANITIZED) && !defined(__GLIBC__)
+// Other C libraries have no name for their own malloc, so only C++ is counted.
+void* operator new(size_t bytes)
+{
+    note(bytes);
+    if (void* memory = std::malloc(bytes ? bytes : 1))
+        return memory;
+    throw std::bad_alloc();
+}
+
+void operator delete(void* memory) noexcept { std::free(memory); }
+void operator delete(void* memory, size_t) noexcept { std::free(memory); }
+#endif

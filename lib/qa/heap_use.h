@@ -6,6 +6,7 @@
 namespace gr::sparsetap::qa {
 
 /// What this thread has asked of malloc and its relatives so far, libraries included.
+/// Without glibc, only what it has asked of `new`.
 struct heap_use {
     size_t calls;
     size_t bytes;

@@ -17,6 +17,7 @@ foreach(source ${sources})
 endforeach()
 
 find_package(pybind11 REQUIRED)
+include(CheckPybindAbi)
 pybind11_add_module(sparsetap_python NO_EXTRAS
     bindings/alignment.cc
     bindings/controls.cc
@@ -31,8 +32,13 @@ target_compile_options(sparsetap_python PRIVATE -O1)
 # A relative run path makes the module import under any prefix, without ldconfig.
 file(RELATIVE_PATH to_library
      ${CMAKE_INSTALL_PREFIX}/${install_package} ${CMAKE_INSTALL_FULL_LIBDIR})
+if(APPLE)
+    set(here @loader_path)
+else()
+    set(here $ORIGIN)
+endif()
 set_target_properties(sparsetap_python PROPERTIES
-    LIBRARY_OUTPUT_DIRECTORY ${build_package} INSTALL_RPATH "$ORIGIN/${to_library}")
+    LIBRARY_OUTPUT_DIRECTORY ${build_package} INSTALL_RPATH "${here}/${to_library}")
 install(TARGETS sparsetap_python DESTINATION ${install_package})
 
 if(ENABLE_TESTS)

@@ -4,6 +4,7 @@
 import functools
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,8 +16,8 @@ from gnuradio.grc.core.platform import Platform
 TIMEOUT = 240
 
 
-def main(*launcher):
-    """Runs the calling test file again, under `launcher` and with an empty home.
+def main(with_display=False):
+    """Runs the calling test file again with an empty home, and if wanted a display of its own.
 
     Companion and Qt would otherwise read and write the user's caches and settings.
     """
@@ -26,6 +27,11 @@ def main(*launcher):
         inherited = {name: value for name, value in os.environ.items()
                      if not name.startswith(("XDG_", "QT_", "WAYLAND_"))}
         private = dict(inherited, HOME=home, XDG_RUNTIME_DIR=home, SPARSETAP_TEST_HOME=home)
+        launcher = []
+        if with_display and shutil.which("xvfb-run"):
+            launcher = ["xvfb-run", "--auto-servernum"]
+        elif with_display:
+            private["QT_QPA_PLATFORM"] = "offscreen"
         sys.exit(subprocess.call([*launcher, sys.executable, "-B", *sys.argv], env=private))
 
 

@@ -27,8 +27,21 @@ def close_to(values, expected, tolerance):
     return np.shape(values) == np.shape(expected) and np.allclose(values, expected, 0, tolerance)
 
 
-def delays_and_gains(estimator, origin=0):
-    return sorted((path["delay"] + origin, path["gain_db"]) for path in estimator.paths())
+def delays_and_gains(estimator):
+    return sorted((path["delay"], path["gain_db"]) for path in estimator.paths())
+
+
+def shown_paths(top):
+    """The delays in samples, and the gains, of the viewer's table."""
+    table = top.viewer.qwidget().table
+    return [(float(table.item(row, 1).text()) * top.samp_rate / 1e6,
+             float(table.item(row, 2).text())) for row in range(table.rowCount())]
+
+
+def shown_figure(top, name):
+    text = top.viewer.qwidget().figures.text().replace("&nbsp;", " ")
+    found = re.search(rf"{name}: <b>(-?[\d.]+)", text)
+    return float(found[1]) if found else np.nan
 
 
 def free_address():
@@ -50,7 +63,8 @@ class Flowgraphs(unittest.TestCase):
         """Does what the generated main() does, but keeps hold of the flowgraph."""
         module = companion.import_file(self.folder / f"{name}.py")
         top = getattr(module, name)(**parameters)
-        module.snippets_main_after_init(top)
+        if hasattr(module, "snippets_main_after_init"):
+            module.snippets_main_after_init(top)
         prepare(top)
         top.start()
         if hasattr(module, "snippets_main_after_start"):
@@ -76,20 +90,25 @@ class Flowgraphs(unittest.TestCase):
             return rows.any(axis=1).sum() > 40
         self.wait_for(has_trace, True, 0)
 
+    def test_first_channel_shows_its_paths(self):
+        top = self.start("first_channel")
+        self.wait_for(lambda: shown_paths(top), [(10, 0), (35, -8), (80, -20)], 0.15)
+        self.wait_for(lambda: shown_figure(top, "Cancellation"), 34.7, 0.5)
+        self.wait_for_trace(top.viewer.qwidget().profile, "#1f77b4")
+        self.assertTrue(top.viewer.qwidget().save_button.visibleRegion().rects())
+
     def test_live_multipath_follows_its_sliders(self):
         level = blocks.probe_signal_f()
         top = self.start("live_multipath", lambda top: top.connect(top.apwl1_db, level))
         fixed = [(16, 0), (70, -7.96), (200, -13.98)]
-        self.wait_for(lambda: delays_and_gains(top.estimator), sorted(fixed + [(128, -4.44)]), 0.2)
+        self.wait_for(lambda: shown_paths(top), sorted(fixed + [(128, -4.44)]), 0.2)
         self.wait_for(level.level, -30, 2)
-        self.wait_for_trace(top._tap_plot_win, "blue")
         self.wait_for_trace(top._learning_curve_win, "red")
 
         top.set_echo_ms(3.2)
         top.set_echo_gain(0.3)
         top.set_noise_db(-45)
-        self.wait_for(lambda: delays_and_gains(top.estimator),
-                      sorted(fixed + [(102.4, -10.46)]), 0.2)
+        self.wait_for(lambda: shown_paths(top), sorted(fixed + [(102.4, -10.46)]), 0.2)
         self.wait_for(level.level, -45, 2)
 
     def test_self_interference_is_cancelled_unless_frozen(self):
@@ -118,11 +137,9 @@ class Flowgraphs(unittest.TestCase):
         top = self.start("channel_sounder")
         for latency in 3000, 500:
             top.set_latency(latency)
-            self.wait_for(lambda: top.get_lag() == latency, True, 0)
-            self.wait_for(lambda: delays_and_gains(top.estimator, top.align.delay() - latency),
-                          [(0, -6.02), (12, -13.98), (37, -26.02)], 0.2)
-            self.wait_for(lambda: top.estimator.carrier_offset() * top.samp_rate, 20, 1)
-        self.wait_for_trace(top._profile_plot_win, "blue")
+            self.wait_for(lambda: shown_paths(top),
+                          [(latency, -6.02), (latency + 12, -13.98), (latency + 37, -26.02)], 0.2)
+            self.wait_for(lambda: shown_figure(top, "Carrier offset"), 20, 1)
 
     @unittest.skipUnless(HAS_SIMULATED_RADIO, "SoapySDR's headers were not found")
     def test_channel_sounder_between_two_radios_that_overflow(self):
@@ -140,7 +157,7 @@ class Flowgraphs(unittest.TestCase):
                          driver="simulated", tx_antenna="TX", rx_antenna="RX", rx_args="ppm=-35")
         # The losses then add up to more than max_lag, and the drift to more than the taps.
         self.wait_for(lambda: moves.num_messages() > 8, True, 0)
-        self.wait_for(lambda: 1e6 * top.align.clock_offset(), -35, 0.2)
+        self.wait_for(lambda: shown_figure(top, "Clock offset"), -35, 0.2)
         self.wait_for(lambda: top.estimator.carrier_offset() * top.samp_rate, -35e-6 * top.freq, 5)
         self.wait_for(lambda: np.diff(delays_and_gains(top.estimator), axis=0), [(17, -12.04)], 0.1)
         self.wait_for(lambda: 10 * np.log10(top.estimator.noise_power() + 1e-30), -54, 1)
@@ -158,8 +175,7 @@ class Flowgraphs(unittest.TestCase):
                     self.wait_for(lambda: top.estimator.nitems_read(0) > enough, True, 0)
                     self.wait_for(lambda: delays_and_gains(top.estimator),
                                   [(12, -0.92), (40, -6.02), (90, -12.04)], 0.1)
-                    self.wait_for(top.get_cancelled, 40.5, 1)
-                    self.wait_for_trace(top._tap_plot_win, "blue")
+                    self.wait_for(lambda: shown_figure(top, "Cancellation"), 40.5, 1)
                 finally:
                     receiver.kill()
 
@@ -202,4 +218,4 @@ class Programs(unittest.TestCase):
 
 
 if __name__ == "__main__":
-    companion.main("xvfb-run", "--auto-servernum")
+    companion.main(with_display=True)

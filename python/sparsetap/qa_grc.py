@@ -201,7 +201,7 @@ class Dialog(EditorTest):
 
     def test_first_tab_holds_only_the_basics(self):
         for block in TUNINGS:
-            basics = {"type", "num_taps", "outputs", "track_dc"}
+            basics = {"type", "num_taps", "taps_interval", "outputs", "track_dc"}
             if block == "sparse_lms_xx":
                 basics.add("input_kind")
             if block == "apwl1_xx":
@@ -218,7 +218,7 @@ class Dialog(EditorTest):
                                              "change_detection"})
 
     def test_help_explains_every_parameter(self):
-        for name in [*TUNINGS, "align_xx"]:
+        for name in [*TUNINGS, "align_xx", "channel_viewer"]:
             block = Editor(self.folder).add(f"sparsetap_{name}")
             for key, parameter in block.params.items():
                 if parameter.category != "Advanced" and key not in ("id", "type", "input_kind"):

@@ -10,7 +10,10 @@ import tempfile
 import unittest
 from pathlib import Path
 
+from gnuradio.sparsetap.cli.doctor import LIBRARY, LIBRARY_PATH
+
 BUILD = Path(shutil.which("sparsetap")).parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 
 
 class PrivatePrefix(unittest.TestCase):
@@ -32,7 +35,8 @@ class PrivatePrefix(unittest.TestCase):
 
     def shell(self, *lines):
         """Runs commands knowing nothing of the build tree. Gives (status, output)."""
-        environment = {"HOME": str(self.home), "PATH": f"{Path(sys.executable).parent}:/usr/bin"}
+        environment = {"HOME": str(self.home),
+                       "PATH": f"{Path(sys.executable).parent}:{os.defpath}"}
         result = subprocess.run(["sh", "-ec", "\n".join(lines)], env=environment, cwd=self.home,
                                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         return result.returncode, result.stdout
@@ -45,16 +49,16 @@ class PrivatePrefix(unittest.TestCase):
         self.assertRegex(output, r"Back end +(fused on \w+|volk)")
 
     def test_the_doctors_fixes_work(self):
-        library = next(self.prefix.glob("lib*/**/libgnuradio-sparsetap.so")).parent
+        library = next(self.prefix.glob(f"lib*/**/{LIBRARY}")).parent
         doctor = f"'{self.prefix}/bin/sparsetap' doctor"
         if self.shell("python3 -c 'from gnuradio import sparsetap'")[0] == 0:
             self.skipTest("another installation would be found instead")
         (self.prefix / "lib64").mkdir(exist_ok=True)
-        for path in library.glob("libgnuradio-sparsetap.so*"):
+        for path in library.glob("libgnuradio-sparsetap.*"):
             path.rename(self.prefix / "lib64" / path.name)
 
         fixes = []
-        for wanted in ({"PYTHONPATH", "GRC_BLOCKS_PATH"}, {"LD_LIBRARY_PATH"}):
+        for wanted in ({"PYTHONPATH", "GRC_BLOCKS_PATH"}, {LIBRARY_PATH}):
             status, output = self.shell(*fixes, doctor)
             suggested = set(re.findall(r"export (\w+)", output))
             self.assertEqual((status, suggested), (1, wanted), output)
@@ -70,6 +74,22 @@ class PrivatePrefix(unittest.TestCase):
         self.assertEqual(status, 1)
         self.assertRegex(output, f"FAIL python3 on PATH +{other} is not GNU Radio's")
 
+    def test_the_doctor_explains_an_unknown_base_type(self):
+        module = next(self.prefix.rglob("sparsetap_python*"))
+        module.write_bytes(re.sub(rb"(__pybind11_internals_v)\d", rb"\g<1>0", module.read_bytes()))
+        status, output = self.shell(self.exports, "sparsetap doctor")
+        self.assertEqual(status, 1)
+        self.assertRegex(output, r"unknown base type.*\n.*compiler or pybind11 \(v0\w+\) than "
+                                 r"GNU Radio \(v[1-9]\w+\)")
+
+    def test_the_man_page_has_every_flag(self):
+        page = next(self.prefix.glob("share/man/man1/sparsetap.1")).read_text().replace("\\-", "-")
+        helps = self.shell(self.exports, *(f"sparsetap {command} --help"
+                                           for command in ("", "estimate", "paper")))[1]
+        flags = {re.sub("^--(input|desired)-", "--", flag) for flag in re.findall(r"--[\w-]+\w", helps)}
+        self.assertIn("--max-lag", flags)
+        self.assertEqual({flag for flag in flags if flag not in page}, set())
+
     def test_uninstall_leaves_no_trace(self):
         self.assertEqual(self.shell(self.exports, "sparsetap --version")[0], 0)
         subprocess.run(["cmake", "--build", BUILD, "--target", "uninstall"], check=True,
@@ -77,6 +97,20 @@ class PrivatePrefix(unittest.TestCase):
         left = [os.path.relpath(path, self.prefix) for path in self.prefix.rglob("*")
                 if not path.is_dir() or "sparsetap" in path.name]
         self.assertEqual(left, [])
+
+
+class Configuring(unittest.TestCase):
+    def test_another_pybind11_stops_it_and_an_old_highway_is_named(self):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "libhwy.pc").write_text("Name: hwy\nDescription: old\nVersion: 0.16.0\n")
+            search = os.pathsep.join([folder, os.environ.get("PKG_CONFIG_PATH", "")])
+            result = subprocess.run(
+                ["cmake", "-S", ROOT, "-B", Path(folder, "build"), "-DENABLE_TESTS=OFF",
+                 "-DCMAKE_CXX_FLAGS=-DPYBIND11_INTERNALS_VERSION=99"],
+                env=dict(os.environ, PKG_CONFIG_PATH=search), capture_output=True, text=True)
+        self.assertIn("Highway 0.16.0 was too old", result.stdout)
+        self.assertNotEqual(result.returncode, 0)
+        self.assertRegex(result.stderr, r"another compiler or pybind11(?s:.*)this build: \w+_v99_")
 
 
 if __name__ == "__main__":

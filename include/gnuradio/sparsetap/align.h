@@ -16,7 +16,7 @@ namespace gr::sparsetap {
 ///
 /// Inputs and outputs: 0 input, 1 desired. At each change it tags output 1 with
 /// `bulk_delay` and `reset`, and sends a dict of `lag`, `delay` and `offset` on port
-/// `lag`.
+/// `lag`. With `track_clock` it also tags `clock_offset` when that has changed.
 template <class T>
 class SPARSETAP_API align : public gr::sync_block
 {

@@ -18,8 +18,8 @@ class SPARSETAP_API estimator_block : public gr::sync_block, public kernel::cont
 public:
     ~estimator_block() override;
 
-    /// Whether `taps` messages also carry the channel's figures and the bulk delay that
-    /// Align Streams has tagged. Off at first.
+    /// Whether `taps` messages also carry the channel's figures and the bulk delay and
+    /// clock offset that Align Streams has tagged. Off at first.
     void set_taps_figures(bool on);
 
     bool check_topology(int ninputs, int noutputs) override;
@@ -40,6 +40,7 @@ private:
     void obey(const pmt::pmt_t& message);
     void collect_tags(uint64_t start, uint64_t end, size_t outputs);
     void act_on_tags(uint64_t now);
+    bool has_taps_listener();
     void publish_taps(uint64_t offset);
     void warn_of_bad_samples();
 };

@@ -41,6 +41,9 @@ struct channel_figures {
     /// Power of the modelled distortion over that of the linear part; minus infinity if
     /// none is found, and NaN without `track_distortion`.
     double distortion_db = NAN;
+    /// The RMS error of a path's gain, on the scale of `gain_db`; the least of all
+    /// inputs.
+    double noise_floor_db = NAN;
 };
 
 /// All read-outs, from one moment.

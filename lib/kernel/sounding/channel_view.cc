@@ -115,6 +115,7 @@ found_paths channel_view::paths_of_all_inputs() const
                     -1, estimates[other].view(), alone.samples() - alone.lead(), rest);
         const found_paths found = find_paths(alone);
         all.resolution = std::fmin(all.resolution, found.resolution);
+        all.noise = std::fmin(all.noise, found.noise);
         for (path each : found.paths) {
             each.input = static_cast<int64_t>(s);
             all.paths.push_back(each);
@@ -130,6 +131,7 @@ channel_figures channel_view::figures() const
         samples.empty() ? significant_taps(taps, tap_noise) : paths_of_all_inputs();
     channel_figures figures;
     figures.delay_resolution = found.resolution;
+    figures.noise_floor_db = 20 * std::log10(found.noise);
     double power = 0;
     double first = 0;
     double second = 0;

@@ -50,6 +50,8 @@ public:
     const std::complex<float>* correlations(size_t stretch) const;
     /// The variance that chance gives their sum over the stretches.
     double chance() const { return d_chance; }
+    /// The RMS gain of an echo that chance alone would give.
+    double noise() const { return std::sqrt(d_chance) / d_energy; }
 
 private:
     /// Lags kept on each side of the filter's.

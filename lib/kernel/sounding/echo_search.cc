@@ -66,7 +66,6 @@ private:
     std::vector<float> d_peaks; ///< per lag, squared
     std::vector<float> d_dopplers;
 
-    double noise() const { return std::sqrt(d_streams.chance()) / d_streams.energy(); }
     double within_taps(double delay) const
     {
         return std::clamp(delay, -0.75, static_cast<double>(d_pulse.lags) - 0.25);
@@ -99,7 +98,7 @@ private:
         }
         const bool same = kept.size() == d_echoes.size();
         d_echoes = std::move(kept);
-        d_unsettled = same ? std::sqrt(moved) * noise() : INFINITY;
+        d_unsettled = same ? std::sqrt(moved) * d_streams.noise() : INFINITY;
         return same && (moved < 1 || d_unsettled < precision * strongest);
     }
 
@@ -110,7 +109,8 @@ private:
         map_peaks();
         std::vector<echo> candidates;
         // What the last step has just taken off must not pass for a new echo.
-        const double least = std::max(std::sqrt(d_level) * noise(), d_unsettled);
+        const double least =
+            std::max(std::sqrt(d_level) * d_streams.noise(), d_unsettled);
         for (size_t k = 0; k < d_pulse.lags; k++) {
             const double size = std::sqrt(d_peaks[k]) / d_streams.energy();
             // Between the cells, a peak can be half as large again.

@@ -71,6 +71,8 @@ found_paths find_paths(const excerpt& samples)
                                       samples.complex ? gain : gain.real(),
                                       each.doppler / (2 * M_PI * rows)));
     }
+    found.noise = streams.noise() *
+                  streams.gain_unit(static_cast<double>(samples.num_taps - 1) / 2);
     keep_strongest(found.paths);
     drop_overspill(samples.num_taps, found);
     return found;
@@ -78,7 +80,7 @@ found_paths find_paths(const excerpt& samples)
 
 found_paths significant_taps(const response& taps, double tap_noise)
 {
-    found_paths found{ {}, 1 };
+    found_paths found{ {}, 1, tap_noise };
     for (size_t k = 0; k < taps.size(); k++)
         if (std::abs(taps[k]) > significance * tap_noise)
             found.paths.push_back(as_path(static_cast<double>(k), taps[k], 0));

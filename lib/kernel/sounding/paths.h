@@ -12,6 +12,7 @@ namespace gr::sparsetap::kernel {
 struct found_paths {
     std::vector<path> paths; ///< strongest first, with their phases at the excerpt's end
     double resolution = NAN;
+    double noise = NAN; ///< the RMS error of a gain
 };
 
 void put_strongest_first(std::vector<path>& paths);

@@ -7,6 +7,8 @@ namespace gr::sparsetap {
 
 std::string version() { return SPARSETAP_VERSION; }
 
+std::string missing_backend_reason() { return SPARSETAP_NO_HIGHWAY; }
+
 std::vector<std::string> backends()
 {
     std::vector<std::string> names;

@@ -2,6 +2,7 @@
 #include "bindings.h"
 
 #include <gnuradio/sparsetap/build_info.h>
+#include <gnuradio/sparsetap/latest_message.h>
 
 #include <pybind11/stl.h>
 
@@ -21,4 +22,11 @@ PYBIND11_MODULE(sparsetap_python, module)
     python::bind_estimators(module, kernels);
     python::bind_alignment(module, kernels);
     python::bind_tools(module);
+    py::class_<latest_message, gr::block, gr::basic_block, latest_message::sptr>(
+        module, "latest_message", "Keeps only the newest message of port taps.")
+        .def(py::init(&latest_message::make))
+        .def("take", &latest_message::take, "The newest message, once; otherwise None.");
+    module.def("missing_backend_reason",
+               &missing_backend_reason,
+               "Why this build lacks the fused back end; empty if it has it.");
 }

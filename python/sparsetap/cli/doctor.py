@@ -7,6 +7,7 @@ This file imports nothing from the package, so that it can run when the package 
 import argparse
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -16,12 +17,16 @@ from typing import Any, NamedTuple
 PACKAGE = Path(os.path.abspath(__file__)).parent.parent
 PACKAGE_PARENT = PACKAGE.parent.parent
 BLOCK_FILE = "sparsetap_apwl1_xx.block.yml"
+LIBRARY = "libgnuradio-sparsetap." + ("dylib" if sys.platform == "darwin" else "so")
+LIBRARY_PATH = "DYLD_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
 
+BINDINGS_PROBE = "from gnuradio.gr import gr_python; print(gr_python.__file__)"
 GNURADIO_PROBE = "from gnuradio import gr; print(gr.version())"
 MODULE_PROBE = ("from gnuradio import sparsetap as s; "
                 "print(s.__version__, 'in', s.__path__[0])")
 BACKEND_PROBE = (f"import sys; sys.path.insert(0, {str(PACKAGE_PARENT)!r}); "
-                 "from gnuradio import sparsetap as s; print(*s.backends())")
+                 "from gnuradio import sparsetap as s; "
+                 "print(*s.backends(), '|', s.missing_backend_reason())")
 BLOCK_PATH_PROBE = ("import os; from gnuradio import gr; "
                     "from gnuradio.grc.core.Config import Config; "
                     "print(os.pathsep.join(Config(gr.version(), prefs=gr.prefs()).block_paths))")
@@ -80,22 +85,35 @@ def _module() -> Finding:
 
 def _import_fix(error: str) -> str:
     if "libgnuradio-sparsetap" in error:
-        library = _near_package("lib*/libgnuradio-sparsetap.so", "lib/*/libgnuradio-sparsetap.so")
+        library = _near_package(f"lib*/{LIBRARY}", f"lib/*/{LIBRARY}")
         folder = library.parent if library else Path("FOLDER_OF_THE_LIBRARY")
-        return f"sudo ldconfig, or {_export('LD_LIBRARY_PATH', folder)}"
+        return f"sudo ldconfig, or {_export(LIBRARY_PATH, folder)}"
+    if "unknown base type" in error:
+        ours = next(PACKAGE.glob("sparsetap_python*"), Path())
+        return (f"it was built with another compiler or pybind11 ({_pybind_tag(ours)}) than GNU "
+                f"Radio ({_pybind_tag(Path(_ask(BINDINGS_PROBE)[1]))}). Rebuild it in a new "
+                "folder with those that gnuradio-config-info --cxx --pybind prints")
     if "cannot import name 'sparsetap'" in error or "has no attribute" in error:
         return _export("PYTHONPATH", PACKAGE_PARENT)
     return "it was built for another Python or GNU Radio: remove the build folder and reinstall"
+
+
+def _pybind_tag(module: Path) -> str:
+    """Names pybind11's data layout, the compiler and its ABI."""
+    tag = module.is_file() and re.search(rb"__pybind11_internals_(\w+)__", module.read_bytes())
+    return tag[1].decode() if tag else "unknown"
 
 
 def _backend() -> Finding:
     worked, answer = _ask(BACKEND_PROBE)
     if not worked:
         return Finding("Back end", "unknown", "make the module import, as above")
-    fastest, *others = answer.split()
+    names, _, reason = answer.partition("|")
+    fastest, *others = names.split()
     name, _, instructions = fastest.partition("-")
     if not others:
-        return Finding("Back end", f"{name} (build with libhwy-dev for the faster one)")
+        return Finding("Back end", f"{name}; the faster one is not built, as{reason}" if reason
+                       else name)
     return Finding("Back end", f"{name} on {instructions}; also {', '.join(others)}")
 
 
@@ -121,8 +139,10 @@ def _companion() -> Finding:
 
 
 def _extras() -> list[Finding]:
-    uses = {"soundfile": "WAV files", "matplotlib": "plots", "tqdm": "progress bars"}
-    return [Finding(name, f"missing, but needed for {use}", f"install python3-{name}")
+    uses = {"scipy": "estimate", "soundfile": "WAV and FLAC files", "h5py": "HDF5 files",
+            "matplotlib": "plots", "tqdm": "progress bars", "PyQt5": "the channel viewer",
+            "pyqtgraph": "the channel viewer"}
+    return [Finding(name, f"missing, but needed for {use}", f"install python3-{name.lower()}")
             for name, use in uses.items() if importlib.util.find_spec(name) is None]
 
 

@@ -1,0 +1,186 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The viewer's widget: it takes the newest message on a timer, and shows it."""
+
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from .frame import Frame, Moment, parse
+from .plots import HistoryPlot, ProfilePlot, ResponsePlot
+from .units import Units
+
+MOST_HISTORY = 10000
+UPDATE_TIMES = 0.01, 3600
+WAITING = "Waiting. The estimator needs samples, and a Taps Message Interval above 0."
+NO_FIGURES = "Bare taps, with no bulk delay: call set_taps_figures(True) on the estimator."
+NO_PATHS = "No path stands out of the noise."
+
+
+class Window(QtWidgets.QWidget):  # type: ignore[misc]
+    def __init__(self, take: Callable[[], Any], sample_rate: float, title: str, history: int,
+                 update_time: float) -> None:
+        if history not in range(1, MOST_HISTORY + 1):
+            raise ValueError(f"history is {history}, but must be 1 to {MOST_HISTORY}")
+        if not UPDATE_TIMES[0] <= update_time <= UPDATE_TIMES[1]:
+            raise ValueError(f"update_time is {update_time}, but must be {UPDATE_TIMES[0]} to "
+                             f"{UPDATE_TIMES[1]} seconds")
+        units = Units(sample_rate)
+        # Qt would abort the process.
+        if not isinstance(QtWidgets.QApplication.instance(), QtWidgets.QApplication):
+            raise RuntimeError("the channel viewer needs a QApplication; in Companion, set "
+                               "Generate Options to QT GUI")
+        super().__init__()
+        self._take = take
+        self._units = self._wanted_units = units
+        self._frame: Frame | None = None
+        self._moments: deque[Moment] = deque(maxlen=int(history))
+        self._ignored = 0
+        self._complaint = ""
+        self._lay_out(title)
+
+        self._interval_ms = round(1000 * update_time)
+        self._timer = QtCore.QTimer(self, singleShot=True, timeout=self._tick)
+        self._timer.start(self._interval_ms)
+
+    def _lay_out(self, title: str) -> None:
+        self.profile, self.response, self.history = ProfilePlot(), ResponsePlot(), HistoryPlot()
+        self.table = QtWidgets.QTableWidget(0, len(self._units.headings()))
+        self.table.setEditTriggers(QtWidgets.QAbstractItemView.NoEditTriggers)
+        self.table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.table.setHorizontalHeaderLabels(self._units.headings())
+        self.table.setColumnHidden(0, True)
+        self.table.setMinimumWidth(36 * self.fontMetrics().averageCharWidth())
+        self.figures = QtWidgets.QLabel()
+        self.status = QtWidgets.QLabel(WAITING, textFormat=QtCore.Qt.PlainText)
+        self.pause_button = QtWidgets.QPushButton("Pause", checkable=True)
+        self.save_button = QtWidgets.QPushButton("Save CSV", enabled=False)
+        menu = QtWidgets.QMenu(self.save_button)
+        menu.addAction("Paths in the table…", lambda: self._ask_and_save(False))
+        menu.addAction("Paths against time…", lambda: self._ask_and_save(True))
+        self.save_button.setMenu(menu)
+
+        top, bottom = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
+        if title:
+            self.setWindowTitle(title)
+            top.addWidget(QtWidgets.QLabel(title, textFormat=QtCore.Qt.PlainText,
+                                           styleSheet="font-weight: bold; margin-right: 1em"))
+        for bar, label in (top, self.figures), (bottom, self.status):
+            # A long text must not push the plots about.
+            label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+            bar.addWidget(label, stretch=1)
+        bottom.addWidget(self.pause_button)
+        bottom.addWidget(self.save_button)
+        grid = QtWidgets.QGridLayout(self)
+        grid.addLayout(top, 0, 0, 1, 2)
+        for place, panel in enumerate((self.profile, self.table, self.history, self.response)):
+            panel.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
+            grid.addWidget(panel, 1 + place // 2, place % 2)
+        grid.addLayout(bottom, 3, 0, 1, 2)
+        grid.setColumnStretch(0, 3)
+        grid.setColumnStretch(1, 2)
+        grid.setRowStretch(1, 1)
+        grid.setRowStretch(2, 1)
+        self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
+        self.setMinimumSize(840, 500)
+
+    def showEvent(self, event: QtGui.QShowEvent) -> None:
+        super().showEvent(event)
+        if not event.spontaneous():
+            QtCore.QTimer.singleShot(0, self._make_room)
+
+    def _make_room(self) -> None:
+        """Companion's window scrolls, and opens too small for what it holds."""
+        top = self.window()
+        for area in top.findChildren(QtWidgets.QScrollArea):
+            if area.isAncestorOf(self):
+                lacking = area.widget().minimumSizeHint() - area.maximumViewportSize()
+                wanted = top.size() + lacking.expandedTo(QtCore.QSize(0, 0))
+                top.resize(wanted.boundedTo(self.screen().availableSize()))
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        self._wanted_units = Units(sample_rate)
+
+    def save_paths(self, file: str | Path, history: bool = False) -> None:
+        self._write(self._chosen(history), file)
+
+    def refresh(self) -> None:
+        """Shows the newest message, if there is one."""
+        message = None if self.pause_button.isChecked() else self._take()
+        has_changed = self._units is not self._wanted_units
+        self._units = self._wanted_units
+        if message is not None:
+            try:
+                self._remember(parse(message))
+                has_changed = True
+            except ValueError as error:
+                self._ignored += 1
+                self._complaint = f"Messages ignored: {self._ignored}; the last because {error}."
+            self._show_status()
+        if has_changed and self._frame:
+            self._draw(self._frame)
+
+    def _tick(self) -> None:
+        # Timed from the end, so that a slow picture cannot starve the other widgets.
+        try:
+            self.refresh()
+        finally:
+            self._timer.start(self._interval_ms)
+
+    def _remember(self, frame: Frame) -> None:
+        self._frame = frame
+        if self._moments and frame.moment.sample < self._moments[-1].sample:
+            self._moments.clear()
+        if self._moments and frame.moment.sample == self._moments[-1].sample:
+            self._moments.pop()
+        self._moments.append(frame.moment)
+
+    def _show_status(self) -> None:
+        frame = self._frame
+        note = (WAITING if frame is None else NO_FIGURES if not frame.has_figures
+                else "" if frame.moment.paths else NO_PATHS)
+        self.status.setText(f"{note} {self._complaint}".strip())
+        self.status.setToolTip(self.status.text())
+
+    def _draw(self, frame: Frame) -> None:
+        units = self._units
+        self.profile.draw(frame, units)
+        self.response.draw(frame, units)
+        self.history.draw(self._moments, frame, units)
+        self.figures.setText(" &nbsp; ".join(f"{name}: <b>{text}</b>".replace(" ", "&nbsp;")
+                                             for name, text in units.figures(frame).items()))
+        self.save_button.setEnabled(True)
+
+        self.table.setHorizontalHeaderLabels(units.headings())
+        self.table.setColumnHidden(0, len(frame.taps) == 1)
+        self.table.setColumnHidden(self.table.columnCount() - 1, frame.taps.dtype.kind != "c")
+        self.table.setRowCount(len(frame.moment.paths))
+        # By delay, since paths of like gain would keep changing places.
+        for row, path in enumerate(sorted(frame.moment.paths)):
+            for column, text in enumerate(units.cells(path)):
+                cell = QtWidgets.QTableWidgetItem(text)
+                cell.setTextAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
+                self.table.setItem(row, column, cell)
+
+    def _chosen(self, history: bool) -> list[Moment]:
+        return list(self._moments)[0 if history else -1:]
+
+    def _write(self, moments: list[Moment], file: str | Path) -> None:
+        with open(file, "w", newline="", encoding="utf-8") as stream:
+            self._units.write_csv(moments, stream)
+
+    def _ask_and_save(self, history: bool) -> None:
+        # As they were at the click; the stream goes on behind the dialog.
+        moments = self._chosen(history)
+        file, _ = QtWidgets.QFileDialog.getSaveFileName(self, "Save the paths", "paths.csv",
+                                                        "CSV (*.csv)")
+        if not file:
+            return
+        try:
+            self._write(moments, file)
+        except OSError as error:
+            QtWidgets.QMessageBox.warning(
+                self, "Not saved", f"Cannot write {file}: {error.strerror}")
