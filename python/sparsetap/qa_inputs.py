@@ -66,10 +66,13 @@ class Accuracy(unittest.TestCase):
                     self.assert_near_least_squares(mixture(rng, [x, other], paths, 60))
 
     def test_the_same_input_twice_is_still_cancelled_to_the_noise(self):
-        rng = np.random.default_rng(4)
-        x = band_limited(rng, 12000, 0.6)
-        scene = mixture(rng, [x, 0.1 * x], LENGTH, 60)
-        self.assertLess(scene.excess(run(scene), 9000), -66)
+        for seed in range(8):
+            for difference, snr_db, most_db in (0, 60, -80), (1e-4, 60, -77), (1e-4, 90, -90):
+                rng = np.random.default_rng(seed)
+                x = band_limited(rng, 12000, 0.6)
+                scene = mixture(rng, [x, 0.1 * (x + difference * white(rng, len(x)))], LENGTH,
+                                snr_db)
+                self.assertLess(scene.excess(run(scene), 9000), most_db, (seed, difference))
 
     def test_an_input_that_starts_late_or_pauses(self):
         for gap in slice(0, 10000), slice(4000, 10000):

@@ -10,6 +10,9 @@ namespace {
 
 namespace spectra = simd::spectra;
 
+/// Four standard deviations of what one rounding does to the past's least curvature.
+constexpr float per_rounding = 1e-7F;
+
 /// out[j] += share times the sum of `length` squares from j on. The running sum is in
 /// double precision, so that a loud burst leaves nothing behind.
 SPARSETAP_VECTORISED
@@ -213,6 +216,7 @@ public:
     void keep_curvature(row_range rows, double information, past_cost& past) override
     {
         past.is_empty = false;
+        past.roundings++;
         const float scale = transform_tapered(rows, information);
         for (size_t s = 0; s < streams(); s++)
             spectra::add_power(
@@ -337,9 +341,13 @@ private:
     /// out += scale times stream s of the past's curvature times the transformed taps.
     void add_curved(const past_cost& past, size_t s, float scale, spectra::bin* out) const
     {
+        // Between like streams, rounding could make the curvature negative, and their
+        // taps would run away in opposite directions.
+        const float loading =
+            d_pairs.count() ? per_rounding * std::sqrt(past.roundings) : 0;
         if (d_streams[s].has_taps)
             spectra::add_weighted(d_streams[s].factor.data(),
-                                  scale,
+                                  scale * (1 + loading),
                                   &past.curvature[s * bins()],
                                   bins(),
                                   out);

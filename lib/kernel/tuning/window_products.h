@@ -24,6 +24,8 @@ struct past_cost {
     simd::spectrum gradient;
     std::vector<float> curvature;
     bool is_empty = true; ///< only a hint, which saves transforms
+    float roundings =
+        0; ///< that the curvature has been through, as far as they still count
 
     /// Multiplies the cost by `factor`, and the unit of the taps by `unit_ratio`.
     void scale(double factor, double unit_ratio)
@@ -33,11 +35,13 @@ struct past_cost {
         const double slope_factor = factor * unit_ratio;
         simd::scale(slope_factor, slope, 2 * gradient.size(), slope);
         simd::scale(slope_factor * unit_ratio, bend, curvature.size(), bend);
+        roundings = roundings * static_cast<float>(factor) + 1;
     }
 
     void clear()
     {
         is_empty = true;
+        roundings = 0;
         std::fill(gradient.begin(), gradient.end(), 0.0F);
         std::fill(curvature.begin(), curvature.end(), 0.0F);
     }
