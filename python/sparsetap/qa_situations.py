@@ -87,6 +87,15 @@ class Breaks(Situation):
         self.check(result, -5400 - 6e-5 * len(x), 38, ["slip by -400 ", "slip by -5000 "], 0.15)
         self.assertAlmostEqual(result["clock_offset"], -6e-5, delta=1e-7)
 
+    def test_a_slip_among_fading_paths_has_its_true_size(self):
+        x = multicarrier(self.rng, 150000)
+        for lost in 7, 200, 3000:
+            turns = np.exp(2j * np.pi * np.outer(self.rng.uniform(-2e-5, 2e-5, 8), range(len(x))))
+            fading = sum(gain * turn * np.roll(x, lag) for gain, turn, lag
+                         in zip(white(self.rng, 8), turns, np.repeat([3, 20, 44, 70], 2)))
+            result = self.run_on(x, np.delete(self.noisy(fading), slice(90000, 90000 + lost)))
+            self.assertEqual(re.findall(r"slip by (\S+)", str(result["warnings"])), [str(-lost)])
+
     def test_fading_and_speech_are_no_slips_or_stops(self):
         x = multicarrier(self.rng, 300000)
         turns = np.exp(2j * np.pi * np.outer([1e-5, -1.3e-5, 4e-6], np.arange(len(x))))

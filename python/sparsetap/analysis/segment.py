@@ -2,7 +2,9 @@
 """A stretch in which the input is present without a slip, grown from one place in it."""
 
 from bisect import bisect_left, bisect_right
+from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +12,29 @@ from . import matching
 from .activity import Activity
 from .matching import Match
 from .pair import Pair, shared, standardised
-from .search import NEAR, Anchor, find_in
+from .search import ALIKE, NEAR, Anchor, find_in
 
-MOST_WINDOWS = 256
+# While the channel stays the same, and while it fades.
+USUAL_WINDOWS = 256
+MOST_WINDOWS = 2048
 # Per sample: the most that two clocks differ by, and that their difference wanders by.
 LARGEST_CLOCK_OFFSET = 3e-4
 CLOCK_WANDER = 3e-6
 # Profiles this much alike are of the same channel.
 SAME_CHANNEL = 0.5
+# A reference has aged once it is this many times less like a window than a newer one is.
+AGED = 1.5
+LEAST_CHANGE = 0.02
 # In windows: active runs that are closer together are walked as one.
 LEAST_GAP = 0.5
 LEAST_REST = 32
+
+
+class Landmark(NamedTuple):
+    """A window in which one point of the channel lies `fraction` beyond the window's lag."""
+
+    match: Match
+    fraction: float
 
 
 @dataclass(frozen=True)
@@ -29,9 +43,8 @@ class Segment:
     places: list[float]
     lags: list[float]
     """Of one point of the channel, at those places."""
-    match: Match | None = None
-    """A window of it, in which that point lies `fraction` beyond the window's lag."""
-    fraction: float = 0
+    ends: tuple[Landmark, ...] = ()
+    """That point near the start, and near the end."""
 
 
 def shift_between(reference: Match, later: Match) -> float | None:
@@ -39,6 +52,26 @@ def shift_between(reference: Match, later: Match) -> float | None:
     shifts, alike = matching.likeness(reference, later)
     at = int(alike.argmax())
     return matching.summit(shifts, alike, at) if alike[at] > SAME_CHANNEL else None
+
+
+class _Fit(NamedTuple):
+    lag: float
+    alike: float
+    best: float
+    """The likeness at any lag."""
+
+    @property
+    def is_better_elsewhere(self) -> bool:
+        return self.best > SAME_CHANNEL and 1 - self.alike > 2.5 * (1 - self.best) + LEAST_CHANGE
+
+
+def _fit(known: Landmark, match: Match, expected: float, tolerance: float) -> _Fit:
+    """Where the landmark's point lies in another window, if that is near the expected lag."""
+    shifts, alike = matching.likeness(known.match, match)
+    lags = match.lag + known.fraction + shifts
+    near = np.flatnonzero(np.abs(lags - expected) <= tolerance)
+    at = int(near[alike[near].argmax()])
+    return _Fit(matching.summit(lags, alike, at), float(alike[at]), float(alike.max()))
 
 
 def grow(pair: Pair, activity: Activity, anchor: Anchor, within: range,
@@ -49,7 +82,8 @@ def grow(pair: Pair, activity: Activity, anchor: Anchor, within: range,
     knots = sorted({*walks[0].knots, *walks[1].knots})
     return Segment(range(within.start if start is None else start,
                          within.stop if stop is None else stop),
-                   [place for place, _ in knots], [lag for _, lag in knots], anchor.match, fraction)
+                   [place for place, _ in knots], [lag for _, lag in knots],
+                   tuple(walk.landmark for walk in walks))
 
 
 class _Walk:
@@ -58,12 +92,12 @@ class _Walk:
     def __init__(self, pair: Pair, activity: Activity, anchor: Anchor, within: range,
                  fraction: float, direction: int) -> None:
         self._pair, self._within, self._direction = pair, within, direction
-        self._reference, self._fraction = anchor.match, fraction
+        self._reference = Landmark(anchor.match, fraction)
+        self._recent = deque([self._reference], maxlen=2)
         self._last = anchor.match
         self._offset = anchor.carrier_offset
         self._size = len(anchor.match.window)
         self._first_lag = anchor.match.lag
-        self._is_in_doubt = False
         # In the input's own time, since the lag may drift far.
         lag = anchor.match.lag
         drift = int(LARGEST_CLOCK_OFFSET * len(within)) + matching.REACH
@@ -73,12 +107,20 @@ class _Walk:
         self._runs = activity.runs(wide, lag, int(LEAST_GAP * self._size), pair.period)
         self.knots = [(anchor.match.window.start + self._size / 2, lag + fraction)]
 
+    @property
+    def landmark(self) -> Landmark:
+        """The last but one, since the last may hold half of a slip."""
+        return self._recent[0]
+
     def run(self) -> int | None:
         """Returns where the match ends, or None if it lasts as long as the input does."""
-        longest = max(sum(map(len, self._runs)) // MOST_WINDOWS, self._size)
+        active = sum(map(len, self._runs))
+        longest, shortest = (max(active // count, self._size)
+                             for count in (USUAL_WINDOWS, MOST_WINDOWS))
         step, trouble = self._size, None
         while (window := self._window_after(step)) is not None:
-            if self._follow(window) or (step == self._size and self._follow(window, retune=True)):
+            if (self._follow(window, may_differ=step <= shortest)
+                    or (step == self._size and self._follow(window, True, retune=True))):
                 if trouble is None or self._direction * (window.start - trouble) >= 0:
                     step, trouble = min(2 * step, longest), None
             elif step > self._size:
@@ -107,7 +149,7 @@ class _Walk:
         is_new = self._direction * (start - present) > 16
         return range(start, start + self._size) if is_new else None
 
-    def _follow(self, window: range, retune: bool = False) -> bool:
+    def _follow(self, window: range, may_differ: bool, retune: bool = False) -> bool:
         (first_place, first_lag), (last_place, last_lag) = self.knots[0], self.knots[-1]
         place = window.start + self._size / 2
         gap, baseline = abs(place - last_place), abs(last_place - first_place)
@@ -123,28 +165,47 @@ class _Walk:
                 self._last = match
             return self._last is match
 
-        shifts, alike = matching.likeness(self._reference, match)
-        near = np.flatnonzero(np.abs(lag + self._fraction + shifts - expected) <= tolerance)
-        at = int(near[alike[near].argmax()])
-        is_sharp = min(match.strength, self._reference.strength) > matching.SIGNIFICANT
-        fits_better_elsewhere = 1 - alike[at] > 2.5 * (1 - alike.max()) + 0.02
-        if is_sharp and alike.max() > SAME_CHANNEL and fits_better_elsewhere:
+        recent = self.landmark
+        fit = _fit(recent, match, expected, tolerance)
+        is_sharp = min(match.strength, recent.match.strength) > matching.SIGNIFICANT
+        if is_sharp and fit.is_better_elsewhere and not (may_differ and self._is_gradual(match)):
             return False
-        if is_sharp and alike[at] > SAME_CHANNEL:
-            expected = lag + self._fraction + matching.summit(shifts, alike, at)
-        elif match.strength * 4 < self._reference.strength and self._has_slipped_far(match):
+        # A slip cannot be told from fading unless the windows are close enough to be alike.
+        if is_sharp and fit.alike < ALIKE and not may_differ:
             return False
-        elif self._is_in_doubt:
-            self._reference, self._fraction = match, expected - lag
-        # One odd window may hold a slip, which the next shows against the old reference.
-        self._is_in_doubt = self._reference is not match and not alike[at] > SAME_CHANNEL
+        # Errors add up with each new reference, so the old one stays until it has aged.
+        old_fit = fit if recent is self._reference else _fit(self._reference, match, expected,
+                                                             tolerance)
+        if 1 - old_fit.alike > AGED * (1 - fit.alike) + LEAST_CHANGE:
+            self._reference = recent
+        else:
+            fit = old_fit
+        if is_sharp and fit.alike > SAME_CHANNEL:
+            expected = fit.lag
+        elif match.strength * 4 < recent.match.strength and self._has_slipped_far(match):
+            return False
+        if match.strength > matching.SIGNIFICANT:
+            self._recent.append(Landmark(match, expected - lag))
         self.knots.append((place, expected))
         self._last, self._offset = match, offset
         return True
 
+    def _is_gradual(self, match: Match) -> bool:
+        """One path that fades while another rises looks like a slip, except from close by."""
+        size, landmark = self._size // 4, self.landmark.match.window
+        start = min(landmark.start, match.window.start)
+        stop = max(landmark.stop, match.window.stop)
+        if stop - start > 4 * self._size or size < LEAST_REST:
+            return False
+        pieces = [matching.measure(self._pair, range(at, at + size), match.lag, self._offset)
+                  for at in range(start, stop - size + 1, size)]
+        fits = (_fit(Landmark(early, 0), late, late.lag, 0.5)
+                for early, late in zip(pieces, pieces[2:]))
+        return all(fit.alike > ALIKE and not fit.is_better_elsewhere for fit in fits)
+
     def _should_show(self, match: Match) -> bool:
         """Whether the input is strong and long enough there that its absence means something."""
-        reference = self._reference
+        reference = self._reference.match
         weaker = min(match.input_power / (reference.input_power or 1), 1)
         share = len(match.window) / len(reference.window)
         return weaker * share * reference.strength > min(4 * matching.SIGNIFICANT,
@@ -154,12 +215,11 @@ class _Walk:
         """A slip can move a weak path to where the strongest was."""
         found = find_in(self._pair, match.window, match.lag, NEAR)
         return (found is not None and abs(found.match.lag - match.lag) > matching.REACH // 2
-                and shift_between(self._reference, found.match) is not None)
+                and shift_between(self.landmark.match, found.match) is not None)
 
     def _strongest_lag(self) -> int:
-        """By the reference, since the last window may already hold a slip."""
-        beyond = self._reference.peak - self._reference.lag
-        return round(self.knots[-1][1] - self._fraction) + beyond
+        reference, fraction = self.landmark
+        return round(self.knots[-1][1] - fraction) + reference.peak - reference.lag
 
     def _edge(self, is_certain: bool) -> int | None:
         """The sample up to which the strongest path explains the most."""
@@ -202,5 +262,5 @@ class _Walk:
                                  self._offset)
         if match.is_present:
             return abs(match.peak - self._strongest_lag()) > 1 and shift_between(
-                self._reference, match) is not None
+                self.landmark.match, match) is not None
         return self._should_show(match)

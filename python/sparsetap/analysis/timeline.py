@@ -50,12 +50,13 @@ def chart(pair: Pair, activity: Activity, anchor: Anchor) -> Timeline:
     open_ranges = _beside(segments[0], pair.part)
     while open_ranges and len(segments) < MOST_SEGMENTS:
         within, neighbour, direction = open_ranges.pop()
-        lag = round(neighbour.lags[-1 if direction > 0 else 0])
+        side = -1 if direction > 0 else 0
+        lag, end = round(neighbour.lags[side]), neighbour.ends[side]
         size = len(anchor.match.window)
         for found in _seek(pair, activity, within, lag, size, direction):
-            shift = shift_between(neighbour.match, found.match) if neighbour.match else None
+            shift = shift_between(end.match, found.match)
             segment = grow(pair, activity, found, within,
-                           0 if shift is None else neighbour.fraction + shift)
+                           0 if shift is None else end.fraction + shift)
             if len(segment.samples) >= LEAST_SEARCHED:
                 segments.append(segment)
                 open_ranges += _beside(segment, within)
