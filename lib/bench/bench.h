@@ -24,6 +24,9 @@ struct options {
     std::ostream* csv; ///< for the rates, if wanted
 };
 
+void measure_real_time(const options& given);
+void measure_growth(const options& given);
+void measure_inputs(const options& given);
 void measure_rates(const options& given);
 void measure_scaling(const options& given);
 void measure_worst_cases(const options& given);
@@ -66,6 +69,11 @@ inline double heap_bytes()
 #else
     return NAN;
 #endif
+}
+
+inline std::string three_digits(double value)
+{
+    return value >= 100 ? fmt::format("{:.0f}", value) : fmt::format("{:#.3g}", value);
 }
 
 inline void print_header(const std::string& title,

@@ -8,6 +8,8 @@
 #include <gnuradio/sparsetap/kernel/sparse_lms.h>
 
 #include <liquid/liquid.h>
+#include <speex/speex_echo.h>
+#include <volk/volk.h>
 
 // In liquid-dsp 1.5 a deprecation meant for the function before it lands on `push`.
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
@@ -70,6 +72,37 @@ processor<T> liquid_processor(size_t num_taps)
                                 eqlms_cccf_step>(num_taps);
 }
 
+/// Speex works on frames of 16-bit samples, so it adds a frame of latency.
+processor<float> speex_processor(size_t num_taps)
+{
+    // Keeps the peaks of the scenes within range, and rounding far below their noise.
+    constexpr float scale = 1000;
+    // Its authors advise frames of about a tenth of the length; these divide the calls.
+    int frame = 16;
+    while (frame < 4096 && 16 * static_cast<size_t>(frame) <= num_taps)
+        frame *= 2;
+    const std::shared_ptr<SpeexEchoState> canceller(
+        speex_echo_state_init(frame, static_cast<int>(num_taps)),
+        speex_echo_state_destroy);
+    // At this rate its DC notch is narrowest.
+    int rate = 48000;
+    speex_echo_ctl(canceller.get(), SPEEX_ECHO_SET_SAMPLING_RATE, &rate);
+    return [canceller,
+            frame,
+            words = std::vector<spx_int16_t>(3 * static_cast<size_t>(frame))](
+               const float* x, const float* d, float* error, size_t count) mutable {
+        spx_int16_t* played = words.data();
+        spx_int16_t* heard = played + frame;
+        spx_int16_t* left = heard + frame;
+        for (size_t n = 0; n < count; n += frame) {
+            volk_32f_s32f_convert_16i(played, x + n, scale, frame);
+            volk_32f_s32f_convert_16i(heard, d + n, scale, frame);
+            speex_echo_cancellation(canceller.get(), heard, played, left);
+            volk_16i_s32f_convert_32f(error + n, left, scale, frame);
+        }
+    };
+}
+
 template <class T>
 contender<T>
 manual_contender(const std::string& backend, int64_t window, int64_t interval)
@@ -122,6 +155,8 @@ std::vector<contender<T>> contenders()
                   { { static_cast<int64_t>(num_taps) } });
           } },
     };
+    if constexpr (std::is_same_v<T, float>)
+        all.push_back({ "Speex echo canceller", speex_processor });
     for (const auto& backend : backends()) {
         if (backend != backends().front() && backend != "fused-avx2" && backend != "volk")
             continue;
@@ -136,6 +171,7 @@ std::vector<contender<T>> contenders()
 
 template processor<complex> apwl1_processor(const apwl1_config&);
 template processor<complex> nlms_processor(size_t);
+template processor<float> nlms_processor(size_t);
 template std::vector<contender<float>> contenders();
 template std::vector<contender<complex>> contenders();
 

@@ -15,9 +15,15 @@ public:
 
     /// `period` is a multiple of `piece_size`.
     endless_scene(size_t num_taps, size_t paths, size_t period)
-        : d_data(num_taps, paths, period, noise_rms, 1, true), d_mirrored(d_data.desired)
+        : endless_scene(qa::scene<T>(num_taps, paths, period, noise_rms, 1, true))
     {
-        for (size_t n = 0; n < period; n++)
+    }
+
+    /// The scene is periodic.
+    explicit endless_scene(qa::scene<T> data)
+        : d_data(std::move(data)), d_mirrored(d_data.desired)
+    {
+        for (size_t n = 0; n < period(); n++)
             d_mirrored[n] -= 2.0F * d_data.noise[n];
     }
 

@@ -14,14 +14,21 @@ using namespace gr::sparsetap;
 int main(int argc, char** argv)
 try {
     const std::map<std::string, void (*)(const bench::options&)> sections{
-        { "rates", bench::measure_rates },         { "scaling", bench::measure_scaling },
-        { "worst", bench::measure_worst_cases },   { "peak", bench::measure_peak_share },
-        { "flowgraph", bench::measure_flowgraph }, { "soak", bench::soak },
+        { "rates", bench::measure_rates },
+        { "scaling", bench::measure_scaling },
+        { "worst", bench::measure_worst_cases },
+        { "peak", bench::measure_peak_share },
+        { "flowgraph", bench::measure_flowgraph },
+        { "soak", bench::soak },
         { "readouts", bench::measure_readouts },
+        { "realtime", bench::measure_real_time },
+        { "growth", bench::measure_growth },
+        { "inputs", bench::measure_inputs },
     };
     bench::options given{ { 16, 128, 1024, 4096, 16384 }, 3, 1e9, nullptr };
-    std::vector<std::string> wanted{ "rates", "scaling",   "worst",
-                                     "peak",  "flowgraph", "readouts" };
+    std::vector<std::string> wanted{ "realtime", "growth",    "inputs",
+                                     "rates",    "scaling",   "worst",
+                                     "peak",     "flowgraph", "readouts" };
     std::string csv_path;
 
     po::options_description described("Usage: ./run bench [SECTION...] [OPTION...]");
@@ -29,7 +36,8 @@ try {
     add("help,h", "show this text");
     add("section",
         po::value(&wanted),
-        "rates, scaling, worst, peak, flowgraph, readouts (the default is these), soak");
+        "realtime, growth, inputs, rates, scaling, worst, peak, flowgraph, readouts (the "
+        "default is these), soak");
     add("taps", po::value(&given.lengths)->multitoken(), "lengths for rates and scaling");
     add("repeats", po::value(&given.repeats), "runs of which to take the median");
     add("soak-samples", po::value(&given.soak_samples), "length of the soak (1e9)");

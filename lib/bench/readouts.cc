@@ -19,7 +19,8 @@ void measure_readouts(const options& given)
         data.run(estimator);
         std::vector<double> seconds(5 * given.repeats);
         for (double& each : seconds)
-            each = seconds_for([&] { taps_pdus<complex>().make(estimator, 0, 0); });
+            each = seconds_for(
+                [&] { taps_pdus<complex>().make(estimator, 0, stream_timing{}); });
         const double usual = quantile(seconds, 0.5);
         print_row({ std::to_string(num_taps),
                     std::to_string(estimator.paths().size()),

@@ -9,7 +9,7 @@ import sys
 from . import sparsetap_python as sparsetap_python
 from .keywords import explain_keywords
 from .sparsetap_python import kernel as kernel, version as version
-from .viewer import channel_viewer as channel_viewer
+from .viewer import channel_viewer as channel_viewer  # noqa: F401
 
 explain_keywords(sparsetap_python)
 explain_keywords(kernel)

@@ -86,7 +86,8 @@ class PrivatePrefix(unittest.TestCase):
         page = next(self.prefix.glob("share/man/man1/sparsetap.1")).read_text().replace("\\-", "-")
         helps = self.shell(self.exports, *(f"sparsetap {command} --help"
                                            for command in ("", "estimate", "paper")))[1]
-        flags = {re.sub("^--(input|desired)-", "--", flag) for flag in re.findall(r"--[\w-]+\w", helps)}
+        flags = {re.sub("^--(input|desired)-", "--", flag)
+                 for flag in re.findall(r"--[\w-]+\w", helps)}
         self.assertIn("--max-lag", flags)
         self.assertEqual({flag for flag in flags if flag not in page}, set())
 

@@ -50,7 +50,8 @@ class Arrays(Case):
         for name, options in ("a.h5", {}), ("b.hdf5", dict(compression="gzip")):
             with h5py.File(self.folder / name, "w") as file:
                 for key, array in arrays.items():
-                    file.create_dataset(f"run/{key}", data=array, **options if np.ndim(array) else {})
+                    file.create_dataset(f"run/{key}", data=array,
+                                        **options if np.ndim(array) else {})
         return sorted(self.folder.iterdir())
 
     def test_the_only_array_needs_no_name_and_a_scalar_gives_the_rate(self):

@@ -209,7 +209,8 @@ class Using(Case):
                     rows = [[float(row[name]) for name in ("time_s", "delay_us", "gain_db")]
                             for row in csv.DictReader(file.read_text().splitlines())]
                     np.testing.assert_allclose(rows, [(at, delay / 2, gain) for at in times
-                                                      for delay, gain in PATHS], rtol=0.01, atol=3e-3)
+                                                      for delay, gain in PATHS],
+                                               rtol=0.01, atol=3e-3)
         with (mock.patch.object(Qt.QFileDialog, "getSaveFileName", return_value=(file, "")),
               mock.patch.object(Qt.QMessageBox, "warning") as warning):
             action.trigger()
@@ -262,7 +263,8 @@ class Malformed(Case):
            pmt.list2(pmt.PMT_T, pmt.PMT_NIL), pmt.make_vector(2, pmt.PMT_T),
            pmt.make_vector(2, pmt.PMT_NIL), pmt.make_u8vector(4, 1),
            *map(pmt.from_double, (0, 2, np.nan, np.inf, -np.inf, 1e308, -1e308)),
-           *(pmt.make_c32vector(size, value) for size in (0, 1, 3, 65) for value in (0, np.nan, 3e38))]
+           *(pmt.make_c32vector(size, value) for size in (0, 1, 3, 65)
+             for value in (0, np.nan, 3e38))]
 
     def test_the_last_good_picture_stays_and_the_cause_is_named(self):
         good = self.sound()[-1]

@@ -71,7 +71,7 @@ def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool 
         places = np.arange(samples.start, samples.stop)
         inside = np.minimum(places - pieces[0].start, pieces[-1].stop - places)
         weights = np.sin(np.pi / 2 * np.minimum(inside / ramp, 1)) ** 2 if fade else 1
-        return np.array([x, d, np.ones_like(d)]) * weights
+        return np.asarray(np.array([x, d, np.ones_like(d)]) * weights)
 
     pieces = _with_echoes(alignment)
     ramp = (pieces[-1].stop - pieces[0].start) / 8

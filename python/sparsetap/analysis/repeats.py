@@ -33,7 +33,7 @@ def period_of(pair: Pair, activity: Activity) -> int | None:
     energies = sums[len(template):] - sums[:-len(template)]
     alike = (signal.oaconvolve(x, template[::-1].conj(), "valid").real
              / np.sqrt(np.maximum(energies, energies[0] / 4) * energies[0] + 1e-30))
-    alike[:np.argmax(alike < 0.5) or len(alike)] = 0
+    alike[:int(np.argmax(alike < 0.5)) or len(alike)] = 0
     if not alike.max() > ALIKE:
         return None
     # The first of the peaks that are as good as the best.

@@ -90,7 +90,7 @@ def _shown_band(estimate: Estimate, axis: _Axis) -> tuple[float, float]:
 
 def _frequency_response(gain: Any, phase: Any, estimate: Estimate, axis: _Axis) -> None:
     size = BINS * -(-max(1024, 2 * len(estimate.taps)) // BINS)
-    cycles = np.fft.fftshift(np.fft.fftfreq(size))
+    cycles = np.fft.fftshift(np.fft.fftfreq(size, 1))
     response = np.fft.fftshift(np.fft.fft(estimate.taps, size))
     strongest = estimate.paths[0] if estimate.paths else {"delay": estimate.delay, "phase": 0}
     own = strongest["phase"] - 2 * np.pi * cycles * (strongest["delay"] - estimate.delay)

@@ -51,8 +51,8 @@ def find_near(pair: Pair, activity: Activity, centre: int, reach: int) -> Anchor
 def find_far(pair: Pair, activity: Activity, reach: int, weak: bool = True) -> Anchor | None:
     """Looks at every lag up to `reach`, and then for a `weak` signal with a carrier offset."""
     if reach > NEAR and max(pair.input.length, pair.part.stop) > NEAR:
-        for stretch, lag in wide_search.anywhere(pair, activity, reach):
-            if found := find_in(pair, stretch, lag, 2 * SKIRT):
+        for stretch, guess in wide_search.anywhere(pair, activity, reach):
+            if found := find_in(pair, stretch, guess, 2 * SKIRT):
                 return found
     if not (weak and pair.is_complex):
         return None

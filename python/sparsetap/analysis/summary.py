@@ -75,7 +75,7 @@ def path_table(estimate: Estimate, sample_rate: float | None, unit: str) -> list
     if any(path["doppler"] for path in estimate.paths):
         columns["Doppler (Hz)" if sample_rate else "Doppler (cycles)"] = [
             f"{path['doppler'] * (sample_rate or 1):.3g}" for path in estimate.paths]
-    return [list(columns), *map(list, zip(*columns.values()))]
+    return [list(columns), *(list(row) for row in zip(*columns.values()))]
 
 
 def _fixed(value: float, decimals: int) -> str:

@@ -130,8 +130,8 @@ def _seek(pair: Pair, activity: Activity, within: range, lag: int, size: int,
 
 def _clock_offset(segments: list[Segment]) -> float:
     """The slope of parallel lines through each segment's lags, if it matters."""
-    places = np.concatenate([each.places - np.mean(each.places) for each in segments])
-    lags = np.concatenate([each.lags - np.mean(each.lags) for each in segments])
+    places = np.concatenate([np.array(each.places) - np.mean(each.places) for each in segments])
+    lags = np.concatenate([np.array(each.lags) - np.mean(each.lags) for each in segments])
     if len(places) < len(segments) + 2:
         return 0.0
     slope = float(places @ lags / (places @ places))

@@ -113,5 +113,5 @@ def with_any_carrier(pair: Pair, activity: Activity) -> int | None:
                         key=abs):
         strength, at = _peak(twice[shift % size:][:size] * matched, size)
         if strength > PROMISING:
-            return block.start + (at if at < len(block) else at - size) - template.start
+            return int(block.start + (at if at < len(block) else at - size) - template.start)
     return None

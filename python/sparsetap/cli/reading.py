@@ -32,8 +32,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     for name, flag in PER_FILE.items():
         reading.add_argument(f"--{name}", **flag)
         for role in ROLES:
-            reading.add_argument(f"--{role}-{name}", **{
-                "metavar": name.upper(), **flag, "help": f"the same, for {role.upper()} alone"})
+            own: dict[str, Any] = {"metavar": name.upper(), **flag,
+                                   "help": f"the same, for {role.upper()} alone"}
+            reading.add_argument(f"--{role}-{name}", **own)
 
 
 def open_pair(options: argparse.Namespace, stack: ExitStack) -> Pair:

@@ -47,7 +47,8 @@ def open_file_meta(path: Path, options: Options) -> Recording:
     size = checked_size(path)
     segments = _segments(header_path, inline=header_path == path)
     first, extent = next(segments)
-    extents, doubts, before = [extent], {}, first
+    extents, before = [extent], first
+    doubts: dict[str, str] = {}
     for header, extent in segments:
         if any(header[key] != first[key] for key in ("size", "type", "cplx")):
             raise RecordingError(header_path, "the sample type changes between its headers")

@@ -14,12 +14,19 @@ from .units import Units
 
 MOST_HISTORY = 10000
 UPDATE_TIMES = 0.01, 3600
+RIGHT = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 WAITING = "Waiting. The estimator needs samples, and a Taps Message Interval above 0."
 NO_FIGURES = "Bare taps, with no bulk delay: call set_taps_figures(True) on the estimator."
 NO_PATHS = "No path stands out of the noise."
 
 
-class Window(QtWidgets.QWidget):  # type: ignore[misc]
+def _plain_label(text: str) -> QtWidgets.QLabel:
+    label = QtWidgets.QLabel(text)
+    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    return label
+
+
+class Window(QtWidgets.QWidget):
     def __init__(self, take: Callable[[], Any], sample_rate: float, title: str, history: int,
                  update_time: float) -> None:
         if history not in range(1, MOST_HISTORY + 1):
@@ -39,13 +46,16 @@ class Window(QtWidgets.QWidget):  # type: ignore[misc]
         self._moments: deque[Moment] = deque(maxlen=int(history))
         self._ignored = 0
         self._complaint = ""
+        self._make_parts()
         self._lay_out(title)
 
         self._interval_ms = round(1000 * update_time)
-        self._timer = QtCore.QTimer(self, singleShot=True, timeout=self._tick)
+        self._timer = QtCore.QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._tick)
         self._timer.start(self._interval_ms)
 
-    def _lay_out(self, title: str) -> None:
+    def _make_parts(self) -> None:
         self.profile, self.response, self.history = ProfilePlot(), ResponsePlot(), HistoryPlot()
         self.table = QtWidgets.QTableWidget(0, len(self._units.headings()))
         self.table.setEditTriggers(QtWidgets.QAbstractItemView.NoEditTriggers)
@@ -55,19 +65,23 @@ class Window(QtWidgets.QWidget):  # type: ignore[misc]
         self.table.setColumnHidden(0, True)
         self.table.setMinimumWidth(36 * self.fontMetrics().averageCharWidth())
         self.figures = QtWidgets.QLabel()
-        self.status = QtWidgets.QLabel(WAITING, textFormat=QtCore.Qt.PlainText)
-        self.pause_button = QtWidgets.QPushButton("Pause", checkable=True)
-        self.save_button = QtWidgets.QPushButton("Save CSV", enabled=False)
+        self.status = _plain_label(WAITING)
+        self.pause_button = QtWidgets.QPushButton("Pause")
+        self.pause_button.setCheckable(True)
+        self.save_button = QtWidgets.QPushButton("Save CSV")
+        self.save_button.setEnabled(False)
         menu = QtWidgets.QMenu(self.save_button)
         menu.addAction("Paths in the table…", lambda: self._ask_and_save(False))
         menu.addAction("Paths against time…", lambda: self._ask_and_save(True))
         self.save_button.setMenu(menu)
 
+    def _lay_out(self, title: str) -> None:
         top, bottom = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
         if title:
             self.setWindowTitle(title)
-            top.addWidget(QtWidgets.QLabel(title, textFormat=QtCore.Qt.PlainText,
-                                           styleSheet="font-weight: bold; margin-right: 1em"))
+            heading = _plain_label(title)
+            heading.setStyleSheet("font-weight: bold; margin-right: 1em")
+            top.addWidget(heading)
         for bar, label in (top, self.figures), (bottom, self.status):
             # A long text must not push the plots about.
             label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
@@ -76,7 +90,8 @@ class Window(QtWidgets.QWidget):  # type: ignore[misc]
         bottom.addWidget(self.save_button)
         grid = QtWidgets.QGridLayout(self)
         grid.addLayout(top, 0, 0, 1, 2)
-        for place, panel in enumerate((self.profile, self.table, self.history, self.response)):
+        panels: list[QtWidgets.QWidget] = [self.profile, self.table, self.history, self.response]
+        for place, panel in enumerate(panels):
             panel.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
             grid.addWidget(panel, 1 + place // 2, place % 2)
         grid.addLayout(bottom, 3, 0, 1, 2)
@@ -95,8 +110,8 @@ class Window(QtWidgets.QWidget):  # type: ignore[misc]
     def _make_room(self) -> None:
         """Companion's window scrolls, and opens too small for what it holds."""
         top = self.window()
-        for area in top.findChildren(QtWidgets.QScrollArea):
-            if area.isAncestorOf(self):
+        for area in top.children():
+            if isinstance(area, QtWidgets.QScrollArea) and area.isAncestorOf(self):
                 lacking = area.widget().minimumSizeHint() - area.maximumViewportSize()
                 wanted = top.size() + lacking.expandedTo(QtCore.QSize(0, 0))
                 top.resize(wanted.boundedTo(self.screen().availableSize()))
@@ -162,7 +177,7 @@ class Window(QtWidgets.QWidget):  # type: ignore[misc]
         for row, path in enumerate(sorted(frame.moment.paths)):
             for column, text in enumerate(units.cells(path)):
                 cell = QtWidgets.QTableWidgetItem(text)
-                cell.setTextAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
+                cell.setTextAlignment(RIGHT)
                 self.table.setItem(row, column, cell)
 
     def _chosen(self, history: bool) -> list[Moment]:

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "timed_run.h"
+
+#include <gnuradio/sparsetap/kernel/apwl1.h>
+
+namespace gr::sparsetap::bench {
+namespace {
+
+using scene = qa::scene<complex>;
+
+constexpr size_t period = size_t{ 1 } << 21;
+constexpr size_t paths = 6;
+/// In cycles per sample: 400 Hz at 20 MS/s.
+constexpr double largest_doppler = 2e-5;
+constexpr size_t lengths_per_change = 32;
+/// Complex items in a buffer of GNU Radio's, by default.
+constexpr double default_buffer = 8192;
+
+scene noise_alone(size_t num_taps) { return { num_taps, 0, period, noise_rms }; }
+
+/// Adds to samples `first` to `end` an echo at a random lag, which turns.
+void add_path(scene& data, std::mt19937& random, size_t first, size_t end, double doppler)
+{
+    const size_t lag = random() % data.taps.size();
+    std::complex<double> gain =
+        qa::gaussian<complex>(random, 1, 1 / std::sqrt(float{ paths }))[0];
+    const auto turn = std::polar(1.0, 2 * M_PI * doppler);
+    for (size_t n = std::max(first, lag); n < std::min(end, period); n++, gain *= turn)
+        data.desired[n] += complex(gain) * data.input[n - lag];
+}
+
+scene some_paths(size_t num_taps, double doppler, size_t lifetime)
+{
+    scene data = noise_alone(num_taps);
+    std::mt19937 random(2);
+    std::uniform_real_distribution<double> share(-1, 1);
+    for (size_t first = 0; first < period; first += lifetime)
+        for (size_t path = 0; path < paths; path++)
+            add_path(data, random, first, first + lifetime, doppler * share(random));
+    return data;
+}
+
+/// By the filter's own FFT path, with learning off; directly it would take minutes.
+scene dense(size_t num_taps)
+{
+    scene data = noise_alone(num_taps);
+    std::mt19937 random(2);
+    kernel::apwl1_cc filter(qa::self_tuned(num_taps));
+    filter.set_taps(qa::gaussian<complex>(
+        random, num_taps, -1 / std::sqrt(static_cast<float>(num_taps))));
+    filter.set_adapt(false);
+    data.desired = data.run(filter);
+    return data;
+}
+
+struct situation {
+    const char* name;
+    scene (*make)(size_t num_taps);
+    void (*adjust)(apwl1_config&) = [](apwl1_config&) {};
+};
+
+scene still(size_t num_taps) { return some_paths(num_taps, 0, period); }
+scene moving(size_t num_taps) { return some_paths(num_taps, largest_doppler, period); }
+scene restless(size_t num_taps)
+{
+    return some_paths(num_taps, 0, lengths_per_change * num_taps);
+}
+
+/// The work is the same in every run, so the least time of each call is free of the
+/// host's.
+run_result
+best_run(const apwl1_config& config, const endless_scene<complex>& data, int repeats)
+{
+    run_result best = run(apwl1_processor<complex>(config), data, period, INFINITY);
+    while (--repeats > 0) {
+        const auto again = run(apwl1_processor<complex>(config), data, period, INFINITY);
+        for (size_t call = 0; call < best.call_seconds.size(); call++)
+            best.call_seconds[call] =
+                std::min(best.call_seconds[call], again.call_seconds[call]);
+    }
+    return best;
+}
+
+double rate_of(const std::vector<double>& seconds)
+{
+    return static_cast<double>(seconds.size() * call_size) /
+           std::accumulate(seconds.begin(), seconds.end(), 0.0);
+}
+
+/// The most samples that wait when they come at this rate.
+double backlog(const std::vector<double>& seconds, double rate)
+{
+    double waiting = 0;
+    double most = 0;
+    for (const double each : seconds) {
+        most = std::max(most, waiting + each * rate);
+        waiting = std::max(waiting + each * rate - call_size, 0.0);
+    }
+    return most;
+}
+
+double rate_within_buffer(const std::vector<double>& seconds)
+{
+    double rate = rate_of(seconds);
+    while (backlog(seconds, rate) > default_buffer)
+        rate *= 0.98;
+    return rate;
+}
+
+std::vector<double> second_half(const std::vector<double>& seconds)
+{
+    return { seconds.begin() + static_cast<ptrdiff_t>(seconds.size() / 2),
+             seconds.end() };
+}
+
+} // namespace
+
+void measure_real_time(const options& given)
+{
+    const situation situations[] = {
+        { "six paths, still", still },
+        { "six paths, moving", moving },
+        { "six paths, moving, VOLK back end",
+          moving,
+          [](apwl1_config& config) { config.backend = "volk"; } },
+        { "six paths, still, both trackers",
+          still,
+          [](apwl1_config& config) { config.track_dc = config.track_carrier = true; } },
+        { "dense, still", dense },
+        { "a new channel every 32L samples", restless },
+    };
+    const size_t lengths[] = { 128, 1024, 4096 };
+    std::vector<std::string> columns{ "" };
+    std::vector<std::string> yardstick{ "NLMS on VOLK" };
+    for (const size_t num_taps : lengths) {
+        columns.push_back(fmt::format("L={}", num_taps));
+        const endless_scene<complex> data(still(num_taps));
+        double best = 0;
+        for (int repeat = 0; repeat < given.repeats; repeat++)
+            best = std::max(best, nlms_rate(data, num_taps));
+        yardstick.push_back(three_digits(best));
+    }
+
+    std::vector<std::vector<std::string>> stalls;
+    print_header("Complex, once converged: MS/s (times NLMS; excess error in dB against "
+                 "the noise)",
+                 columns);
+    print_row(yardstick);
+    for (const situation& each : situations) {
+        std::vector<std::string> row{ each.name };
+        stalls.push_back(row);
+        for (const size_t num_taps : lengths) {
+            auto config = qa::self_tuned(num_taps);
+            each.adjust(config);
+            const auto result = best_run(
+                config, endless_scene<complex>(each.make(num_taps)), given.repeats);
+            const auto settled = second_half(result.call_seconds);
+            const double rate = rate_of(settled);
+            row.push_back(fmt::format("{} ({:.1f}; {:.0f})",
+                                      three_digits(rate / 1e6),
+                                      rate / 1e6 / std::stod(yardstick[row.size()]),
+                                      result.excess_db));
+            stalls.back().push_back(
+                fmt::format("{:.1f}, {}, {}",
+                            quantile(settled, 1) * rate / default_buffer,
+                            three_digits(rate_within_buffer(settled) / 1e6),
+                            three_digits(rate_within_buffer(result.call_seconds) / 1e6)));
+        }
+        print_row(row);
+    }
+    print_header("The slowest call at that rate, in default buffers; MS/s at which such "
+                 "a buffer never fills once converged; the same from a cold start",
+                 columns);
+    std::for_each(stalls.begin(), stalls.end(), print_row);
+}
+
+void measure_growth(const options&)
+{
+    constexpr size_t shortest = 4096;
+    constexpr size_t lengths_run = 32;
+    print_header("Complex, the first 32L samples: seconds and MiB (each over L log L, "
+                 "against L=4096)",
+                 { "L", "six paths", "dense", "heap" });
+    std::vector<double> first;
+    for (const size_t num_taps : { shortest, 4 * shortest, 16 * shortest }) {
+        std::vector<double> figures;
+        double heap = 0;
+        for (const auto make : { still, dense }) {
+            const endless_scene<complex> data(make(num_taps));
+            const double before = heap_bytes();
+            const auto process = apwl1_processor<complex>(qa::self_tuned(num_taps));
+            heap = (heap_bytes() - before) / (1 << 20);
+            const size_t count = lengths_run * num_taps;
+            figures.push_back(static_cast<double>(count) /
+                              run(process, data, count, INFINITY).rate / 1e6);
+        }
+        figures.push_back(heap);
+        if (first.empty())
+            first = figures;
+        const auto l_log_l = [](size_t length) {
+            return static_cast<double>(length) * std::log2(length);
+        };
+        std::vector<std::string> row{ std::to_string(num_taps) };
+        for (size_t i = 0; i < figures.size(); i++)
+            row.push_back(fmt::format("{} ({:.2f})",
+                                      three_digits(figures[i]),
+                                      figures[i] / first[i] * l_log_l(shortest) /
+                                          l_log_l(num_taps)));
+        print_row(row);
+    }
+}
+
+} // namespace gr::sparsetap::bench
