@@ -6,6 +6,7 @@ add_library(sparsetap-objects OBJECT
     simd/fft.cc
     simd/interleaved.cc
     simd/radix_pass.cc
+    simd/running_sums.cc
     simd/spectra.cc
     simd/volk_backend.cc
     kernel/apwl1/apwl1.cc

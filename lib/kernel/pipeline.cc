@@ -98,6 +98,7 @@ void pipeline<T>::process(const T* const* inputs,
         if (shape().is_stream() && done + 2 * size <= count) {
             fetch_ahead(inputs[0] + done + size, size);
             fetch_ahead(desired + done + size, size);
+            fetch_ahead(error + done + size, size);
         }
         process_batch(inputs, done, desired + done, error + done, size);
         if (estimate)

@@ -36,31 +36,13 @@ void difference(
         out[i] = factors[i] * (x[i] - y[i]);
 }
 
-/// A sum of terms, in fixed partial sums: enough to hide the latency of an addition,
-/// and the same on every CPU. `add_term(i, sum)` adds one float or a vector of them.
-template <class Term>
-[[gnu::always_inline]] inline float sum_terms(size_t count, const Term& add_term)
-{
-    eight partial[4] = {};
-    size_t i = 0;
-    for (; i + 32 <= count; i += 32)
-        for (size_t part = 0; part < 4; part++)
-            add_term(i + 8 * part, partial[part]);
-    for (; i + 8 <= count; i += 8)
-        add_term(i, partial[0]);
-    float rest = 0;
-    for (; i < count; i++)
-        add_term(i, rest);
-    return rest + total((partial[0] + partial[1]) + (partial[2] + partial[3]));
-}
-
 template <class Sum>
 [[gnu::always_inline]] inline void add_product(const float* a, const float* b, Sum& sum)
 {
     Sum x;
     Sum y;
-    std::memcpy(&x, a, sizeof x);
-    std::memcpy(&y, b, sizeof y);
+    load(a, x);
+    load(b, y);
     sum += x * y;
 }
 
@@ -158,7 +140,6 @@ void list_nonzeros(sparse_vector& vector)
                     INT32_MAX) != 0;
         };
         int32_t set = 0;
-#pragma omp simd reduction(+ : set)
         for (size_t i = 0; i < max_lanes; i++)
             set += is_set(i);
         const size_t count = std::min(max_lanes, vector.length - first);
@@ -216,11 +197,11 @@ bool all_within(const float* values, size_t count, float limit)
 SPARSETAP_VECTORISED
 float sum(const float* values, size_t count)
 {
-    float all = 0;
-#pragma omp simd reduction(+ : all)
-    for (size_t i = 0; i < count; i++)
-        all += values[i];
-    return all;
+    return sum_terms(count, [=](size_t i, auto& all) {
+        auto value = all;
+        load(values + i, value);
+        all += value;
+    });
 }
 
 float energy(const float* values, size_t count) { return dot(values, values, count); }

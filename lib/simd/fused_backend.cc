@@ -214,17 +214,27 @@ public:
                         planes sum) const override
     {
         using bins = values<true>;
-        for (size_t first = 0; first < pitch; first += lanes) {
-            bins straight = bins::from(sum, first);
-            bins crossed{ hn::Zero(tag), hn::Zero(tag) };
+        // Two vectors at a time where the pitch allows, to cover the latency of the FMA.
+        constexpr size_t vectors = lanes < max_lanes ? 2 : 1;
+        for (size_t first = 0; first < pitch; first += vectors * lanes) {
+            bins straight[vectors];
+            bins crossed[vectors];
+            for (size_t v = 0; v < vectors; v++) {
+                straight[v] = bins::from(sum, first + v * lanes);
+                crossed[v] = { hn::Zero(tag), hn::Zero(tag) };
+            }
             for (size_t p = 0, slot = newest; p < count; p++) {
-                const bins a = bins::from(h, p * pitch + first);
-                const bins b = bins::from(x, slot * pitch + first);
-                straight = straight.plus(a.re, b);
-                crossed = crossed.plus(a.im, b);
+                for (size_t v = 0; v < vectors; v++) {
+                    const bins a = bins::from(h, p * pitch + first + v * lanes);
+                    const bins b = bins::from(x, slot * pitch + first + v * lanes);
+                    straight[v] = straight[v].plus(a.re, b);
+                    crossed[v] = crossed[v].plus(a.im, b);
+                }
                 slot = (slot ? slot : count) - 1;
             }
-            bins{ straight.re - crossed.im, straight.im + crossed.re }.to(sum, first);
+            for (size_t v = 0; v < vectors; v++)
+                bins{ straight[v].re - crossed[v].im, straight[v].im + crossed[v].re }.to(
+                    sum, first + v * lanes);
         }
     }
 

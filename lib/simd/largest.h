@@ -21,7 +21,6 @@ inline int32_t bits_of(float value)
     int32_t bits = 0;
     const size_t half = values.im ? count : (count + 1) / 2;
     const float* other = values.im ? values.im : values.re + (count - half);
-#pragma omp simd reduction(max : bits)
     for (size_t i = 0; i < half; i++) {
         const int32_t first = bits_of(values.re[i]) & INT32_MAX;
         const int32_t second = bits_of(other[i]) & INT32_MAX;

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "kernel/support/chance.h"
+#include "kernel/support/scalars.h"
+#include "simd/running_sums.h"
 
 #include <complex>
 #include <optional>
@@ -28,17 +30,17 @@ public:
     template <class T>
     std::optional<std::complex<double>> add(const T* samples, size_t count)
     {
-        for (size_t i = 0; i < count; i++) {
-            d_sum += std::complex<double>(samples[i]);
-            d_window.energy += std::norm(samples[i]);
-        }
+        d_sums.add(as_floats(samples), is_complex<T> ? 2 * count : count);
         d_filled += count;
         if (d_filled < d_block)
             return {};
-        const std::complex<double> mean = d_sum / static_cast<double>(d_block);
+        const std::complex<double> sums = d_sums.sums();
+        const auto mean = (is_complex<T> ? sums : sums.real() + sums.imag()) /
+                          static_cast<double>(d_block);
+        d_window.energy += d_sums.energy();
         d_window.means += mean;
         d_window.squares += std::norm(mean);
-        d_sum = 0;
+        d_sums = {};
         d_filled = 0;
         return ++d_window.count == blocks ? finish_window() : std::nullopt;
     }
@@ -59,7 +61,7 @@ private:
     size_t d_block;
     size_t d_max_block;
     size_t d_filled = 0;
-    std::complex<double> d_sum;
+    simd::running_sums d_sums;
     window d_window;
 
     std::optional<std::complex<double>> finish_window()

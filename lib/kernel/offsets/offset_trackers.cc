@@ -2,6 +2,9 @@
 #include "offset_trackers.h"
 
 #include "kernel/support/scalars.h"
+#include "simd/arrays.h"
+#include "simd/eight.h"
+#include "simd/spectra.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
@@ -21,27 +24,51 @@ struct block_sums {
     double count;
 };
 
+/// Blocks are whole vectors.
 template <class T>
 SPARSETAP_VECTORISED block_sums sum_block(
     const T* desired, const T* estimate, const T* turn, const float* usable, size_t n)
 {
-    float re = 0;
-    float im = 0;
-    float quadrature = 0;
-    float estimate_energy = 0;
-    float error_energy = 0;
-    float count = 0;
-#pragma omp simd reduction(+ : re, im, quadrature, estimate_energy, error_energy, count)
-    for (size_t i = 0; i < n; i++) {
-        const T error = (desired[i] - estimate[i]) * usable[i];
-        re += std::real(error * turn[i]);
-        im += std::imag(error * turn[i]);
-        quadrature += std::imag(error * conjugate(estimate[i]));
-        estimate_energy += usable[i] * std::norm(estimate[i]);
-        error_energy += std::norm(error);
-        count += usable[i];
+    using simd::eight;
+    eight turned{};
+    eight crossed{};
+    eight estimate_energy{};
+    eight error_energy{};
+    for (size_t i = 0; i < n; i += sizeof(eight) / sizeof(T)) {
+        eight error;
+        eight guess;
+        eight counts;
+        simd::load(desired + i, error);
+        simd::load(estimate + i, guess);
+        if constexpr (is_complex<T>)
+            counts = eight{ usable[i],     usable[i],     usable[i + 1], usable[i + 1],
+                            usable[i + 2], usable[i + 2], usable[i + 3], usable[i + 3] };
+        else
+            simd::load(usable + i, counts);
+        error = (error - guess) * counts;
+        estimate_energy += counts * guess * guess;
+        error_energy += error * error;
+        if constexpr (is_complex<T>) {
+            simd::multiply_pairs<true>(guess, error, guess);
+            crossed += guess;
+            simd::load(turn + i, guess);
+            simd::multiply_pairs<false>(guess, error, error);
+        }
+        turned += error;
     }
-    return { { re, im }, quadrature, estimate_energy, error_energy, count };
+    return { is_complex<T> ? simd::total_of_pairs(turned) : simd::total(turned),
+             simd::total_of_pairs(crossed).imag(),
+             simd::total(estimate_energy),
+             simd::total(error_energy),
+             simd::sum(usable, n) };
+}
+
+template <class T>
+SPARSETAP_VECTORISED void add_constant(const T* in, T constant, size_t count, T* out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out[i] = in[i] + constant;
 }
 
 } // namespace
@@ -67,11 +94,11 @@ offset_trackers<T>::remove(const float* const* inputs, const T* desired, size_t 
         return desired;
     for (size_t s = 0; s < d_searches.size(); s++)
         d_searches[s].add(inputs[s], as_floats(desired), count);
-    const T dc = narrow<T>(d_dc);
-    const T* turn = &d_turn[d_filled];
     T* corrected = &d_desired[d_filled];
-    for (size_t i = 0; i < count; i++)
-        corrected[i] = (desired[i] - dc) * conjugate(turn[i]);
+    add_constant(desired, -narrow<T>(d_dc), count, corrected);
+    if constexpr (is_complex<T>)
+        if (is_rotating())
+            simd::spectra::cross(&d_turn[d_filled], corrected, count, corrected);
     return corrected;
 }
 
@@ -82,10 +109,10 @@ void offset_trackers<T>::learn_and_restore(T* estimate, const float* usable, siz
         return;
     std::copy_n(estimate, count, &d_estimate[d_filled]);
     std::copy_n(usable, count, &d_usable[d_filled]);
-    const T dc = narrow<T>(d_dc);
-    const T* turn = &d_turn[d_filled];
-    for (size_t i = 0; i < count; i++)
-        estimate[i] = estimate[i] * turn[i] + dc;
+    if constexpr (is_complex<T>)
+        if (is_rotating())
+            simd::spectra::product(&d_turn[d_filled], estimate, count, estimate);
+    add_constant(estimate, narrow<T>(d_dc), count, estimate);
     d_filled += count;
     if (d_filled == d_block)
         finish_block();

@@ -195,7 +195,6 @@ void self_tuned_filter::watch(size_t passed)
         break;
     case contest::verdict::change_places:
         std::swap(d_leader, d_challenger);
-
         break;
     case contest::verdict::carry_on:
         break;

@@ -2,6 +2,7 @@
 #include "slab_weights.h"
 
 #include "simd/arrays.h"
+#include "simd/eight.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
@@ -29,15 +30,16 @@ SPARSETAP_VECTORISED
 float clipped_power(const float* sizes, size_t count, float limit)
 {
     const float scale = 1 / limit;
-    float energy = 0;
-    float nonzeros = 0;
-#pragma omp simd reduction(+ : energy, nonzeros)
-    for (size_t j = 0; j < count; j++) {
-        const float size = sizes[j] < limit ? sizes[j] * scale : 1;
-        energy += size * size;
-        nonzeros += sizes[j] > 0 ? 1.0F : 0.0F;
-    }
-    return energy / nonzeros;
+    int32_t nonzeros = 0;
+    for (size_t j = 0; j < count; j++)
+        nonzeros += sizes[j] > 0;
+    const float energy = simd::sum_terms(count, [=](size_t j, auto& sum) {
+        auto size = sum;
+        simd::load(sizes + j, size);
+        size = size < limit ? size * scale : 1;
+        sum += size * size;
+    });
+    return energy / static_cast<float>(nonzeros);
 }
 
 SPARSETAP_VECTORISED

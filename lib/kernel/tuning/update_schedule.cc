@@ -9,11 +9,15 @@ namespace {
 /// At most this many updates per filter length, and one per 4 samples.
 constexpr size_t most_updates = 16;
 constexpr size_t least_interval = 4;
+/// Light updates cost the same at any length, so a long filter need not wait longer.
+constexpr size_t least_light_interval = 64;
 constexpr double updates_per_age = 3;
 /// Full updates of a moving channel: more of them fit the noise no better.
 constexpr double moving_updates_per_age = 2;
 /// Beyond this many fitted taps, an update waits for a new row per two more.
 constexpr double few_taps = 128;
+/// Beyond this many, it also waits for a quarter of the rows that each of them has.
+constexpr double many_taps = 1024;
 /// The most by which fitted errors are taken to understate the next ones.
 constexpr double most_overfit = 1.4;
 /// With this many rows per tap, a late update adds 1 % of the noise at most.
@@ -114,17 +118,17 @@ void update_schedule::alert()
 
 void update_schedule::updated_lightly(double age)
 {
-
     d_calm += static_cast<double>(d_elapsed);
     d_elapsed = 0;
     if (!d_fixed)
-        d_interval = in_whole_vectors(
-            std::clamp(static_cast<size_t>(age / updates_per_age), d_least, d_window));
+        d_interval =
+            in_whole_vectors(std::clamp(static_cast<size_t>(age / updates_per_age),
+                                        std::min(d_least, least_light_interval),
+                                        d_window));
 }
 
 void update_schedule::updated(const outcome& update)
 {
-
     d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);
     d_seen += d_elapsed;
     d_elapsed = 0;
@@ -146,8 +150,10 @@ size_t update_schedule::soonest_after(const outcome& update) const
 {
     // With fewer rows than taps, there is little to hurry for.
     const size_t least = d_seen >= d_num_taps ? d_least : 2 * d_least;
-    const auto for_dense =
-        static_cast<size_t>(std::max(update.fitted - few_taps, 0.0) / 2);
+    const auto for_dense = static_cast<size_t>(
+        std::max({ (update.fitted - few_taps) / 2,
+                   (update.fitted - many_taps) * update.rows_per_tap / 4,
+                   0.0 }));
     return std::max(std::min(std::max(least, for_dense), d_window), update.affordable);
 }
 
