@@ -12,6 +12,9 @@ constexpr size_t least_interval = 4;
 /// Light updates cost the same at any length, so a long filter need not wait longer.
 constexpr size_t least_light_interval = 64;
 constexpr double updates_per_age = 3;
+/// Fewer new rows than this share of the memory's age move nothing, so bursts of noise
+/// must not bring an update for every few.
+constexpr double least_share = 1.0 / 512;
 /// Full updates of a moving channel: more of them fit the noise no better.
 constexpr double moving_updates_per_age = 2;
 /// Beyond this many fitted taps, an update waits for a new row per two more.
@@ -154,7 +157,9 @@ size_t update_schedule::soonest_after(const outcome& update) const
         std::max({ (update.fitted - few_taps) / 2,
                    (update.fitted - many_taps) * update.rows_per_tap / 4,
                    0.0 }));
-    return std::max(std::min(std::max(least, for_dense), d_window), update.affordable);
+    const auto for_memory = static_cast<size_t>(update.age * least_share);
+    return std::max(std::min(std::max({ least, for_dense, for_memory }), d_window),
+                    update.affordable);
 }
 
 double update_schedule::latest_after(const outcome& update) const
