@@ -58,6 +58,9 @@ class Manual(unittest.TestCase):
             for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
                 target = page.parent / path if path else page
                 self.assertTrue(target.exists(), f"{page.name}: {path}")
+                # The package holds only the manual.
+                self.assertTrue(target == PAGES[0] or ROOT / "docs" in target.resolve().parents,
+                                f"{page.name}: {path}")
                 if anchor:
                     self.assertIn(anchor, anchors(target), page.name)
 
