@@ -26,3 +26,15 @@ if(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     # Distributions build with -O2, at which GCC leaves most loops scalar.
     list(APPEND SPARSETAP_NUMERIC_FLAGS -O3)
 endif()
+
+# With CMAKE_UNITY_BUILD each folder is one unit. Lint and the sanitizers then go through
+# the system's headers a dozen times instead of a hundred.
+function(group_by_folder target)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+    get_target_property(sources ${target} SOURCES)
+    foreach(source ${sources})
+        get_filename_component(folder ./${source} DIRECTORY)
+        string(MAKE_C_IDENTIFIER ${folder} group)
+        set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+    endforeach()
+endfunction()

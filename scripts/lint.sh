@@ -33,11 +33,16 @@ echo "mypy"
     cmake examples lib python/sparsetap apps/sparsetap.in
 
 echo "clang-tidy"
+tidy=$root/build-tidy
+cmake -S "$root" -B "$tidy" -G Ninja -DCMAKE_UNITY_BUILD=ON -DCHECK_PYBIND_ABI=OFF >/dev/null
 # Clang does not know this option of GCC's.
-mkdir -p "$build_dir/tidy"
-sed 's/-fcx-limited-range//' "$build_dir/compile_commands.json" \
-    >"$build_dir/tidy/compile_commands.json"
-printf '%s\0' "${units[@]}" |
-    xargs -0 -n 1 -P "$jobs" clang-tidy --quiet -p "$build_dir/tidy" \
-        --extra-arg="-I$root/include" 2> >(grep -v ' generated\.$' >&2)
+mkdir -p "$tidy/clang"
+sed 's/-fcx-limited-range//' "$tidy/compile_commands.json" >"$tidy/clang/compile_commands.json"
+{
+    sed -n 's/^ *"file": "\(.*\)",\{0,1\}$/\1/p' "$tidy/compile_commands.json" | sort -u
+    find examples -name '*.cc' -not -path '*/build/*'
+} | tr '\n' '\0' |
+    xargs -0 -n 1 -P "$jobs" clang-tidy --quiet -p "$tidy/clang" \
+        --checks=-bugprone-suspicious-include --extra-arg="-I$root/include" \
+        2> >(grep -v ' generated\.$' >&2)
 echo "lint passed"

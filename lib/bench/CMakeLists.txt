@@ -18,6 +18,7 @@ add_executable(sparsetap-bench EXCLUDE_FROM_ALL
     real_time.cc
     soak.cc
     two_radios.cc)
+group_by_folder(sparsetap-bench)
 target_link_libraries(sparsetap-bench PRIVATE
     sparsetap-objects gnuradio::gnuradio-blocks Boost::program_options ${liquid} PkgConfig::speex)
 target_compile_options(sparsetap-bench PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

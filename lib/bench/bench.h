@@ -39,6 +39,8 @@ void soak(const options& given);
 bool soak_two_radios(const options& given);
 
 constexpr float noise_rms = 0.03F;
+/// Half of GNU Radio's default buffer, which is the most that its scheduler passes.
+constexpr size_t call_size = 4096;
 
 inline size_t paths_for(size_t num_taps)
 {

@@ -11,7 +11,7 @@ template <class T>
 class endless_scene
 {
 public:
-    static constexpr size_t piece_size = 4096;
+    static constexpr size_t piece_size = call_size;
 
     /// `period` is a multiple of `piece_size`.
     endless_scene(size_t num_taps, size_t paths, size_t period)

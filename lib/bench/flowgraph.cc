@@ -124,10 +124,10 @@ void print_chain()
 {
     constexpr size_t num_taps = 128;
     constexpr size_t calls = 2048;
-    std::vector<complex> received(calls * radio_link::call_size);
+    std::vector<complex> received(calls * call_size);
     radio_link link;
     for (size_t call = 0; call < calls; call++)
-        link.receive(&received[call * radio_link::call_size]);
+        link.receive(&received[call * call_size]);
     auto config = qa::self_tuned(num_taps);
     config.track_dc = config.track_carrier = true;
     const auto estimator = apwl1_cc::make(config);

@@ -6,8 +6,8 @@
 namespace gr::sparsetap::bench {
 namespace {
 
-constexpr size_t num_taps = 128;
-constexpr size_t count = size_t{ 1 } << 21;
+constexpr size_t input_taps = 128;
+constexpr size_t input_samples = size_t{ 1 } << 21;
 
 /// MS/s at best.
 double rate_of(const apwl1_config& config,
@@ -15,24 +15,25 @@ double rate_of(const apwl1_config& config,
                const std::vector<complex>& desired,
                int repeats)
 {
-    std::vector<complex> error(count);
+    std::vector<complex> error(input_samples);
     double seconds = INFINITY;
     while (repeats-- > 0) {
         kernel::apwl1_cc estimator(config);
-        seconds = std::min(seconds, seconds_for([&] {
-                               estimator.process(
-                                   inputs.data(), desired.data(), error.data(), count);
-                           }));
+        seconds =
+            std::min(seconds, seconds_for([&] {
+                         estimator.process(
+                             inputs.data(), desired.data(), error.data(), input_samples);
+                     }));
     }
-    return count / seconds / 1e6;
+    return input_samples / seconds / 1e6;
 }
 
 /// An image 30 dB down, and an amplifier that compresses by about as much.
 std::vector<complex> through_transmitter(const qa::scene<complex>& data)
 {
     std::vector<complex> desired = data.noise;
-    for (size_t k = 0; k < num_taps; k++)
-        for (size_t n = k; n < count && data.taps[k] != 0.0F; n++) {
+    for (size_t k = 0; k < input_taps; k++)
+        for (size_t n = k; n < input_samples && data.taps[k] != 0.0F; n++) {
             const complex x = data.input[n - k];
             desired[n] +=
                 data.taps[k] * (x + 0.03F * std::conj(x) - 0.02F * x * std::norm(x));
@@ -44,11 +45,12 @@ std::vector<complex> through_transmitter(const qa::scene<complex>& data)
 
 void measure_inputs(const options& given)
 {
-    const qa::scene<complex> first(num_taps, paths_for(num_taps), count, noise_rms);
-    const double nlms = nlms_rate(endless_scene<complex>(first), num_taps);
+    const qa::scene<complex> first(
+        input_taps, paths_for(input_taps), input_samples, noise_rms);
+    const double nlms = nlms_rate(endless_scene<complex>(first), input_taps);
     print_header(fmt::format("Complex, L={}, 8 paths per input, from a cold start. NLMS "
                              "on one input: {} MS/s",
-                             num_taps,
+                             input_taps,
                              three_digits(nlms)),
                  { "", "MS/s", "cost against one linear input", "times NLMS" });
     double alone = 0;
@@ -60,14 +62,14 @@ void measure_inputs(const options& given)
                     fmt::format("{:.1f}", rate / nlms) });
     };
 
-    auto config = qa::self_tuned(num_taps);
+    auto config = qa::self_tuned(input_taps);
     std::vector<complex> inputs;
     std::vector<complex> desired = first.noise;
     for (unsigned number = 1; number <= 8; number++) {
         const qa::scene<complex> another(
-            num_taps, paths_for(num_taps), count, noise_rms, number);
+            input_taps, paths_for(input_taps), input_samples, noise_rms, number);
         inputs.insert(inputs.end(), another.input.begin(), another.input.end());
-        for (size_t n = 0; n < count; n++)
+        for (size_t n = 0; n < input_samples; n++)
             desired[n] += another.desired[n] - another.noise[n];
         config.num_inputs = number;
         if ((number & (number - 1)) == 0)

@@ -12,7 +12,6 @@ namespace gr::sparsetap::bench {
 class radio_link
 {
 public:
-    static constexpr size_t call_size = 4096;
     static constexpr int64_t max_lag = 8192;
 
     radio_link() : d_noise(qa::gaussian<complex>(d_random, period + call_size, noise_rms))

@@ -6,44 +6,49 @@
 namespace gr::sparsetap::bench {
 namespace {
 
-using scene = qa::scene<complex>;
+using plain_scene = qa::scene<complex>;
 
-constexpr size_t period = size_t{ 1 } << 21;
-constexpr size_t paths = 6;
+constexpr size_t run_samples = size_t{ 1 } << 21;
+constexpr size_t few_paths = 6;
 /// In cycles per sample: 400 Hz at 20 MS/s.
 constexpr double largest_doppler = 2e-5;
 constexpr size_t lengths_per_change = 32;
 /// Complex items in a buffer of GNU Radio's, by default.
 constexpr double default_buffer = 8192;
 
-scene noise_alone(size_t num_taps) { return { num_taps, 0, period, noise_rms }; }
+plain_scene noise_alone(size_t num_taps)
+{
+    return { num_taps, 0, run_samples, noise_rms };
+}
 
 /// Adds to samples `first` to `end` an echo at a random lag, which turns.
-void add_path(scene& data, std::mt19937& random, size_t first, size_t end, double doppler)
+void add_path(
+    plain_scene& data, std::mt19937& random, size_t first, size_t end, double doppler)
 {
     const size_t lag = random() % data.taps.size();
     std::complex<double> gain =
-        qa::gaussian<complex>(random, 1, 1 / std::sqrt(float{ paths }))[0];
+        qa::gaussian<complex>(random, 1, 1 / std::sqrt(float{ few_paths }))[0];
     const auto turn = std::polar(1.0, 2 * M_PI * doppler);
-    for (size_t n = std::max(first, lag); n < std::min(end, period); n++, gain *= turn)
+    for (size_t n = std::max(first, lag); n < std::min(end, run_samples);
+         n++, gain *= turn)
         data.desired[n] += complex(gain) * data.input[n - lag];
 }
 
-scene some_paths(size_t num_taps, double doppler, size_t lifetime)
+plain_scene some_paths(size_t num_taps, double doppler, size_t lifetime)
 {
-    scene data = noise_alone(num_taps);
+    plain_scene data = noise_alone(num_taps);
     std::mt19937 random(2);
     std::uniform_real_distribution<double> share(-1, 1);
-    for (size_t first = 0; first < period; first += lifetime)
-        for (size_t path = 0; path < paths; path++)
+    for (size_t first = 0; first < run_samples; first += lifetime)
+        for (size_t path = 0; path < few_paths; path++)
             add_path(data, random, first, first + lifetime, doppler * share(random));
     return data;
 }
 
 /// By the filter's own FFT path, with learning off; directly it would take minutes.
-scene dense(size_t num_taps)
+plain_scene dense(size_t num_taps)
 {
-    scene data = noise_alone(num_taps);
+    plain_scene data = noise_alone(num_taps);
     std::mt19937 random(2);
     kernel::apwl1_cc filter(qa::self_tuned(num_taps));
     filter.set_taps(qa::gaussian<complex>(
@@ -55,13 +60,16 @@ scene dense(size_t num_taps)
 
 struct situation {
     const char* name;
-    scene (*make)(size_t num_taps);
+    plain_scene (*make)(size_t num_taps);
     void (*adjust)(apwl1_config&) = [](apwl1_config&) {};
 };
 
-scene still(size_t num_taps) { return some_paths(num_taps, 0, period); }
-scene moving(size_t num_taps) { return some_paths(num_taps, largest_doppler, period); }
-scene restless(size_t num_taps)
+plain_scene still(size_t num_taps) { return some_paths(num_taps, 0, run_samples); }
+plain_scene moving(size_t num_taps)
+{
+    return some_paths(num_taps, largest_doppler, run_samples);
+}
+plain_scene restless(size_t num_taps)
 {
     return some_paths(num_taps, 0, lengths_per_change * num_taps);
 }
@@ -71,9 +79,10 @@ scene restless(size_t num_taps)
 run_result
 best_run(const apwl1_config& config, const endless_scene<complex>& data, int repeats)
 {
-    run_result best = run(apwl1_processor<complex>(config), data, period, INFINITY);
+    run_result best = run(apwl1_processor<complex>(config), data, run_samples, INFINITY);
     while (--repeats > 0) {
-        const auto again = run(apwl1_processor<complex>(config), data, period, INFINITY);
+        const auto again =
+            run(apwl1_processor<complex>(config), data, run_samples, INFINITY);
         for (size_t call = 0; call < best.call_seconds.size(); call++)
             best.call_seconds[call] =
                 std::min(best.call_seconds[call], again.call_seconds[call]);

@@ -8,7 +8,6 @@
 
 namespace gr::sparsetap::bench {
 
-constexpr size_t call_size = endless_scene<float>::piece_size;
 constexpr double nlms_time_limit = 0.1;
 
 struct run_result {

@@ -6,8 +6,7 @@
 namespace gr::sparsetap::bench {
 namespace {
 
-constexpr size_t num_taps = 128;
-constexpr size_t call_size = radio_link::call_size;
+constexpr size_t link_taps = 128;
 constexpr double allowed_bad_share = 0.01;
 
 } // namespace
@@ -16,7 +15,7 @@ bool soak_two_radios(const options& given)
 {
     print_header(fmt::format("{:g} samples between two radios; L={}",
                              given.soak_samples,
-                             num_taps),
+                             link_taps),
                  { "overflows",
                    "gain steps",
                    "calls over 2 dB above the noise",
@@ -24,8 +23,8 @@ bool soak_two_radios(const options& given)
                    "MS/s",
                    "heap growth (bytes)" });
     radio_link link;
-    kernel::aligner<complex> aligner(num_taps, radio_link::max_lag, true);
-    auto config = qa::self_tuned(num_taps);
+    kernel::aligner<complex> aligner(link_taps, radio_link::max_lag, true);
+    auto config = qa::self_tuned(link_taps);
     config.track_dc = config.track_carrier = true;
     kernel::apwl1_cc estimator(config);
     std::vector<complex> received(call_size);

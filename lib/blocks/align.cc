@@ -4,6 +4,7 @@
 
 #include "kernel/support/scalars.h"
 #include "make_dict.h"
+#include "ports.h"
 #include "rate_limiter.h"
 
 #include <gnuradio/block_detail.h>
@@ -20,8 +21,6 @@ namespace {
 
 using event = kernel::aligned_run::event;
 
-constexpr unsigned input_port = 0;
-constexpr unsigned desired_port = 1;
 /// Smaller changes of the clock offset are not worth a tag.
 constexpr double least_clock_change = 5e-8;
 

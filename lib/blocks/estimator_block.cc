@@ -4,6 +4,7 @@
 #include "commands.h"
 #include "kernel/pipeline.h"
 #include "kernel/support/arguments.h"
+#include "ports.h"
 #include "radio_tags.h"
 #include "rate_limiter.h"
 #include "taps_pdu.h"
@@ -19,7 +20,6 @@
 namespace gr::sparsetap {
 namespace {
 
-constexpr unsigned desired_port = 1;
 constexpr int estimate_port = 1;
 constexpr int taps_port = 2;
 

@@ -27,6 +27,7 @@ foreach(suite ${suites})
     add_test(NAME cpp_${suite} COMMAND sparsetap-qa ${suite})
     set_tests_properties(cpp_${suite} PROPERTIES FIXTURES_REQUIRED cpp TIMEOUT 900)
 endforeach()
+group_by_folder(sparsetap-qa)
 
 if(NOT KERNELS_ONLY)
     pkg_check_modules(soapy IMPORTED_TARGET SoapySDR)

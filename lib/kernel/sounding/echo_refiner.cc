@@ -8,7 +8,6 @@ namespace {
 
 using complex = std::complex<double>;
 constexpr complex j(0, 1);
-constexpr size_t stretches = echo_correlator::stretches;
 /// In samples: half the step of a derivative by delay.
 constexpr double nudge = 0.125;
 /// Keeps the equations solvable when two echoes meet.

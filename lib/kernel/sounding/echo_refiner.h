@@ -5,6 +5,8 @@
 
 namespace gr::sparsetap::kernel {
 
+constexpr size_t stretches = echo_correlator::stretches;
+
 /// What a step has found of one echo.
 struct echo_quality {
     double score; ///< its squared gain over that gain's variance

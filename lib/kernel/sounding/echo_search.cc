@@ -9,7 +9,6 @@
 namespace gr::sparsetap::kernel {
 namespace {
 
-constexpr size_t stretches = echo_correlator::stretches;
 /// The chance that noise alone gives a path in one search.
 constexpr double false_alarm = 1e-3;
 /// No radio's pulse is exactly the input's. An echo may leave this share of its gain

@@ -9,7 +9,7 @@
 namespace gr::sparsetap::kernel {
 namespace {
 
-using complex = std::complex<float>;
+using single = std::complex<float>;
 
 /// The reference is the mean of about this many blocks.
 constexpr double reference_blocks = 8;
@@ -19,21 +19,21 @@ constexpr double bins_alike = 2;
 constexpr int newton_steps = 3;
 
 /// to[i] = from[i] exp(j (first + i step))
-void spin(const complex* from, double first, double step, size_t count, complex* to)
+void spin(const single* from, double first, double step, size_t count, single* to)
 {
     // Short runs from an exact phase keep the rounding from piling up.
     constexpr size_t run = 64;
-    std::array<complex, run> turns;
+    std::array<single, run> turns;
     const std::complex<double> leap = std::polar(1.0, step * run);
     const std::complex<double> pace = std::polar(1.0, step);
     std::complex<double> turn = 1;
-    for (complex& each : turns) {
-        each = complex(turn);
+    for (single& each : turns) {
+        each = single(turn);
         turn *= pace;
     }
     turn = std::polar(1.0, first);
     for (size_t start = 0; start < count; start += run, turn *= leap) {
-        const complex base(turn);
+        const single base(turn);
         for (size_t i = 0; i < run; i++)
             to[start + i] = from[start + i] * turns[i] * base;
     }
@@ -43,7 +43,7 @@ void spin(const complex* from, double first, double step, size_t count, complex*
 
 /// Of a straight line through the phases of the relative spectrum.
 struct timing_meter::fit {
-    complex phase;
+    single phase;
     bool is_telling;
     timing rest; ///< beyond the lateness that was assumed
 };
@@ -100,7 +100,7 @@ std::optional<timing> timing_meter::measure(size_t reach)
 
     d_blocks = std::min(d_blocks + 1, reference_blocks);
     const auto share = static_cast<float>(1 / d_blocks);
-    const complex factor = share * std::conj(line.phase);
+    const single factor = share * std::conj(line.phase);
     advance(d_cross, lateness, d_scratch);
     for (size_t k = 0; k < d_reference.size(); k++)
         d_reference[k] = (1 - share) * d_reference[k] + factor * d_scratch[k];
@@ -150,7 +150,7 @@ timing_meter::fit timing_meter::fit_line(double lateness)
         sum += d_scratch[k];
         moment += d_scratch[k] * frequency(k);
     }
-    const complex phase(sum / std::abs(sum));
+    const single phase(sum / std::abs(sum));
     const auto centre = static_cast<float>((moment / sum).real());
 
     float slope = 0;
@@ -159,7 +159,7 @@ timing_meter::fit timing_meter::fit_line(double lateness)
     float across = 0;
 #pragma omp simd reduction(+ : slope, curvature, scatter, across)
     for (int k = 0; k < size; k++) {
-        const complex value = d_scratch[k] * std::conj(phase);
+        const single value = d_scratch[k] * std::conj(phase);
         const float offset = frequency(k) - centre;
         const float pull = value.imag() * offset;
         across += value.imag() * value.imag();
