@@ -4,9 +4,11 @@
 #include "heap_use.h"
 #include "scene.h"
 
+#include <gnuradio/block_detail.h>
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/vector_source.h>
 #include <gnuradio/blocks/vector_to_streams.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/fft/fft.h>
 #include <gnuradio/sparsetap/align.h>
 #include <gnuradio/sparsetap/apwl1.h>
@@ -78,11 +80,20 @@ QA_TEST(flowgraph, work_never_allocates_and_gets_large_calls)
 
 QA_TEST(flowgraph, the_taps_buffer_keeps_its_size_on_a_second_start)
 {
-    const auto block = apwl1_cc::make(self_tuned(1024));
+    struct measured : apwl1_cc {
+        using apwl1_cc::apwl1_cc;
+        bool start() override
+        {
+            taps_buffer = detail()->output(2)->bufsize();
+            return apwl1_cc::start();
+        }
+        int taps_buffer = 0;
+    };
+    const auto block = gnuradio::make_block_sptr<measured>(self_tuned(1024));
     const auto graph = wire(scene<complex>(1024, 4, 2000, 0.01F), block, 3, false);
     for (int start = 0; start < 3; start++) {
         graph->run();
-        CPPUNIT_ASSERT_EQUAL(2048L, block->max_output_buffer(2));
+        CPPUNIT_ASSERT_EQUAL(2048, block->taps_buffer);
     }
 }
 

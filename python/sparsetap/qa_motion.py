@@ -34,6 +34,13 @@ class Paths(unittest.TestCase):
                 scene = moving_scene(seed, doppler, length=40000)
                 self.assertLess(scene.excess(scene.run(), 25000), limit, (doppler, seed))
 
+    def test_motion_is_followed_again_after_many_abrupt_changes(self):
+        for seed, doppler in enumerate((1e-5, 3e-5, 1e-4, 1e-4)):
+            scene = moving_scene(seed, doppler, length=100000)
+            for at, lag in enumerate(np.random.default_rng(seed).integers(256, size=20)):
+                scene.echo[1500 * at:][:1500] = scene.level * path(scene, lag)[1500 * at:][:1500]
+            self.assertLess(scene.excess(scene.run(), 50000), -45, doppler)
+
     def test_the_taps_are_those_of_the_present_sample(self):
         scene = moving_scene(1, 2e-4, num_taps=32, length=3000)
         error, taps = scene.kernel().process(scene.x, scene.desired, return_taps=True)

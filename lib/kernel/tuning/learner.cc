@@ -260,15 +260,13 @@ void learner::plan_light_updates()
 
 void learner::update_fully(role now)
 {
-    // A leader that follows motion must never wait for the budget.
     const bool is_young = d_is_restarted && !has_seen(restart_lengths);
     const bool is_charged = is_young || now == role::lost || now == role::challenger;
     if (is_charged && !d_shop->given.update_interval)
         d_shop->budget.spend();
-    const size_t affordable = is_charged ? d_shop->budget.least_interval() : 0;
+
     // A short memory can pass for motion where a long one would find none, as on a sweep.
-    const bool may_move = now != role::challenger && has_seen(1) &&
-                          max_forgetting() > 0 && !(is_young && affordable > 0);
+    const bool may_move = now != role::challenger && has_seen(1) && max_forgetting() > 0;
 
     take_new_rows();
     if (!may_move)
@@ -276,7 +274,7 @@ void learner::update_fully(role now)
     const std::optional<knowledge> old = weigh_rows(may_move);
     if (old)
         move_taps(*old, may_move);
-    plan_next_update(affordable);
+    plan_next_update(now, is_charged);
     if (old)
         retire_rows(last(d_shop->window.window()) +
                     static_cast<int64_t>(d_schedule.interval()));
@@ -483,8 +481,16 @@ void learner::move_taps(const knowledge& old, bool may_move)
     d_motion.restrict_to(d_taps);
 }
 
-void learner::plan_next_update(size_t affordable)
+void learner::plan_next_update(role now, bool is_charged)
 {
+    // A leader that follows motion or is surprised must not wait for the budget. Its
+    // errors would start a challenger, which would keep the budget spent for good.
+    const bool is_leading = now == role::alone || now == role::challenged;
+    const bool is_converging = now != role::lost && !has_seen(lengths_to_converge);
+    const size_t affordable = is_charged && !(is_leading && has_velocity())
+                                  ? d_shop->budget.least_interval(is_converging)
+                                  : 0;
+
     const weighted_window& window = d_shop->window;
     const size_t rows =
         std::max(std::min(d_schedule.elapsed(), window.window()), noise_rows);
@@ -499,7 +505,8 @@ void learner::plan_next_update(size_t affordable)
           d_shop->solver.fitted(),
           sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
           d_motion.is_moving(),
-          affordable });
+          affordable,
+          is_leading && !is_converging });
 }
 
 /// Moves at least the rows before item `due` into the past.

@@ -135,7 +135,7 @@ private:
     double judge_motion(size_t fresh, const knowledge& old, const Lean& lean_along);
     void assume_past(size_t live, const knowledge& window);
     void move_taps(const knowledge& old, bool may_move);
-    void plan_next_update(size_t affordable);
+    void plan_next_update(role now, bool is_charged);
     void retire_rows(int64_t due);
     void restart_if_overflowed();
 };

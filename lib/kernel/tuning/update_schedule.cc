@@ -19,7 +19,7 @@ constexpr double least_share = 1.0 / 512;
 constexpr double moving_updates_per_age = 2;
 /// Beyond this many fitted taps, an update waits for a new row per two more.
 constexpr double few_taps = 128;
-/// Beyond this many, it also waits for a quarter of the rows that each of them has.
+/// Beyond this many, it also waits until the rows have grown by up to a quarter.
 constexpr double many_taps = 1024;
 /// The most by which fitted errors are taken to understate the next ones.
 constexpr double most_overfit = 1.4;
@@ -144,9 +144,8 @@ void update_schedule::updated(const outcome& update)
 
     const bool learning = update.before > unexpected * d_expected;
     d_soonest = d_fixed ? d_least : soonest_after(update);
-    d_interval = learning || d_fixed
-                     ? d_soonest
-                     : std::max(d_soonest, static_cast<size_t>(latest_after(update)));
+    const auto wanted = learning ? 0 : static_cast<size_t>(latest_after(update));
+    d_interval = d_fixed.value_or(std::max({ d_soonest, update.affordable, wanted }));
 }
 
 size_t update_schedule::soonest_after(const outcome& update) const
@@ -155,11 +154,11 @@ size_t update_schedule::soonest_after(const outcome& update) const
     const size_t least = d_seen >= d_num_taps ? d_least : 2 * d_least;
     const auto for_dense = static_cast<size_t>(
         std::max({ (update.fitted - few_taps) / 2,
-                   (update.fitted - many_taps) * update.rows_per_tap / 4,
+                   (1 - many_taps / std::max(update.fitted, many_taps)) * update.age / 2,
                    0.0 }));
     const auto for_memory = static_cast<size_t>(update.age * least_share);
     return std::max(std::min(std::max({ least, for_dense, for_memory }), d_window),
-                    update.affordable);
+                    update.may_overspend ? 0 : update.affordable);
 }
 
 double update_schedule::latest_after(const outcome& update) const

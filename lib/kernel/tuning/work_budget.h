@@ -12,9 +12,9 @@ namespace gr::sparsetap::kernel {
 class work_budget
 {
 public:
-    /// An update costs about as much as its window, and half of that if real.
+    /// An update costs about as much as NLMS does on 1.3 windows; half of that if real.
     work_budget(size_t window, bool complex)
-        : d_period(static_cast<double>(window) / (complex ? 1 : 2)),
+        : d_period(static_cast<double>(window) * (complex ? 1.3 : 0.65)),
           d_reserve(std::max(reserve_samples / d_period, least_reserve))
     {
     }
@@ -26,10 +26,12 @@ public:
     void spend() { d_spent++; }
     void reset() { d_spent = 0; }
 
-    /// Zero for the first half of the reserve, and at its end what the samples pay for.
-    size_t least_interval() const
+    /// Zero for the first half of the reserve, and at its end about what the samples pay
+    /// for: less for a learner that is still converging, and more for the others.
+    size_t least_interval(bool is_urgent) const
     {
-        return static_cast<size_t>(d_period * std::max(2 * d_spent / d_reserve - 1, 0.0));
+        const double shortage = std::max(2 * d_spent / d_reserve - 1, 0.0);
+        return static_cast<size_t>(d_period * shortage * (is_urgent ? 0.5 : 1.5));
     }
 
 private:
