@@ -6,7 +6,7 @@ import unittest
 import numpy as np
 from gnuradio import sparsetap
 from qa_scenes import MANUAL, decibels, filtered, make_scene, random_taps, white
-from qa_signals import multicarrier, pulse_shaped
+from qa_signals import band_limited, multicarrier, pulse_shaped
 
 SEEDS = range(3)
 
@@ -36,7 +36,8 @@ class Paths(unittest.TestCase):
 
     def test_motion_is_followed_again_after_many_abrupt_changes(self):
         for seed, doppler in enumerate((1e-5, 3e-5, 1e-4, 1e-4)):
-            scene = moving_scene(seed, doppler, length=100000)
+            x = band_limited(np.random.default_rng(seed), 100000, 0.3) if seed % 2 else None
+            scene = moving_scene(seed, doppler, length=100000, x=x)
             for at, lag in enumerate(np.random.default_rng(seed).integers(256, size=20)):
                 scene.echo[1500 * at:][:1500] = scene.level * path(scene, lag)[1500 * at:][:1500]
             self.assertLess(scene.excess(scene.run(), 50000), -45, doppler)

@@ -13,6 +13,8 @@ constexpr double memory_lengths = 32;
 /// One block counts as at most this many usual ones, so that no impulse settles the
 /// matter.
 constexpr double most_blocks = 16;
+/// Per block that is that much quieter, so that no burst settles it either.
+constexpr double loud_past_fade = 0.9;
 /// The terms come in below the first share of the linear error, and go out above the
 /// second.
 constexpr double worth_using = 0.9;
@@ -84,6 +86,10 @@ void linear_fallback::judge_block()
     const double longest =
         memory_lengths * std::max(static_cast<double>(shape().num_taps) / block, 1.0);
     const double memory = std::clamp(static_cast<double>(++d_blocks) / 4, 1.0, longest);
+    if (most_blocks * linear < d_linear_record.usual) {
+        d_linear_record.usual *= loud_past_fade;
+        d_terms_record.usual *= loud_past_fade;
+    }
     const double usual = d_linear_record.usual > 0 ? d_linear_record.usual : linear;
     // Both are scaled alike, which keeps their ratio.
     const double scale = std::min(most_blocks * usual / linear, 1.0);

@@ -260,7 +260,7 @@ void learner::plan_light_updates()
 
 void learner::update_fully(role now)
 {
-    const bool is_young = d_is_restarted && !has_seen(restart_lengths);
+    const bool is_young = d_is_restarted && !has_seen(restart_lengths) && !has_velocity();
     const bool is_charged = is_young || now == role::lost || now == role::challenger;
     if (is_charged && !d_shop->given.update_interval)
         d_shop->budget.spend();
@@ -487,9 +487,8 @@ void learner::plan_next_update(role now, bool is_charged)
     // errors would start a challenger, which would keep the budget spent for good.
     const bool is_leading = now == role::alone || now == role::challenged;
     const bool is_converging = now != role::lost && !has_seen(lengths_to_converge);
-    const size_t affordable = is_charged && !(is_leading && has_velocity())
-                                  ? d_shop->budget.least_interval(is_converging)
-                                  : 0;
+    const size_t affordable =
+        is_charged ? d_shop->budget.least_interval(is_converging) : 0;
 
     const weighted_window& window = d_shop->window;
     const size_t rows =

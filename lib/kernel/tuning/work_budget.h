@@ -23,7 +23,8 @@ public:
     {
         d_spent = std::max(d_spent - static_cast<double>(count) / d_period, 0.0);
     }
-    void spend() { d_spent++; }
+    /// There is no debt, which would slow the next restarts beyond use.
+    void spend() { d_spent = std::min(d_spent + 1, d_reserve); }
     void reset() { d_spent = 0; }
 
     /// Zero for the first half of the reserve, and at its end about what the samples pay
@@ -31,7 +32,7 @@ public:
     size_t least_interval(bool is_urgent) const
     {
         const double shortage = std::max(2 * d_spent / d_reserve - 1, 0.0);
-        return static_cast<size_t>(d_period * shortage * (is_urgent ? 0.5 : 1.5));
+        return static_cast<size_t>(d_period * shortage * (is_urgent ? 0.5 : 2.5));
     }
 
 private:
