@@ -29,6 +29,15 @@ class BadSamples(unittest.TestCase):
                         self.assertEqual(kernel.bad_samples(), 30)
                         self.assertLess(scene.excess(error, 3200, 3700), before + 2)
 
+    def test_a_long_run_of_them_while_converging_leaves_no_trace(self):
+        for start in 130, 200, 280:
+            for count in 150, 400, 1000:
+                for stream in 0, 1:
+                    scene = make_scene(start + count, 64, 5, 45, 10000)
+                    streams = [scene.x.copy(), scene.desired]
+                    streams[stream][start:start + count] = np.nan
+                    self.assertLess(scene.excess(scene.kernel().process(*streams), 7000), -70)
+
     def test_what_a_bad_sample_hides_is_never_learnt_from(self):
         scene = make_scene(num_taps=32, length=3000)
         scene.x[1000] = np.nan

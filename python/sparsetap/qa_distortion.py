@@ -115,6 +115,11 @@ class Levels(unittest.TestCase):
             error = tracked(scene)[1]
             self.assertLess(scene.excess(error, 200000 if idle.start else 203000), -48)
 
+    def test_a_loud_burst_of_interference_does_not_keep_the_terms_out(self):
+        scene = ofdm_scene(length=40000)
+        scene.noise[:12000] += 30 * white(np.random.default_rng(1), 12000)
+        self.assertLess(scene.excess(tracked(scene)[1], 32000), -55)
+
     def test_a_drive_that_is_turned_down_for_good(self):
         scene = ofdm_scene(3, 260000)
         scene.x[:20000] *= 300

@@ -149,16 +149,22 @@ void slab_weights::measure_blocks(const sizes& rows, size_t blocks)
 float slab_weights::pool_blocks(size_t blocks, float plausible)
 {
     float* sorted = d_sorted.data();
-    std::copy_n(d_noise.data(), blocks, sorted);
-    std::nth_element(sorted, sorted + blocks / 2, sorted + blocks);
-    const float median = sorted[blocks / 2];
+    // Blocks of void rows have no errors, and would pass for noiseless ones.
+    size_t heard = 0;
+    for (size_t block = 0; block < blocks; block++)
+        if (d_predicted[block] > 0)
+            sorted[heard++] = d_noise[block];
+    if (heard == 0)
+        return d_noise[0];
+    std::nth_element(sorted, sorted + heard / 2, sorted + heard);
+    const float median = sorted[heard / 2];
     const auto is_usual = [median](float noise) {
         return noise < median * same_noise && noise * same_noise > median;
     };
     double energy = 0;
     double count = 0;
     for (size_t block = 0; block < blocks; block++) {
-        if (is_usual(d_noise[block])) {
+        if (d_predicted[block] > 0 && is_usual(d_noise[block])) {
             energy += double{ d_noise[block] } * d_noise[block];
             count++;
         }
