@@ -137,6 +137,9 @@ void measure_real_time(const options& given)
           [](apwl1_config& config) { config.track_dc = config.track_carrier = true; } },
         { "dense, still", dense },
         { "a new channel every 32L samples", restless },
+        { "the same, update_interval=L",
+          restless,
+          [](apwl1_config& config) { config.update_interval = config.num_taps; } },
     };
     const size_t lengths[] = { 128, 1024, 4096 };
     std::vector<std::string> columns{ "" };
@@ -170,15 +173,17 @@ void measure_real_time(const options& given)
                                       rate / 1e6 / std::stod(yardstick[row.size()]),
                                       result.excess_db));
             stalls.back().push_back(
-                fmt::format("{:.1f}, {}, {}",
+                fmt::format("{:.1f}, {}, {}, {:.0f}k",
                             quantile(settled, 1) * rate / default_buffer,
                             three_digits(rate_within_buffer(settled) / 1e6),
-                            three_digits(rate_within_buffer(result.call_seconds) / 1e6)));
+                            three_digits(rate_within_buffer(result.call_seconds) / 1e6),
+                            backlog(result.call_seconds, rate / 2) / 1e3));
         }
         print_row(row);
     }
-    print_header("The slowest call at that rate, in default buffers; MS/s at which such "
-                 "a buffer never fills once converged; the same from a cold start",
+    print_header("The slowest call at that rate, in default buffers. MS/s at which such "
+                 "a buffer never fills: once converged, and from a cold start. Items "
+                 "that wait at half the rate, from a cold start",
                  columns);
     std::for_each(stalls.begin(), stalls.end(), print_row);
 }
