@@ -11,6 +11,8 @@
 #include <speex/speex_echo.h>
 #include <volk/volk.h>
 
+#include <utility>
+
 // In liquid-dsp 1.5 a deprecation meant for the function before it lands on `push`.
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 
@@ -72,6 +74,27 @@ processor<T> liquid_processor(size_t num_taps)
                                 eqlms_cccf_step>(num_taps);
 }
 
+/// The filter that Speex puts on the microphone at 48 kHz: two zeros at DC, and poles
+/// close to them.
+class dc_notch
+{
+public:
+    float operator()(float x)
+    {
+        const double w = x + 2 * radius * d_last - pole_product * d_before;
+        const double y = radius * (w - 2 * d_last + d_before);
+        d_before = std::exchange(d_last, w);
+        return static_cast<float>(y);
+    }
+
+private:
+    static constexpr double radius = 0.992;
+    static constexpr double pole_product =
+        radius * radius + 0.7 * (1 - radius) * (1 - radius);
+    double d_last = 0;
+    double d_before = 0;
+};
+
 /// Speex works on frames of 16-bit samples, so it adds a frame of latency.
 processor<float> speex_processor(size_t num_taps)
 {
@@ -89,13 +112,16 @@ processor<float> speex_processor(size_t num_taps)
     speex_echo_ctl(canceller.get(), SPEEX_ECHO_SET_SAMPLING_RATE, &rate);
     return [canceller,
             frame,
+            notch = dc_notch(),
             words = std::vector<spx_int16_t>(3 * static_cast<size_t>(frame))](
                const float* x, const float* d, float* error, size_t count) mutable {
         spx_int16_t* played = words.data();
         spx_int16_t* heard = played + frame;
         spx_int16_t* left = heard + frame;
         for (size_t n = 0; n < count; n += frame) {
-            volk_32f_s32f_convert_16i(played, x + n, scale, frame);
+            // On one stream only, the notch would make the channel longer than the taps.
+            std::transform(x + n, x + n + frame, error + n, std::ref(notch));
+            volk_32f_s32f_convert_16i(played, error + n, scale, frame);
             volk_32f_s32f_convert_16i(heard, d + n, scale, frame);
             speex_echo_cancellation(canceller.get(), heard, played, left);
             volk_16i_s32f_convert_32f(error + n, left, scale, frame);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
+#include "kernel/offsets/gain_tracker.h"
 #include "kernel/tuning/linear_prediction.h"
 #include "kernel/tuning/metric.h"
 #include "kernel/tuning/partitioned_filter.h"
@@ -214,6 +215,27 @@ QA_TEST(tuning, the_noise_level_hardly_notices_impulses_or_void_rows)
             kernel::noise_level(errors.view(), values.size(), sizes.data()) / rms,
             0.1);
     }
+}
+
+QA_TEST(tuning, a_gain_that_creeps_down_leaves_room_for_a_jump)
+{
+    constexpr size_t rows = 32;
+    std::mt19937 random(7);
+    kernel::gain_tracker gain;
+    simd::plane_buffer estimates(rows, true);
+    simd::plane_buffer errors(rows, true);
+    const auto observe = [&](float change) {
+        put(random_values(random, rows, true), estimates.view());
+        put(random_values(random, rows, true), errors.view());
+        simd::mix(change, estimates.view(), 0.01F, errors.view(), rows, errors.view());
+        return gain.observe(errors.view(), estimates.view(), rows, { 1, false });
+    };
+    for (int block = 0; block < 5000; block++)
+        observe(-0.005F);
+    const float before = std::abs(gain.value());
+    CHECK_AT_MOST(0.1, before, "the creep is followed at first");
+    CPPUNIT_ASSERT(observe(-0.9F));
+    CPPUNIT_ASSERT_DOUBLES_EQUAL(0.1, std::abs(gain.value()) / before, 0.005);
 }
 
 } // namespace gr::sparsetap::qa

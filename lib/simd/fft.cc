@@ -135,10 +135,13 @@ void fft::forward(size_t filled, spectrum& out)
         fftwf_execute_dft_r2c(d_plans.forward, time, as_fftw(out.data()));
         return;
     }
-    for (const radix_pass& pass : d_passes)
-        pass.forward(time, d_size);
-    for (size_t at = 0; at < d_size; at += d_piece)
+    // Depth first, so that a part is finished while it is cached.
+    for (size_t at = 0; at < d_size; at += d_piece) {
+        for (const radix_pass& pass : d_passes)
+            if (at % pass.size() == 0)
+                pass.forward(time + 2 * at);
         fftwf_execute_dft(d_plans.forward, as_fftw(time + 2 * at), as_fftw(&out[at]));
+    }
 }
 
 void fft::inverse(spectrum& in)
@@ -148,10 +151,13 @@ void fft::inverse(spectrum& in)
         fftwf_execute_dft_c2r(d_plans.inverse, as_fftw(in.data()), time);
         return;
     }
-    for (size_t at = 0; at < d_size; at += d_piece)
+    for (size_t at = 0; at < d_size; at += d_piece) {
         fftwf_execute_dft(d_plans.inverse, as_fftw(&in[at]), as_fftw(time + 2 * at));
-    for (auto pass = d_passes.rbegin(); pass != d_passes.rend(); ++pass)
-        pass->inverse(time, d_size);
+        const size_t end = at + d_piece;
+        for (auto pass = d_passes.rbegin(); pass != d_passes.rend(); ++pass)
+            if (end % pass->size() == 0)
+                pass->inverse(time + 2 * (end - pass->size()));
+    }
 }
 
 void fft::convolve(const spectrum& a, spectrum& b)

@@ -56,17 +56,15 @@ radix_pass::radix_pass(size_t size) : d_quarter(size / 4)
 }
 
 SPARSETAP_VECTORISED
-void radix_pass::forward(float* values, size_t count) const
+void radix_pass::forward(float* values) const
 {
-    for (size_t at = 0; at < count; at += 4 * d_quarter)
-        butterflies<false>(d_twiddles.data(), d_quarter, values + 2 * at);
+    butterflies<false>(d_twiddles.data(), d_quarter, values);
 }
 
 SPARSETAP_VECTORISED
-void radix_pass::inverse(float* values, size_t count) const
+void radix_pass::inverse(float* values) const
 {
-    for (size_t at = 0; at < count; at += 4 * d_quarter)
-        butterflies<true>(d_twiddles.data(), d_quarter, values + 2 * at);
+    butterflies<true>(d_twiddles.data(), d_quarter, values);
 }
 
 } // namespace gr::sparsetap::simd

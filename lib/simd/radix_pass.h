@@ -14,9 +14,11 @@ public:
     /// `size` is a multiple of 16.
     explicit radix_pass(size_t size);
 
-    /// On each `size` of `count` interleaved values.
-    void forward(float* values, size_t count) const;
-    void inverse(float* values, size_t count) const;
+    size_t size() const { return 4 * d_quarter; }
+
+    /// On `size` interleaved values.
+    void forward(float* values) const;
+    void inverse(float* values) const;
 
 private:
     size_t d_quarter;

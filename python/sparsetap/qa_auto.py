@@ -81,6 +81,15 @@ class Convergence(Case):
         self.check(lambda seed, _: make_scene(seed, 64, 4, length=300000),
                    {(1500, 2000): -51, (15000, 20000): -60, (250000, None): -68})
 
+    def test_a_still_channel_raises_no_false_alarms(self):
+        for real in (False, True):
+            scene = make_scene(1, 4096, 6, length=1 << 21, real=real)
+            kernel, desired, seen = scene.kernel(), scene.desired, []
+            for piece in np.split(np.arange(1 << 21), 512):
+                kernel.process(scene.x[piece], desired[piece])
+                seen.append(kernel.taps().tobytes())
+            self.assertLess(len(set(seen[64:])), 25, real)
+
     def test_given_settings_are_obeyed_and_still_converge(self):
         scene = make_scene(length=3000)
         _, taps = scene.kernel(update_interval=37).process(scene.x, scene.desired, return_taps=True)

@@ -34,6 +34,21 @@ class Paths(unittest.TestCase):
                 scene = moving_scene(seed, doppler, length=40000)
                 self.assertLess(scene.excess(scene.run(), 25000), limit, (doppler, seed))
 
+    def test_a_long_filter_follows_as_fast_as_a_short_one(self):
+        for seed in SEEDS:
+            scene = moving_scene(seed, 5e-5, num_taps=8192, length=200000)
+            self.assertLess(scene.excess(scene.run(), 100000), -46, seed)
+
+    def test_paths_that_fade_through_zero_are_not_held_back(self):
+        for seed in SEEDS:
+            scene = make_scene(seed, 1024, 6, snr_db=30, length=400000, real=True)
+            shifts = np.random.default_rng(seed).uniform(5e-5, 1e-4, 6)
+            scene.echo = sum(scene.taps[lag] * path(scene, lag) * turn(scene, shift).real
+                             for lag, shift in zip(np.flatnonzero(scene.taps), shifts))
+            error = scene.run()
+            worst = max(scene.excess(error, at, at + 5000) for at in range(50000, 400000, 5000))
+            self.assertLess(worst, -35, seed)
+
     def test_motion_is_followed_again_after_many_abrupt_changes(self):
         for seed, doppler in enumerate((1e-5, 3e-5, 1e-4, 1e-4)):
             x = band_limited(np.random.default_rng(seed), 100000, 0.3) if seed % 2 else None

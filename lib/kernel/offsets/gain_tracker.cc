@@ -20,6 +20,8 @@ constexpr double chance_agreement = 0.15;
 constexpr double recent_share = 0.25;
 /// Beyond 80 dB either way, the taps must follow.
 constexpr double max_gain = 1e4;
+/// Half of that range is kept for jumps.
+constexpr double max_creep = 1e2;
 
 } // namespace
 
@@ -33,20 +35,20 @@ bool gain_tracker::is_resting() const
 bool gain_tracker::observe(simd::const_planes errors,
                            simd::const_planes estimates,
                            size_t rows,
-                           double max_share)
+                           const situation& now)
 {
-    const auto count = static_cast<double>(rows);
     fit block{};
-    block.estimate = simd::energy(estimates, rows) / count;
-    block.error = simd::energy(errors, rows) / count;
+    block.rows = static_cast<double>(rows);
+    block.estimate = simd::energy(estimates, rows) / block.rows;
+    block.error = simd::energy(errors, rows) / block.rows;
     if (!std::isnormal(block.estimate) || !std::isnormal(block.error))
         return false;
     block.change = std::complex<double>(simd::inner(errors, estimates, rows)) /
-                   (block.estimate * count);
+                   (block.estimate * block.rows);
     // The difference is no better than the floats that were summed.
     block.left = std::max(block.error - std::norm(block.change) * block.estimate,
                           1e-7 * block.error);
-    block.variance = block.left / (count * block.estimate);
+    block.variance = block.left / (block.rows * block.estimate);
 
     if (is_jump(block) && multiply(1.0 + block.change)) {
         // Noise from before the amplifier keeps its size here, and noise from after it
@@ -67,7 +69,7 @@ bool gain_tracker::observe(simd::const_planes errors,
     // One block late: the one in which a jump begins must not hide it from the next.
     const double changed = std::min(std::norm(block.change), 1.0) * block.estimate;
     d_changed += (std::exchange(d_last_changed, changed) - d_changed) / memory;
-    wander(block, max_share);
+    wander(block, now);
     return false;
 }
 
@@ -89,20 +91,28 @@ bool gain_tracker::is_jump(const fit& block) const
 }
 
 /// Successive changes point the same way while too little of them is followed.
-void gain_tracker::wander(const fit& block, double max_share)
+void gain_tracker::wander(const fit& block, const situation& now)
 {
     const double trust = 1 / (1 + clear * std::max(scatter(), block.variance));
     const double sizes = std::sqrt(std::norm(block.change) * std::norm(d_recent_change));
     const double agreement =
         sizes > 0 ? std::real(block.change * std::conj(d_recent_change)) / sizes : 0;
+    // Taps with velocities lag a little, in part together. That is not worth following
+    // unless it adds to what noise gives.
+    const double by_chance = d_noise / block.rows;
+    const double worth =
+        now.taps_move ? 1 - by_chance / std::max(d_changed, by_chance) : 1;
     // The log-likelihood ratio, for a cosine of variance 1/2.
-    d_evidence += 2 * chance_agreement * (trust * agreement - chance_agreement);
+    d_evidence += 2 * chance_agreement * (trust * worth * agreement - chance_agreement);
     d_evidence = std::clamp(d_evidence, 0.0, full_evidence);
 
     const double share =
         d_evidence > full_evidence / 2 ? std::exp(d_evidence - full_evidence) : 0;
     d_recent_change += std::max(share, recent_share) * (block.change - d_recent_change);
-    const auto factor = 1.0 + block.change * (std::min(share, max_share) * trust);
+    auto factor = 1.0 + block.change * (std::min(share, now.max_share) * trust);
+    // Fitted to a noisy estimate, the gain creeps down while the taps grow to match.
+    if (std::abs(d_value) * max_creep < 1 && std::abs(factor) < 1)
+        factor /= std::abs(factor);
     if (factor != 1.0 && multiply(factor))
         d_turn += std::arg(factor);
 }

@@ -19,12 +19,16 @@ public:
     /// Whether it has nothing to follow or to refine.
     bool is_resting() const;
 
-    /// Takes a block of errors and estimates, both without the gain. At most `max_share`
-    /// of a small change is followed. Returns true if the gain has jumped.
+    struct situation {
+        double max_share; ///< of a small change that may be followed
+        bool taps_move;   ///< whether they have velocities
+    };
+    /// Takes a block of errors and estimates, both without the gain. Returns true if the
+    /// gain has jumped.
     bool observe(simd::const_planes errors,
                  simd::const_planes estimates,
                  size_t rows,
-                 double max_share);
+                 const situation& now);
 
     /// Radians that it has turned since the last call, jumps aside.
     double take_turn() { return std::exchange(d_turn, 0); }
@@ -32,6 +36,7 @@ public:
 private:
     /// A block's least-squares fit. Powers are per row.
     struct fit {
+        double rows;
         std::complex<double> change;
         double estimate;
         double error;
@@ -53,7 +58,7 @@ private:
     double scatter() const { return d_estimate > 0 ? d_changed / d_estimate : 1; }
     bool is_clear(const fit& block) const;
     bool is_jump(const fit& block) const;
-    void wander(const fit& block, double max_share);
+    void wander(const fit& block, const situation& now);
     bool multiply(std::complex<double> factor);
 };
 

@@ -1,9 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/support/chance.h"
 #include "metric.h"
 
 namespace gr::sparsetap::kernel {
+
+/// A tap lies within so many deviations of its prior. One that grows between two
+/// projections takes the prior with it.
+constexpr auto widest_tap = static_cast<float>(sure);
 
 /// Chooses the weighted l1 ball from the data, and projects each tap's own estimate onto
 /// it.

@@ -148,16 +148,17 @@ simd::sparse_vector& descent::step_on(new_rows& rows,
     rows.gradient(d_list, unit, slope);
     rescale_listed(slope);
     // The old rows held the taps against their priors, and now do so less.
-    const auto pull = static_cast<float>(forgotten / unit);
+    const auto pull = static_cast<float>(forgotten);
+    const auto inverse_unit = static_cast<float>(1 / unit);
     for (size_t i = 0; i < d_list.count; i++) {
         const int32_t k = d_list.index[i];
-        if (d_list.free[i] > 0)
-            simd::store(slope,
-                        i,
-                        simd::load(slope, i) -
-                            simd::load(taps, k) *
-                                (pull * d_list.stiffness[i] /
-                                 d_model.scale(d_model.locate(k).stream)));
+        if (d_list.free[i] == 0)
+            continue;
+        const auto tap = simd::load(taps, k) *
+                         (inverse_unit / d_model.scale(d_model.locate(k).stream));
+        const float stiffness =
+            std::min(d_list.stiffness[i], widest_tap * widest_tap / std::norm(tap));
+        simd::store(slope, i, simd::load(slope, i) - tap * (pull * stiffness));
     }
     d_metric.apply(slope, heading);
     simd::multiply(heading, 1, d_list.free.data(), d_list.count, heading);

@@ -202,8 +202,10 @@ bool learner::follow_gain(size_t rows)
     // Taps with a memory as short as the gain's would fight it.
     const auto block = static_cast<double>(rows);
     const double max_share = d_known.age > 2 * block ? max_forgetting() * block : 0;
-    const bool jumped = d_gain.observe(
-        d_surprises.at(last(rows)), recent_estimates(rows), rows, max_share);
+    const bool jumped = d_gain.observe(d_surprises.at(last(rows)),
+                                       recent_estimates(rows),
+                                       rows,
+                                       { max_share, has_velocity() });
     if (jumped)
         d_channel_age = 0;
     return jumped;
@@ -456,8 +458,24 @@ void learner::assume_past(size_t live, const knowledge& window)
     d_past_is_assumed = false;
 }
 
+/// A prior covers what its tap has grown to since the last projection, and how far it
+/// moves within the memory. Otherwise a path would be dropped as it fades through zero.
+void learner::widen_priors()
+{
+    const auto horizon = static_cast<float>(d_motion.trust() * rows_known());
+    for (size_t i = 0; i < d_taps.nonzeros; i++) {
+        const size_t k = d_taps.index[i];
+        d_priors[k] = std::max(
+            { d_priors[k],
+              std::abs(simd::load(d_taps.values.view(), k)) / widest_tap,
+              std::abs(simd::load(d_motion.trend().values.view(), k)) * horizon });
+    }
+}
+
 void learner::move_taps(const knowledge& old, bool may_move)
 {
+    if (d_motion.is_moving() || has_velocity())
+        widen_priors();
     const descent::problem posed{
         d_shop->window, d_past, 1 - d_past_known.information / d_known.information,
         rows_known(),   d_unit, !has_seen(1)

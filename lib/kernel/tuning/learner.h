@@ -134,6 +134,7 @@ private:
     template <class Lean>
     double judge_motion(size_t fresh, const knowledge& old, const Lean& lean_along);
     void assume_past(size_t live, const knowledge& window);
+    void widen_priors();
     void move_taps(const knowledge& old, bool may_move);
     void plan_next_update(role now, bool is_charged);
     void retire_rows(int64_t due);

@@ -2,6 +2,7 @@
 #include "update_schedule.h"
 
 #include "kernel/support/chance.h"
+#include "slab_weights.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -55,6 +56,14 @@ size_t in_whole_vectors(size_t rows)
     return rows < 2 * vector ? rows : rows / vector * vector;
 }
 
+/// In variances. A false alarm costs a dozen updates, whose price grows with the window.
+/// So it is as rare per window as a sure test's, however often that is watched.
+double alarm_level(size_t window)
+{
+    const double watches = static_cast<double>(window) / noise_rows;
+    return sure * sure + 2 * std::log(std::max(watches, 1.0));
+}
+
 } // namespace
 
 update_schedule::update_schedule(size_t num_taps,
@@ -66,6 +75,7 @@ update_schedule::update_schedule(size_t num_taps,
       d_least(fixed.value_or(
           std::min(window, std::max(num_taps / most_updates, least_interval)))),
       d_complex(complex),
+      d_alarm_level(alarm_level(window)),
       d_fixed(fixed),
       d_soonest(d_least),
       d_interval(d_least)
@@ -85,15 +95,18 @@ void update_schedule::watch(float level, size_t rows)
 {
     if (!(level > 0 && d_expected > 0))
         return;
-    d_drift += (std::log(level / d_expected) - d_drift) / drift_watches;
-    // The log of a level from n real values has a variance of 1 / 2n.
-    const double variance = (1 / ((2 * drift_watches - 1) * static_cast<double>(rows)) +
-                             1 / static_cast<double>(d_expected_rows)) /
-                            (2 * parts(d_complex));
-    if (level < unexpected * d_expected && level * unexpected > d_expected &&
-        d_drift * d_drift < sure * sure * variance)
-        return;
-    alert();
+    // The log of a level from n real values is low by 1 / 2n, and has that variance.
+    const double own = 1 / (2 * parts(d_complex) * static_cast<double>(rows));
+    const double expected =
+        1 / (2 * parts(d_complex) * static_cast<double>(d_expected_rows));
+    d_drift += (std::log(level / d_expected) + own - expected - d_drift) / drift_watches;
+    const double variance = own / (2 * drift_watches - 1) + expected;
+    // One watch falls that far too often by chance to count once errors have settled.
+    const bool has_fallen =
+        level * unexpected <= d_expected && d_calm < static_cast<double>(d_window);
+    if (has_fallen || level >= unexpected * d_expected ||
+        d_drift * d_drift >= d_alarm_level * variance)
+        alert();
 }
 
 bool update_schedule::glance(float rms, size_t rows)
@@ -151,7 +164,12 @@ void update_schedule::updated(const outcome& update)
 size_t update_schedule::soonest_after(const outcome& update) const
 {
     // With fewer rows than taps, there is little to hurry for.
-    const size_t least = d_seen >= d_num_taps ? d_least : 2 * d_least;
+    size_t least = d_seen >= d_num_taps ? d_least : 2 * d_least;
+    // Paths that outran the updates would never leave the calm that light ones need.
+    if (update.is_moving && update.fitted <= few_taps) {
+        const auto keeps_up = static_cast<size_t>(update.age / moving_updates_per_age);
+        least = std::min(least, std::max(keeps_up, least_light_interval));
+    }
     const auto for_dense = static_cast<size_t>(
         std::max({ (update.fitted - few_taps) / 2,
                    (1 - many_taps / std::max(update.fitted, many_taps)) * update.age / 2,

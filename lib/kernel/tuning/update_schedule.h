@@ -59,6 +59,7 @@ private:
     size_t d_window;
     size_t d_least;
     bool d_complex;
+    double d_alarm_level;
 
     std::optional<size_t> d_fixed;
     size_t d_elapsed = 0;
