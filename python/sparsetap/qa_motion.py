@@ -35,9 +35,10 @@ class Paths(unittest.TestCase):
                 self.assertLess(scene.excess(scene.run(), 25000), limit, (doppler, seed))
 
     def test_a_long_filter_follows_as_fast_as_a_short_one(self):
-        for seed in SEEDS:
-            scene = moving_scene(seed, 5e-5, num_taps=8192, length=200000)
-            self.assertLess(scene.excess(scene.run(), 100000), -46, seed)
+        for num_taps, doppler, limit in ((8192, 5e-5, -46), (1024, 2e-4, -40)):
+            for seed in SEEDS:
+                scene = moving_scene(seed, doppler, num_taps=num_taps, length=200000)
+                self.assertLess(scene.excess(scene.run(), 100000), limit, (num_taps, seed))
 
     def test_paths_that_fade_through_zero_are_not_held_back(self):
         for seed in SEEDS:
@@ -56,6 +57,28 @@ class Paths(unittest.TestCase):
             for at, lag in enumerate(np.random.default_rng(seed).integers(256, size=20)):
                 scene.echo[1500 * at:][:1500] = scene.level * path(scene, lag)[1500 * at:][:1500]
             self.assertLess(scene.excess(scene.run(), 50000), -45, doppler)
+
+    def test_a_still_channel_that_starts_to_move(self):
+        for num_taps, snr_db, shift, share, limit in (
+                (256, 70, 3e-6, 1, -78), (256, 50, 3e-5, 1, -55), (2048, 60, 2e-5, 0.2, -60)):
+            scene = make_scene(1, num_taps, 6, snr_db=snr_db, length=200000)
+            turning = np.exp(2j * np.pi * shift * np.maximum(scene.time - 80000, 0))
+            scene.echo *= 1 - share + share * turning
+            self.assertLess(scene.excess(scene.run(), 150000), limit, (num_taps, shift))
+
+    def test_fast_paths_are_found_after_the_restarts_have_been_used_up(self):
+        scene = make_scene(0, 2048, 5, snr_db=40, length=400000)
+        for at, lag in enumerate(np.random.default_rng(0).integers(2048, size=8)):
+            scene.echo[20000 * at:][:20000] = scene.level * path(scene, lag)[20000 * at:][:20000]
+        scene.echo[160000:] *= turn(scene, 1.5e-4)[160000:]
+        self.assertLess(scene.excess(scene.run(), 350000), -38)
+
+    def test_weak_paths_are_found_once_the_motion_has_stopped(self):
+        for seed in SEEDS:
+            scene = make_scene(seed, 512, 2, snr_db=30, length=300000)
+            scene.echo *= np.exp(2j * np.pi * 1e-4 * np.minimum(scene.time, 100000))
+            scene.echo += 0.003 * scene.level * sum(path(scene, lag) for lag in range(7, 500, 50))
+            self.assertLess(scene.excess(scene.run(), 250000), -48, seed)
 
     def test_the_taps_are_those_of_the_present_sample(self):
         scene = moving_scene(1, 2e-4, num_taps=32, length=3000)

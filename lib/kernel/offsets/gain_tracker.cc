@@ -12,6 +12,8 @@ constexpr double memory = 32;
 constexpr double clear = 100;
 /// A jump leaves at most this many times the usual noise, and takes off more than that.
 constexpr double margin = 3;
+/// More like jumps than this in quick succession are a steady turn, and for the taps.
+constexpr double most_jumps = 8;
 /// The share of a change that is followed is exp(evidence - full_evidence), from half of
 /// that evidence on.
 constexpr double full_evidence = 8;
@@ -50,7 +52,10 @@ bool gain_tracker::observe(simd::const_planes errors,
                           1e-7 * block.error);
     block.variance = block.left / (block.rows * block.estimate);
 
+    const double changed = std::min(std::norm(block.change), 1.0) * block.estimate;
     if (is_jump(block) && multiply(1.0 + block.change)) {
+        if (d_blocks_since_jump < memory)
+            d_changed += changed / (memory * most_jumps);
         // Noise from before the amplifier keeps its size here, and noise from after it
         // does not.
         d_noise = block.left / std::norm(1.0 + block.change);
@@ -67,7 +72,6 @@ bool gain_tracker::observe(simd::const_planes errors,
                    : block.left;
     d_estimate += (block.estimate - d_estimate) / memory;
     // One block late: the one in which a jump begins must not hide it from the next.
-    const double changed = std::min(std::norm(block.change), 1.0) * block.estimate;
     d_changed += (std::exchange(d_last_changed, changed) - d_changed) / memory;
     wander(block, now);
     return false;

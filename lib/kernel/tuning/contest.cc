@@ -43,6 +43,7 @@ void contest::open()
     d_rows_left = lifetime * d_span;
     d_challengers_usual = INFINITY;
     d_lead = d_cancellation = 0;
+    d_was_lost = false;
 }
 
 void contest::judge_leader(const levels& now, size_t rows)
@@ -53,6 +54,7 @@ void contest::judge_leader(const levels& now, size_t rows)
     const double error_power = std::pow(now.leader, 2);
     d_is_lost = 2 * error_power > std::pow(now.desired, 2) &&
                 pause * error_power > d_desired_power;
+    d_was_lost |= d_is_lost;
 }
 
 contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
@@ -74,9 +76,11 @@ contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
     }
     // A leader that cancels nothing may be sure of nonsense. It is tried ever more
     // rarely.
+    bool is_retry = false;
     if (!has_challenger() && d_calm_rows >= d_retry_rows) {
         d_retry_rows *= retry_growth;
-        wanted |= cancellation < some;
+        is_retry = cancellation < some;
+        wanted |= is_retry;
     }
     d_usual += usual_share * (leader - d_usual);
     d_best = has_challenger() ? d_usual : std::min(d_best, d_usual);
@@ -115,7 +119,7 @@ contest::verdict contest::judge(const levels& now, size_t rows, bool gross_only)
         return verdict::carry_on;
     open();
     d_challengers_usual = std::log(now.desired);
-    return verdict::start_challenger;
+    return is_retry ? verdict::try_again : verdict::start_challenger;
 }
 
 } // namespace gr::sparsetap::kernel

@@ -18,7 +18,12 @@ public:
         float leader;
         float challenger; ///< only while there is one
     };
-    enum class verdict { carry_on, start_challenger, change_places };
+    enum class verdict {
+        carry_on,
+        start_challenger,
+        try_again, ///< the same, for a leader that has long cancelled nothing
+        change_places
+    };
 
     explicit contest(size_t num_taps);
 
@@ -28,6 +33,8 @@ public:
 
     /// Whether the leader cancels next to nothing of a stream that is not in a pause.
     bool leader_is_lost() const { return d_is_lost; }
+    /// Whether it has been so since the challenger started.
+    bool leader_was_lost() const { return d_was_lost; }
 
     /// `rows` have passed since the last call. With `gross_only`, a leader that still
     /// cancels most of the desired stream is left alone.
@@ -44,6 +51,7 @@ private:
     size_t d_retry_rows;
     double d_desired_power = 0;
     bool d_is_lost = false;
+    bool d_was_lost = false;
     // Logarithms of levels and of their ratios.
     bool d_knows_usual = false;
     float d_usual = 0;

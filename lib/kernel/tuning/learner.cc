@@ -27,11 +27,6 @@ constexpr double ages_to_settle = 6;
 constexpr double calm_ages = 2;
 /// Beyond this many taps, direct products cost more than transforms.
 constexpr size_t max_light_taps = 128;
-/// One round of updates: the full ones rebuild the metric and turn taps on and off.
-constexpr size_t full_per_round = 3;
-/// The light ones double from round to round.
-constexpr size_t shortest_round = 30;
-constexpr size_t longest_round = 960;
 
 /// y += (first + j pace) trust drift
 SPARSETAP_VECTORISED
@@ -40,6 +35,11 @@ void add_drift(const float* drift, float trust, int first, int pace, int count, 
 #pragma omp simd
     for (int j = 0; j < count; j++)
         y[j] += static_cast<float>(first + j * pace) * trust * drift[j];
+}
+
+bool is_leading(learner::role now)
+{
+    return now == learner::role::alone || now == learner::role::challenged;
 }
 
 update_schedule schedule_for(const workshop& shop)
@@ -81,7 +81,7 @@ learner::learner(workshop& shop, size_t depth)
       d_residuals(shop.window.rows(), shop.shape.complex),
       d_ageing(shop.window.rows()),
       d_past(shop.window.products().make_past()),
-      d_round(shortest_round)
+      d_rounds(shop.window.window())
 {
 }
 
@@ -100,11 +100,10 @@ void learner::restart(int64_t end, size_t known)
     d_past_known = d_known = {};
     d_warm_rows = 0;
     d_past_is_assumed = false;
-    d_full_updates = d_light_updates = 0;
+    d_rounds.reset();
     d_channel_age = 0;
     d_began = end;
     d_is_restarted = known > 0;
-    d_round = shortest_round;
     d_updated = d_retired = last(known);
     const slab_window& slabs = d_shop->slabs;
     simd::multiply(slabs.desired(d_updated),
@@ -225,17 +224,19 @@ double learner::max_forgetting() const
 
 void learner::update(role now)
 {
-    const bool was_routine = now == role::alone && is_routine();
-    if (was_routine && d_light_updates > 0) {
+    // A challenged leader looks at everything, unless its paths leave no time for that.
+    const bool was_routine = is_leading(now) &&
+                             (now == role::alone || d_schedule.is_hurried()) &&
+                             is_routine();
+    if (was_routine && d_rounds.allow_light(end())) {
         update_lightly();
         return;
     }
-    const size_t full_before = d_full_updates;
     update_fully(now);
-    if (was_routine) {
-        d_full_updates = full_before + 1;
-        plan_light_updates();
-    }
+    if (!was_routine)
+        d_rounds.interrupt();
+    else if (d_rounds.count_full() && can_update_lightly())
+        d_rounds.begin_stretch(end(), d_known.age);
 }
 
 /// Whether it is following a motion that it has come to know.
@@ -249,26 +250,21 @@ bool learner::is_routine() const
            d_schedule.elapsed() <= d_shop->window.window() && max_forgetting() > 0;
 }
 
-void learner::plan_light_updates()
+bool learner::can_update_lightly() const
 {
-    if (d_full_updates >= full_per_round && d_shop->shape.is_stream() &&
-        d_taps.nonzeros <= max_light_taps && d_shop->window.white_noise() > 0 &&
-        d_shop->solver.fits(d_taps)) {
-        d_light_updates = d_round;
-        d_round = std::min(2 * d_round, longest_round);
-        d_full_updates = 0;
-    }
+    return d_shop->shape.is_stream() && d_taps.nonzeros <= max_light_taps &&
+           d_shop->window.white_noise() > 0 && d_shop->solver.fits(d_taps);
 }
 
 void learner::update_fully(role now)
 {
     const bool is_young = d_is_restarted && !has_seen(restart_lengths) && !has_velocity();
-    const bool is_charged = is_young || now == role::lost || now == role::challenger;
+    const bool is_charged = is_young || !is_leading(now);
     if (is_charged && !d_shop->given.update_interval)
         d_shop->budget.spend();
 
-    // A short memory can pass for motion where a long one would find none, as on a sweep.
-    const bool may_move = now != role::challenger && has_seen(1) && max_forgetting() > 0;
+    const bool may_move =
+        now != role::still_challenger && has_seen(1) && max_forgetting() > 0;
 
     take_new_rows();
     if (!may_move)
@@ -314,12 +310,12 @@ void learner::update_lightly()
     d_retired = end();
     d_past_known = d_known;
     d_past_is_assumed = true;
-    d_light_updates--;
     d_schedule.updated_lightly(d_known.age);
 }
 
 void learner::pause()
 {
+    d_rounds.interrupt();
     take_new_rows();
     if (weigh_rows(false))
         retire_rows(end());
@@ -361,8 +357,6 @@ void learner::take_new_rows()
     std::fill_n(ageing.re + (rows - fresh), fresh, 1.0F);
     d_updated = end();
     d_retired = std::max(d_retired, last(d_shop->window.window()));
-
-    d_full_updates = d_light_updates = 0;
     move_on();
 }
 
@@ -462,7 +456,7 @@ void learner::assume_past(size_t live, const knowledge& window)
 /// moves within the memory. Otherwise a path would be dropped as it fades through zero.
 void learner::widen_priors()
 {
-    const auto horizon = static_cast<float>(d_motion.trust() * rows_known());
+    const auto horizon = static_cast<float>(rows_known());
     for (size_t i = 0; i < d_taps.nonzeros; i++) {
         const size_t k = d_taps.index[i];
         d_priors[k] = std::max(
@@ -503,7 +497,6 @@ void learner::plan_next_update(role now, bool is_charged)
 {
     // A leader that follows motion or is surprised must not wait for the budget. Its
     // errors would start a challenger, which would keep the budget spent for good.
-    const bool is_leading = now == role::alone || now == role::challenged;
     const bool is_converging = now != role::lost && !has_seen(lengths_to_converge);
     const size_t affordable =
         is_charged ? d_shop->budget.least_interval(is_converging) : 0;
@@ -523,7 +516,7 @@ void learner::plan_next_update(role now, bool is_charged)
           sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
           d_motion.is_moving(),
           affordable,
-          is_leading && !is_converging });
+          is_leading(now) && !is_converging });
 }
 
 /// Moves at least the rows before item `due` into the past.

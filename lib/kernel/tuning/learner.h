@@ -4,6 +4,7 @@
 #include "descent.h"
 #include "kernel/offsets/gain_tracker.h"
 #include "kernel/support/stream_beginning.h"
+#include "light_rounds.h"
 #include "motion_model.h"
 #include "partitioned_filter.h"
 #include "update_schedule.h"
@@ -55,7 +56,7 @@ public:
     void void_rows(size_t count);
     void renew_schedule();
     /// Another learner has used the workshop.
-    void lose_metric() { d_light_updates = 0; }
+    void lose_metric() { d_rounds.end_stretch(); }
 
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
@@ -69,10 +70,11 @@ public:
 
     size_t until_update() const { return d_schedule.until_due(); }
     enum class role {
-        alone, ///< a leader without a challenger, which often needs only its new rows
+        alone,      ///< a leader without a challenger
         challenged, ///< a leader with one
         lost,       ///< the same, and it cancels nothing
-        challenger, ///< takes the channel as still
+        challenger,
+        still_challenger, ///< takes the channel as still
     };
     void update(role now);
     /// Keeps the taps, and saves the window before rows that it cannot use push it out.
@@ -108,11 +110,9 @@ private:
     double d_unit = 1; ///< of the taps in d_past
     double d_warm_rows = 0;
     bool d_past_is_assumed = false; ///< d_past has to be made from d_past_known
-    size_t d_full_updates = 0;      ///< in a row that light ones could have followed
-    size_t d_light_updates = 0;     ///< that may still come
-    size_t d_round = 0;             ///< light updates in the next round
     bool d_is_restarted = false;    ///< it began after an abrupt change
 
+    light_rounds d_rounds;
     size_t d_channel_age = 0;
     int64_t d_began = 0;
     int64_t d_updated = 0;
@@ -125,7 +125,7 @@ private:
     simd::planes recent_estimates(size_t count);
 
     bool is_routine() const;
-    void plan_light_updates();
+    bool can_update_lightly() const;
     void update_fully(role now);
     void update_lightly();
     void move_on();

@@ -151,7 +151,7 @@ void self_tuned_filter::advance(size_t count)
     if (d_leader.until_update() == 0)
         d_leader.update(leader_role());
     if (d_contest.has_challenger() && d_challenger.until_update() == 0) {
-        d_challenger.update(learner::role::challenger);
+        d_challenger.update(challenger_role());
         d_leader.lose_metric();
     }
 }
@@ -161,6 +161,15 @@ learner::role self_tuned_filter::leader_role() const
     if (!d_contest.has_challenger())
         return learner::role::alone;
     return d_contest.leader_is_lost() ? learner::role::lost : learner::role::challenged;
+}
+
+/// On a slow sweep a short memory can pass for motion, so a leader that moves is
+/// tested against a still channel.
+learner::role self_tuned_filter::challenger_role() const
+{
+    return d_leader.has_velocity() && !d_contest.leader_was_lost()
+               ? learner::role::still_challenger
+               : learner::role::challenger;
 }
 
 void self_tuned_filter::watch(size_t passed)
@@ -190,6 +199,10 @@ void self_tuned_filter::watch(size_t passed)
                                   d_contest.has_challenger() ? d_challenger.watch(rows)
                                                              : 0 };
     switch (d_contest.judge(levels, unjudged, d_shop->given.max_doppler.has_value())) {
+    case contest::verdict::try_again:
+        // This is rare, and with slow updates it would never catch a fast channel.
+        d_shop->budget.reset();
+        [[fallthrough]];
     case contest::verdict::start_challenger:
         d_challenger.restart(d_end, std::min(passed, 2 * rows));
         break;

@@ -54,6 +54,7 @@ private:
     size_t watch_interval() const;
     size_t until_event() const;
     learner::role leader_role() const;
+    learner::role challenger_role() const;
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t passed);

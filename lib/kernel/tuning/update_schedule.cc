@@ -11,7 +11,7 @@ namespace {
 constexpr size_t most_updates = 16;
 constexpr size_t least_interval = 4;
 /// Light updates cost the same at any length, so a long filter need not wait longer.
-constexpr size_t least_light_interval = 64;
+constexpr size_t least_light_interval = 16;
 constexpr double updates_per_age = 3;
 /// Fewer new rows than this share of the memory's age move nothing, so bursts of noise
 /// must not bring an update for every few.

@@ -47,6 +47,8 @@ public:
     void skip() { d_elapsed = 0; }
     /// Whether errors have been as expected for this many samples.
     bool is_calm_for(double samples) const { return d_calm > samples; }
+    /// Whether motion has made the updates more frequent than converging would.
+    bool is_hurried() const { return d_interval < d_least; }
     /// Takes the RMS of the last `rows` errors. True if they and all for long are as
     /// expected.
     bool glance(float rms, size_t rows);

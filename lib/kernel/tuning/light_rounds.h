@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+namespace gr::sparsetap::kernel {
+
+/// Says which updates may be light. A round is a few full updates, which rebuild the
+/// metric and turn taps on and off, and then a stretch of light ones.
+class light_rounds
+{
+public:
+    explicit light_rounds(size_t window)
+        : d_most_items(std::max(least_limit, most_windows * static_cast<double>(window)))
+    {
+    }
+
+    bool allow_light(int64_t now) const { return now < d_light_until; }
+
+    /// Counts a full update that light ones could follow. True if they are now due.
+    bool count_full()
+    {
+        end_stretch();
+        return ++d_full_updates >= full_per_round;
+    }
+
+    /// The stretch is fixed in items, so that it ends on time if the motion dies down and
+    /// weaker paths come within reach.
+    void begin_stretch(int64_t now, double age)
+    {
+        d_light_until = now + static_cast<int64_t>(std::min(d_ages * age, d_most_items));
+        d_ages = std::min(2 * d_ages, most_ages);
+        d_full_updates = 0;
+    }
+    void end_stretch() { d_light_until = INT64_MIN; }
+
+    /// After anything but routine.
+    void interrupt()
+    {
+        end_stretch();
+        d_full_updates = 0;
+    }
+    void reset()
+    {
+        interrupt();
+        d_ages = least_ages;
+    }
+
+private:
+    static constexpr size_t full_per_round = 3;
+    /// A stretch in the rows' mean age. It doubles from round to round.
+    static constexpr double least_ages = 10;
+    static constexpr double most_ages = 320;
+    /// Beyond both of these, rarer full updates would save next to nothing.
+    static constexpr double most_windows = 64;
+    static constexpr double least_limit = 1 << 17;
+
+    double d_most_items;
+    double d_ages = least_ages;
+    size_t d_full_updates = 0;
+    int64_t d_light_until = INT64_MIN;
+};
+
+} // namespace gr::sparsetap::kernel
