@@ -468,7 +468,8 @@ void learner::widen_priors()
 
 void learner::move_taps(const knowledge& old, bool may_move)
 {
-    if (d_motion.is_moving() || has_velocity())
+    // A trend that is not trusted may be that of taps on their way off.
+    if (has_velocity())
         widen_priors();
     const descent::problem posed{
         d_shop->window, d_past, 1 - d_past_known.information / d_known.information,
