@@ -81,7 +81,7 @@ learner::learner(workshop& shop, size_t depth)
       d_residuals(shop.window.rows(), shop.shape.complex),
       d_ageing(shop.window.rows()),
       d_past(shop.window.products().make_past()),
-      d_rounds(shop.window.window())
+      d_rounds(shop.shape.linear_taps(), shop.window.window())
 {
 }
 
@@ -232,10 +232,11 @@ void learner::update(role now)
         update_lightly();
         return;
     }
+    const size_t rows = d_schedule.elapsed();
     update_fully(now);
     if (!was_routine)
         d_rounds.interrupt();
-    else if (d_rounds.count_full() && can_update_lightly())
+    else if (d_rounds.count_full(rows, d_known.age) && can_update_lightly())
         d_rounds.begin_stretch(end(), d_known.age);
 }
 

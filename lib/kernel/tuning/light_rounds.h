@@ -12,18 +12,22 @@ namespace gr::sparsetap::kernel {
 class light_rounds
 {
 public:
-    explicit light_rounds(size_t window)
-        : d_most_items(std::max(least_limit, most_windows * static_cast<double>(window)))
+    light_rounds(size_t num_taps, size_t window)
+        : d_enough_rows(std::max(least_enough_rows, static_cast<double>(num_taps))),
+          d_most_items(std::max(least_limit, most_windows * static_cast<double>(window)))
     {
     }
 
     bool allow_light(int64_t now) const { return now < d_light_until; }
 
     /// Counts a full update that light ones could follow. True if they are now due.
-    bool count_full()
+    bool count_full(size_t rows, double age)
     {
         end_stretch();
-        return ++d_full_updates >= full_per_round;
+        d_full_rows += static_cast<double>(rows);
+        // With a short window or interval, a few updates see too little to find a path.
+        return ++d_full_updates >= full_per_round &&
+               d_full_rows >= std::min(age, d_enough_rows);
     }
 
     /// The stretch is fixed in items, so that it ends on time if the motion dies down and
@@ -33,6 +37,7 @@ public:
         d_light_until = now + static_cast<int64_t>(std::min(d_ages * age, d_most_items));
         d_ages = std::min(2 * d_ages, most_ages);
         d_full_updates = 0;
+        d_full_rows = 0;
     }
     void end_stretch() { d_light_until = INT64_MIN; }
 
@@ -41,6 +46,7 @@ public:
     {
         end_stretch();
         d_full_updates = 0;
+        d_full_rows = 0;
     }
     void reset()
     {
@@ -50,6 +56,7 @@ public:
 
 private:
     static constexpr size_t full_per_round = 3;
+    static constexpr double least_enough_rows = 256;
     /// A stretch in the rows' mean age. It doubles from round to round.
     static constexpr double least_ages = 10;
     static constexpr double most_ages = 320;
@@ -57,9 +64,11 @@ private:
     static constexpr double most_windows = 64;
     static constexpr double least_limit = 1 << 17;
 
+    double d_enough_rows;
     double d_most_items;
     double d_ages = least_ages;
     size_t d_full_updates = 0;
+    double d_full_rows = 0;
     int64_t d_light_until = INT64_MIN;
 };
 
