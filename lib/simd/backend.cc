@@ -21,7 +21,7 @@ const std::vector<backend_entry>& available_backends()
     return entries;
 }
 
-const backend_entry& find_backend(const std::string& name)
+const backend_entry& find_backend(std::string_view name)
 {
     const auto& entries = available_backends();
     const bool has_fused = entries.size() > 1;
@@ -34,8 +34,9 @@ const backend_entry& find_backend(const std::string& name)
             return entry;
         allowed += ", " + entry.name;
     }
-    throw std::invalid_argument("backend is \"" + name + "\" but must be one of " +
-                                allowed + (has_fused ? "" : " (built without Highway)"));
+    throw std::invalid_argument("backend is \"" + std::string(name) +
+                                "\" but must be one of " + allowed +
+                                (has_fused ? "" : " (built without Highway)"));
 }
 
 } // namespace gr::sparsetap::simd

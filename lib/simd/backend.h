@@ -4,6 +4,7 @@
 #include "planes.h"
 
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace gr::sparsetap::simd {
@@ -104,6 +105,6 @@ struct backend_entry {
 const std::vector<backend_entry>& available_backends();
 
 /// Resolves "auto", "fused" or an entry's name. Throws std::invalid_argument.
-const backend_entry& find_backend(const std::string& name);
+const backend_entry& find_backend(std::string_view name);
 
 } // namespace gr::sparsetap::simd
