@@ -80,6 +80,10 @@ struct values {
     vec re;
     vec im;
 
+    // Spelt out, since an implicit one would not be compiled for the instruction set.
+    HWY_INLINE values() : values(hn::Zero(tag), hn::Zero(tag)) {}
+    HWY_INLINE values(vec real, vec imaginary) : re(real), im(imaginary) {}
+
     static HWY_INLINE values from(const_planes source, size_t at)
     {
         return { load(source.re + at), Complex ? load(source.im + at) : hn::Zero(tag) };
@@ -219,10 +223,8 @@ public:
         for (size_t first = 0; first < pitch; first += vectors * lanes) {
             bins straight[vectors];
             bins crossed[vectors];
-            for (size_t v = 0; v < vectors; v++) {
+            for (size_t v = 0; v < vectors; v++)
                 straight[v] = bins::from(sum, first + v * lanes);
-                crossed[v] = { hn::Zero(tag), hn::Zero(tag) };
-            }
             for (size_t p = 0, slot = newest; p < count; p++) {
                 for (size_t v = 0; v < vectors; v++) {
                     const bins a = bins::from(h, p * pitch + first + v * lanes);
