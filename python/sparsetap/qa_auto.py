@@ -26,10 +26,10 @@ def during(start, stop, length=16384):
 
 
 class Case(unittest.TestCase):
-    def check(self, build, limits, **options):
+    def check(self, build, limits, seeds=SEEDS, **options):
         """`build(seed, rng)` makes a scene; `limits` maps (start, stop) to dB."""
         scores = []
-        for seed in SEEDS:
+        for seed in seeds:
             scene = build(seed, np.random.default_rng(100 + seed))
             error = scene.run(**options)
             scores.append([scene.excess(error, *span) for span in limits])
@@ -78,8 +78,16 @@ class Convergence(Case):
                 np.testing.assert_allclose(found, wanted, atol=1.5)
 
     def test_the_floor_keeps_falling(self):
+        # With four taps, single draws scatter by 2 dB.
         self.check(lambda seed, _: make_scene(seed, 64, 4, length=300000),
-                   {(1500, 2000): -51, (15000, 20000): -60, (250000, None): -68})
+                   {(1500, 2000): -51, (15000, 20000): -60, (250000, None): -68}, range(32))
+
+    def test_taps_that_are_still_missing_do_not_pass_for_motion(self):
+        def build(seed, rng):
+            x = signal.lfilter([1], [1, -0.9], white(rng, 2048, True))
+            return make_scene(seed, x=x, taps=between_taps(128, rng.uniform(40, 90))[0], snr_db=70)
+
+        self.check(build, {(1024, None): -51}, range(24))
 
     def test_a_still_channel_raises_no_false_alarms(self):
         for real in (False, True):

@@ -35,11 +35,14 @@ double motion_model::forget(const lean& along_steps,
     d_peak = std::max(d_peak, known.information);
     const double fade = known.information / d_peak;
 
+    // Errors also lean while taps are missing, and a short memory would never find those.
+    const bool was_incomplete = d_has_grown && trust() == 0 && along_steps.score < sure;
+    const double score = was_incomplete ? -sure : along_steps.score;
     // The log-likelihood ratio for a lean of one standard deviation per memory. A lean
     // beyond doubt does not wait for that.
     const double weight = pace(elapsed, known.age);
-    const double evidence = weight * (along_steps.score - weight / 2) +
-                            std::max(along_steps.score - sure, 0.0) / 2;
+    const double evidence =
+        weight * (score - weight / 2) + std::max(score - sure, 0.0) / 2;
     const double wanted = d_rate * fade * std::exp(std::min(evidence, 10.0));
     const double rate = std::min(std::max(wanted, resting_rate / known.age), max_rate);
     d_rate = rate / fade;
@@ -62,6 +65,8 @@ void motion_model::follow(simd::const_planes step,
                           double kept,
                           double age)
 {
+    d_has_grown = taps.nonzeros > d_most_taps;
+    d_most_taps = std::max(d_most_taps, taps.nonzeros);
     const simd::planes steps = d_recent_steps.values.view();
     const simd::planes trend = d_trend.values.view();
     simd::mix_listed(taps, 1, step, kept, steps);
@@ -83,7 +88,8 @@ void motion_model::clear()
     d_trend.clear();
     d_trust = -1;
     d_rate = d_peak = 0;
-    d_moving = false;
+    d_most_taps = 0;
+    d_moving = d_has_grown = false;
 }
 
 } // namespace gr::sparsetap::kernel
