@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Compiles and runs every example, GUIs under Xvfb, and checks the estimate it reaches."""
 
+import gc
 import os
 import re
 import socket
@@ -58,6 +59,10 @@ class Flowgraphs(unittest.TestCase):
         cls.folder = Path(folder.name)
         companion.output_of("grcc", "-o", cls.folder, *EXAMPLES.glob("*.grc"))
         cls.application = Qt.QApplication([])
+
+    def setUp(self):
+        # Qt crashes if the last test's window is collected while another is being painted.
+        gc.collect()
 
     def start(self, name, prepare=lambda top: None, **parameters):
         """Does what the generated main() does, but keeps hold of the flowgraph."""

@@ -2,6 +2,7 @@
 """The channel viewer: what it shows of known channels, and what it makes of bad messages."""
 
 import csv
+import gc
 import os
 import subprocess
 import sys
@@ -54,6 +55,8 @@ def with_field(message, name, value):
 
 class Case(unittest.TestCase):
     def setUp(self):
+        # Qt crashes if the last test's window is collected while another is being painted.
+        gc.collect()
         self.rng = np.random.default_rng(5)
         self.open(2e6)
 
