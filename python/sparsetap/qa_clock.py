@@ -60,15 +60,17 @@ class Clock(unittest.TestCase):
                     kernel = self.check(*link(seed, ppm, real=real), ppm)
                     self.assertAlmostEqual(kernel.lag(), 700 + 0.15 * ppm, delta=1.5)
 
-    def test_narrow_and_looped_inputs(self):
-        rng = np.random.default_rng(1)
-        narrow = band_limited(rng, 150000, 0.15)
-        period = np.fft.ifft(white(rng, 3000) * (abs(np.fft.fftfreq(3000)) < 0.3)) * 70
-        for x in (narrow, np.resize(period, 150000)):
+    def test_narrow_looped_and_bursty_inputs(self):
+        rng, time = np.random.default_rng(1), np.arange(150000)
+        ofdm = filtered(multicarrier(rng, len(time)), signal.firwin(63, 0.75))
+        gate = np.convolve(time % 30000 < 17000, np.hanning(99) / 49, "same")
+        for x in (band_limited(rng, len(time), 0.15), ofdm / ofdm.std() * gate,
+                  np.resize(np.fft.ifft(white(rng, 3000) * (abs(np.fft.fftfreq(3000)) < 0.3)) * 70,
+                            len(time))):
             self.check(*link(2, -80, x=x), -80)
 
-    def test_bursts(self):
-        """How far the carrier loop strays in a gap is chance, so one draw says little."""
+    def test_bursts_over_several_draws(self):
+        """How far the carrier loop strays in a gap differs from draw to draw."""
         time, worst = np.arange(150000), []
         gate = np.convolve(time % 30000 < 17000, np.hanning(99) / 49, "same")
         for seed in range(7):
