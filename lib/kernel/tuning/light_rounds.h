@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "slab_weights.h"
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -13,7 +15,7 @@ class light_rounds
 {
 public:
     light_rounds(size_t num_taps, size_t window)
-        : d_enough_rows(std::max(least_enough_rows, static_cast<double>(num_taps))),
+        : d_enough_rows(static_cast<double>(std::max(least_window, num_taps))),
           d_most_items(std::max(least_limit, most_windows * static_cast<double>(window)))
     {
     }
@@ -34,14 +36,13 @@ public:
     /// weaker paths come within reach.
     void begin_stretch(int64_t now, double age)
     {
+        interrupt();
         d_light_until = now + static_cast<int64_t>(std::min(d_ages * age, d_most_items));
         d_ages = std::min(2 * d_ages, most_ages);
-        d_full_updates = 0;
-        d_full_rows = 0;
     }
     void end_stretch() { d_light_until = INT64_MIN; }
 
-    /// After anything but routine.
+    /// Starts the round again, as after anything but routine.
     void interrupt()
     {
         end_stretch();
@@ -56,7 +57,6 @@ public:
 
 private:
     static constexpr size_t full_per_round = 3;
-    static constexpr double least_enough_rows = 256;
     /// A stretch in the rows' mean age. It doubles from round to round.
     static constexpr double least_ages = 10;
     static constexpr double most_ages = 320;

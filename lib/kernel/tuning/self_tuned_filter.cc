@@ -12,7 +12,6 @@ namespace {
 
 /// In filter lengths. Rows leave a third at a time, and two lengths fix every tap.
 constexpr size_t window_lengths = 3;
-constexpr size_t least_window = 8 * noise_rows;
 /// Errors are watched twice per filter length, within these bounds.
 constexpr size_t least_watch_interval = noise_rows / 2;
 constexpr size_t most_watch_interval = 4 * noise_rows;

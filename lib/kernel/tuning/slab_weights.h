@@ -7,6 +7,8 @@ namespace gr::sparsetap::kernel {
 
 /// Rows that share one estimate of the noise, which is then good to about 1 dB.
 constexpr size_t noise_rows = 32;
+/// The fewest rows that taps are judged on, unless the user gives a window.
+constexpr size_t least_window = 8 * noise_rows;
 
 /// The RMS of values of these sizes, with impulses clipped. Zeros do not count, and it
 /// is zero if there is nothing else.
