@@ -48,12 +48,14 @@ add_library(sparsetap-objects OBJECT
     kernel/support/sample_screen.cc
     kernel/support/sliding_energy.cc
     kernel/tuning/adaptive_ball.cc
+    kernel/tuning/channel_fit.cc
     kernel/tuning/contest.cc
     kernel/tuning/curvature.cc
     kernel/tuning/descent.cc
     kernel/tuning/harm_limit.cc
     kernel/tuning/lean.cc
     kernel/tuning/learner.cc
+    kernel/tuning/light_step.cc
     kernel/tuning/metric.cc
     kernel/tuning/motion_model.cc
     kernel/tuning/new_rows.cc

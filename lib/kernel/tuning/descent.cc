@@ -93,15 +93,6 @@ void descent::rescale(simd::planes values) const
         simd::scale(d_model.scale(s), values + s * length, length, values + s * length);
 }
 
-void descent::rescale_listed(simd::planes values) const
-{
-    for (size_t i = 0; i < d_list.count && d_model.streams() > 1; i++)
-        simd::store(values,
-                    i,
-                    simd::load(values, i) *
-                        d_model.scale(d_model.locate(d_list.index[i]).stream));
-}
-
 void descent::solve(const problem& posed,
                     simd::const_planes taps,
                     float relaxation,
@@ -135,48 +126,6 @@ bool descent::fits(const simd::sparse_vector& taps) const
            std::equal(taps.index.data(),
                       taps.index.data() + taps.nonzeros,
                       d_direction.index.data());
-}
-
-simd::sparse_vector& descent::step_on(new_rows& rows,
-                                      simd::const_planes taps,
-                                      double unit,
-                                      double forgotten,
-                                      double old_share)
-{
-    const simd::planes slope = d_slope.view();
-    const simd::planes heading = d_heading.view();
-    rows.gradient(d_list, unit, slope);
-    rescale_listed(slope);
-    // The old rows held the taps against their priors, and now do so less.
-    const auto pull = static_cast<float>(forgotten);
-    const auto inverse_unit = static_cast<float>(1 / unit);
-    for (size_t i = 0; i < d_list.count; i++) {
-        const int32_t k = d_list.index[i];
-        if (d_list.free[i] == 0)
-            continue;
-        const auto tap = simd::load(taps, k) *
-                         (inverse_unit / d_model.scale(d_model.locate(k).stream));
-        const float stiffness =
-            std::min(d_list.stiffness[i], widest_tap * widest_tap / std::norm(tap));
-        simd::store(slope, i, simd::load(slope, i) - tap * (pull * stiffness));
-    }
-    d_metric.apply(slope, heading);
-    simd::multiply(heading, 1, d_list.free.data(), d_list.count, heading);
-    const simd::planes direction = d_direction.values.view();
-    for (size_t i = 0; i < d_list.count; i++)
-        simd::store(direction, d_list.index[i], simd::load(heading, i));
-
-    rescale(direction);
-
-    // Rows unlike those that the metric knows must not make the step overshoot.
-    const double promise = simd::inner(slope, heading, d_list.count).real();
-    const double bend = old_share * promise + rows.curvature(d_direction, unit);
-    simd::mix_listed(d_direction,
-                     0,
-                     direction,
-                     promise > 0 ? std::min(promise / bend, 1.0) : 0,
-                     direction);
-    return d_direction;
 }
 
 void descent::start_from(simd::const_planes taps, double unit)

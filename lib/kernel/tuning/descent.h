@@ -2,7 +2,6 @@
 #pragma once
 
 #include "adaptive_ball.h"
-#include "new_rows.h"
 #include "weighted_window.h"
 
 namespace gr::sparsetap::kernel {
@@ -29,16 +28,10 @@ public:
                                    float relaxation,
                                    float* priors);
 
-    /// One more step for the same taps in the same metric, from new rows alone. The old
-    /// ones have lost `forgotten` of their weight, and hold `old_share` of the
-    /// information.
-    simd::sparse_vector& step_on(new_rows& rows,
-                                 simd::const_planes taps,
-                                 double unit,
-                                 double forgotten,
-                                 double old_share);
     /// Whether the last ball has left on just the taps that the metric was made for.
     bool fits(const simd::sparse_vector& taps) const;
+    const curvature& model() const { return d_model; }
+    const tap_list& list() const { return d_list; }
     /// The taps that the last step has fitted, each counted as far as it was free.
     double fitted() const { return d_ball.fitted(); }
 
@@ -67,7 +60,6 @@ private:
     void
     solve(const problem& posed, simd::const_planes taps, float relaxation, float* priors);
     void rescale(simd::planes values) const;
-    void rescale_listed(simd::planes values) const;
     void start_from(simd::const_planes taps, double unit);
     void approach_slabs(const problem& posed);
     bool line_search(const problem& posed, double promise);

@@ -49,12 +49,8 @@ void add_sliding_power(simd::const_planes x,
 class stream_products final : public window_products
 {
 public:
-    stream_products(const slab_window& window,
-                    const filter_shape& shape,
-                    const simd::backend& backend,
-                    size_t rows)
-        : d_window(window),
-          d_backend(backend),
+    stream_products(const filter_shape& shape, const simd::backend& backend, size_t rows)
+        : d_backend(backend),
           d_pairs(shape),
           d_num_inputs(shape.num_inputs),
           d_num_taps(shape.num_taps),
@@ -82,12 +78,13 @@ public:
                  std::vector<float>((streams() + 2 * d_pairs.count()) * bins()) };
     }
 
-    float load(int64_t first) override
+    float load(const slab_window& slabs, int64_t first) override
     {
+        d_slabs = &slabs;
         d_first = first;
         double energy = 0;
         for (size_t s = 0; s < streams(); s++)
-            d_streams[s].raw = d_window.row(first, s);
+            d_streams[s].raw = d_slabs->row(first, s);
         for (size_t s = 0; s < d_num_inputs; s++) {
             const float own = simd::energy(d_streams[s].raw, samples());
             d_streams[s].rms = rms(own, samples());
@@ -172,7 +169,7 @@ public:
         for (size_t s = 0; s < streams() && !past.is_empty; s++)
             add_curved(past, s, -1, &past.gradient[s * bins()]);
         if (is_direct) {
-            d_window.predict(step, d_first, d_rows, y);
+            d_slabs->predict(step, d_first, d_rows, y);
             simd::scale(1 / d_rms, y, d_rows, y);
         } else {
             convolve({ 0, d_rows }, y, d_is_whitened);
@@ -259,7 +256,7 @@ private:
         bool has_taps = false;     ///< if not, `factor` does not hold them
     };
 
-    const slab_window& d_window;
+    const slab_window* d_slabs = nullptr;
     const simd::backend& d_backend;
     stream_pairs d_pairs;
     size_t d_num_inputs;
@@ -468,12 +465,10 @@ private:
 
 } // namespace
 
-std::unique_ptr<window_products> make_stream_products(const slab_window& window,
-                                                      const filter_shape& shape,
-                                                      const simd::backend& backend,
-                                                      size_t rows)
+std::unique_ptr<window_products>
+make_stream_products(const filter_shape& shape, const simd::backend& backend, size_t rows)
 {
-    return std::make_unique<stream_products>(window, shape, backend, rows);
+    return std::make_unique<stream_products>(shape, backend, rows);
 }
 
 } // namespace gr::sparsetap::kernel

@@ -8,9 +8,8 @@ namespace {
 class vector_products final : public window_products
 {
 public:
-    vector_products(const slab_window& window, const filter_shape& shape, size_t rows)
-        : d_window(window),
-          d_num_taps(shape.num_taps),
+    vector_products(const filter_shape& shape, size_t rows)
+        : d_num_taps(shape.num_taps),
           d_rows(rows),
           d_power(rows),
           d_per_row(rows, shape.complex),
@@ -20,10 +19,11 @@ public:
 
     past_cost make_past() const override { return { simd::spectrum(d_num_taps), { 0 } }; }
 
-    float load(int64_t first) override
+    float load(const slab_window& slabs, int64_t first) override
     {
+        d_slabs = &slabs;
         d_first = first;
-        const float* row_energy = d_window.row_energy(first);
+        const float* row_energy = d_slabs->row_energy(first);
         double energy = 0;
         for (size_t j = 0; j < d_rows; j++)
             energy += row_energy[j];
@@ -42,7 +42,7 @@ public:
 
     void predict(const simd::sparse_vector& h, row_range rows, simd::planes y) override
     {
-        d_window.predict(h, d_first + static_cast<int64_t>(rows.first), rows.count, y);
+        d_slabs->predict(h, d_first + static_cast<int64_t>(rows.first), rows.count, y);
         simd::scale(1 / d_rms, y, rows.count, y);
     }
 
@@ -94,7 +94,7 @@ public:
     }
 
 private:
-    const slab_window& d_window;
+    const slab_window* d_slabs = nullptr;
     size_t d_num_taps;
     size_t d_rows;
     int64_t d_first = 0;
@@ -110,16 +110,16 @@ private:
         simd::zero(scaled, rows.first);
         simd::zero(scaled + rows.end(), d_rows - rows.end());
         simd::list_nonzeros(d_per_row);
-        d_window.correlate(d_per_row, d_first, g);
+        d_slabs->correlate(d_per_row, d_first, g);
     }
 };
 
 } // namespace
 
-std::unique_ptr<window_products>
-make_vector_products(const slab_window& window, const filter_shape& shape, size_t rows)
+std::unique_ptr<window_products> make_vector_products(const filter_shape& shape,
+                                                      size_t rows)
 {
-    return std::make_unique<vector_products>(window, shape, rows);
+    return std::make_unique<vector_products>(shape, rows);
 }
 
 } // namespace gr::sparsetap::kernel

@@ -44,16 +44,14 @@ size_t weighted_window::rows_for(const filter_shape& shape, size_t window)
            (shape.is_stream() ? noise_whitener::max_order : 0);
 }
 
-weighted_window::weighted_window(const slab_window& slabs,
-                                 const filter_shape& shape,
+weighted_window::weighted_window(const filter_shape& shape,
                                  const simd::backend& backend,
                                  size_t window)
-    : d_slabs(slabs),
-      d_shape(shape),
+    : d_shape(shape),
       d_window(window),
       d_rows(rows_for(shape, window)),
-      d_products(shape.is_stream() ? make_stream_products(slabs, shape, backend, d_rows)
-                                   : make_vector_products(slabs, shape, d_rows)),
+      d_products(shape.is_stream() ? make_stream_products(shape, backend, d_rows)
+                                   : make_vector_products(shape, d_rows)),
       d_whitener(shape.complex, backend),
       d_slab_weights(d_rows, shape.is_stream() ? shape.num_taps : 1, shape.complex),
       d_errors(d_rows, shape.complex),
@@ -65,11 +63,14 @@ weighted_window::weighted_window(const slab_window& slabs,
 {
 }
 
-bool weighted_window::load(int64_t end, size_t live, const errors& found)
+bool weighted_window::load(const slab_window& slabs,
+                           int64_t end,
+                           size_t live,
+                           const errors& found)
 {
     const int64_t first = end - static_cast<int64_t>(d_rows);
     d_live = live;
-    d_rms = d_products->load(first);
+    d_rms = d_products->load(slabs, first);
     if (d_rms == 0)
         return false;
 
@@ -78,8 +79,8 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
     float* weights = d_weights.data();
     const float estimate_level = d_products->strongest_effect(found.taps);
     find_void_rows(
-        d_slabs.desired(first), found.surprises, faint * estimate_level * found.gain);
-    simd::multiply(d_slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
+        slabs.desired(first), found.surprises, faint * estimate_level * found.gain);
+    simd::multiply(slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
     const slab_weights::sizes sizes{
         d_residual_sizes.data() + skipped,
         d_surprise_sizes.data() + skipped,
@@ -99,7 +100,7 @@ bool weighted_window::load(int64_t end, size_t live, const errors& found)
         simd::multiply(d_errors.view() + skipped, 1, weights + skipped, count, scaled);
         d_whitener.design(scaled, count);
         for (size_t s = 0; s < d_shape.num_inputs; s++)
-            d_whitener.spare(d_slabs.row(first, s) + (skipped + d_shape.num_taps / 2),
+            d_whitener.spare(slabs.row(first, s) + (skipped + d_shape.num_taps / 2),
                              count,
                              found.are_early,
                              scaled);

@@ -27,8 +27,7 @@ class weighted_window
 {
 public:
     /// `window` rows are held, and a few before them for the noise and its whitener.
-    weighted_window(const slab_window& slabs,
-                    const filter_shape& shape,
+    weighted_window(const filter_shape& shape,
                     const simd::backend& backend,
                     size_t window);
     static size_t rows_for(const filter_shape& shape, size_t window);
@@ -47,7 +46,7 @@ public:
 
     /// Takes the rows that end at item `end`, and weighs the newest `live` of them by
     /// their noise. Returns false if they hold no input.
-    bool load(int64_t end, size_t live, const errors& found);
+    bool load(const slab_window& slabs, int64_t end, size_t live, const errors& found);
 
     /// The RMS of the noise if it is white, else 0.
     float white_noise() const { return d_whitener.order() > 0 ? 0 : d_noise; }
@@ -78,7 +77,6 @@ public:
     knowledge retire(row_range rows, simd::const_planes residuals, past_cost& past);
 
 private:
-    const slab_window& d_slabs;
     filter_shape d_shape;
     size_t d_window;
     size_t d_rows;

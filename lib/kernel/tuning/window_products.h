@@ -58,7 +58,7 @@ public:
 
     /// Moves to the rows from item `first` on. Returns the RMS by which they are divided.
     /// If that is zero, nothing else may be called; otherwise `whiten` comes next.
-    virtual float load(int64_t first) = 0;
+    virtual float load(const slab_window& slabs, int64_t first) = 0;
     virtual void whiten(const noise_whitener& whitener) = 0;
 
     /// The RMS of the estimates from the strongest tap alone.
@@ -111,11 +111,10 @@ protected:
     }
 };
 
-std::unique_ptr<window_products> make_stream_products(const slab_window& window,
-                                                      const filter_shape& shape,
+std::unique_ptr<window_products> make_stream_products(const filter_shape& shape,
                                                       const simd::backend& backend,
                                                       size_t rows);
-std::unique_ptr<window_products>
-make_vector_products(const slab_window& window, const filter_shape& shape, size_t rows);
+std::unique_ptr<window_products> make_vector_products(const filter_shape& shape,
+                                                      size_t rows);
 
 } // namespace gr::sparsetap::kernel

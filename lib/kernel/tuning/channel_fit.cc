@@ -1,0 +1,336 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel_fit.h"
+
+#include "kernel/distortion/term_change.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+constexpr float max_tap = 1e36F;
+/// Rows leave the window in at most this many parts, since each costs transforms.
+constexpr size_t window_parts = 3;
+
+} // namespace
+
+channel_fit::channel_fit(workshop& shop)
+    : d_shop(&shop),
+      d_taps(shop.shape.all_taps(), shop.shape.complex),
+      d_priors(shop.shape.all_taps()),
+      d_motion(shop.shape.all_taps(), shop.shape.complex),
+      d_residuals(shop.window.rows(), shop.shape.complex),
+      d_ageing(shop.window.rows()),
+      d_past(shop.window.products().make_past())
+{
+}
+
+void channel_fit::restart(int64_t end, size_t known)
+{
+    d_taps.clear();
+    d_priors.fill(0);
+    d_motion.clear();
+    d_residuals.clear();
+    d_past.clear();
+    d_past_known = d_known = {};
+    d_warm_rows = 0;
+    d_past_is_assumed = false;
+    d_began = end;
+    d_updated = d_retired = end - static_cast<int64_t>(known);
+}
+
+void channel_fit::assume(simd::const_planes taps, double rows)
+{
+    simd::copy(taps, d_taps.length, d_taps.values.view());
+    simd::list_nonzeros(d_taps);
+    for (size_t k = 0; k < d_taps.length; k++)
+        d_priors[k] = std::abs(simd::load(taps, k));
+    d_warm_rows = rows;
+    d_past_is_assumed = rows > 0;
+}
+
+void channel_fit::change_terms(const term_change& change)
+{
+    change.carry_over(d_shop->shape, d_taps);
+    for (size_t i = 0; i < d_taps.nonzeros; i++) {
+        const size_t k = d_taps.index[i];
+        if (d_priors[k] == 0)
+            d_priors[k] = std::abs(simd::load(d_taps.values.view(), k));
+    }
+}
+
+bool channel_fit::has_seen(size_t lengths, int64_t until) const
+{
+    return until - d_began >= static_cast<int64_t>(lengths * d_shop->shape.linear_taps());
+}
+
+void channel_fit::update_fully(const evidence& seen,
+                               const terms& given,
+                               update_schedule& schedule)
+{
+    take_new_rows(seen);
+    if (!given.may_move)
+        d_motion.clear();
+    const std::optional<knowledge> old = weigh_rows(seen, given.may_move);
+    if (old)
+        move_taps(*old, given.may_move);
+    schedule.updated(outcome(seen, given));
+    if (old)
+        retire_rows(seen,
+                    seen.last(d_shop->window.window()) +
+                        static_cast<int64_t>(schedule.interval()));
+}
+
+bool channel_fit::prepare_light()
+{
+    const descent& solver = d_shop->solver;
+    const float noise = d_shop->window.white_noise();
+    if (!(d_shop->shape.is_stream() && d_taps.nonzeros <= light_step::max_taps &&
+          noise > 0 && solver.fits(d_taps)))
+        return false;
+    d_shop->light.prepare(solver.model(), solver.list(), noise);
+    return true;
+}
+
+void channel_fit::update_lightly(const evidence& seen)
+{
+    const size_t count = seen.elapsed;
+    new_rows& rows = d_shop->fresh;
+    move_on(count);
+    const knowledge fresh{
+        rows.load(seen.end(), count, seen.last_errors(count), d_shop->light.noise()),
+        static_cast<double>(count) / 2
+    };
+    knowledge old{ d_known.information, d_known.age - fresh.age };
+    const double keep =
+        judge_motion(seen, count, old, [&](const auto& change, auto ignored) {
+            return rows.lean_along(change, ignored);
+        });
+    old.information *= keep;
+    d_known = knowledge{ old.information, d_known.age } + fresh;
+    d_unit = 1 / std::sqrt(d_known.information);
+
+    const double old_share = old.information / d_known.information;
+    const simd::planes taps = d_taps.values.view();
+    const simd::planes step =
+        d_shop->light.find(rows, taps, d_unit, 1 - keep, old_share).values.view();
+    simd::mix_listed(d_taps, 0, step, d_unit * d_shop->given.step, step);
+    simd::mix_listed(d_taps, 1, step, 1, taps);
+    d_motion.follow(step, d_taps, old_share, old.age);
+
+    // The window has not followed, so all that is known becomes the past.
+    d_retired = seen.end();
+    d_past_known = d_known;
+    d_past_is_assumed = true;
+}
+
+void channel_fit::save_window(const evidence& seen)
+{
+    take_new_rows(seen);
+    if (weigh_rows(seen, false))
+        retire_rows(seen, seen.end());
+}
+
+bool channel_fit::has_overflowed() const
+{
+    const float residual = simd::largest(d_residuals.view(), d_shop->window.rows());
+    return !(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
+             residual < 2 * max_error && std::isfinite(d_known.information));
+}
+
+void channel_fit::take_new_rows(const evidence& seen)
+{
+    const size_t rows = d_shop->window.rows();
+    const size_t fresh = std::min<size_t>(seen.end() - d_updated, rows);
+    const simd::planes residuals = d_residuals.view();
+    const simd::planes ageing{ d_ageing.data() };
+    simd::copy(residuals + fresh, rows - fresh, residuals);
+    simd::copy(seen.last_errors(fresh), fresh, residuals + (rows - fresh));
+    simd::copy(ageing + fresh, rows - fresh, ageing);
+    std::fill_n(ageing.re + (rows - fresh), fresh, 1.0F);
+    d_updated = seen.end();
+    d_retired = std::max(d_retired, seen.last(d_shop->window.window()));
+    move_on(seen.elapsed);
+}
+
+/// Brings the taps and the ages up to the present.
+void channel_fit::move_on(size_t samples)
+{
+    const auto elapsed = static_cast<double>(samples);
+    d_past_known.age += elapsed;
+    d_known.age += elapsed;
+    if (has_velocity()) {
+        const simd::planes taps = d_taps.values.view();
+        const simd::const_planes trend = d_motion.trend().values.view();
+        simd::mix_listed(d_motion.trend(), d_motion.trust() * elapsed, trend, 1, taps);
+    }
+}
+
+/// Poses the cost. Returns what is left of the old knowledge, unless there are no rows.
+std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_move)
+{
+    weighted_window& window = d_shop->window;
+    const size_t live = seen.end() - d_retired;
+    const weighted_window::errors errors{ d_residuals.view(),
+                                          seen.last_errors(window.rows()),
+                                          d_taps.values.view(),
+                                          std::abs(seen.gain),
+                                          !has_seen(lengths_to_converge) };
+    if (live == 0 || !window.load(seen.slabs, seen.end(), live, errors))
+        return {};
+
+    // Its age is counted from the middle of the new rows.
+    knowledge old{ d_known.information,
+                   d_known.age - static_cast<double>(seen.elapsed) / 2 };
+    const size_t fresh = std::min(seen.elapsed, live);
+    const auto lean_along = [&](const auto& change, auto ignored) {
+        return window.lean_along(change, fresh, ignored);
+    };
+    const double keep = may_move ? judge_motion(seen, fresh, old, lean_along) : 1;
+    old.information *= keep;
+    const simd::planes ageing{ d_ageing.data() };
+    simd::scale(std::sqrt(keep), ageing, window.rows() - fresh, ageing);
+    const knowledge in_window = window.age(ageing.re);
+    if (!(in_window.information > 0))
+        return {};
+
+    if (d_past_is_assumed)
+        assume_past(live, in_window);
+    d_past_known.information *= keep;
+    d_known = d_past_known + in_window;
+    const double unit = 1 / std::sqrt(d_known.information);
+    if (d_past_known.information > 0)
+        d_past.scale(keep, unit / d_unit);
+    d_unit = unit;
+    window.pose(unit);
+    return old;
+}
+
+/// Returns what is left of the old rows' weight.
+template <class Lean>
+double channel_fit::judge_motion(const evidence& seen,
+                                 size_t fresh,
+                                 const knowledge& old,
+                                 const Lean& lean_along)
+{
+    // A turn of all paths together is the carrier loop's to follow.
+    simd::planes turn;
+    if (d_shop->derotated) {
+        turn = seen.last_estimates(fresh, d_shop->values.view());
+        simd::rotate({ 0, 1 }, turn, fresh, turn);
+    }
+    const auto elapsed = static_cast<double>(seen.elapsed);
+    // Fewer rows than taps could not hold them.
+    const double shortest = std::max(elapsed, static_cast<double>(d_taps.nonzeros));
+    const double keep = d_motion.forget(lean_along(d_motion.recent_steps(), turn),
+                                        elapsed,
+                                        old,
+                                        std::min(1 / shortest, d_shop->max_forgetting()));
+    if (d_motion.is_moving() || has_velocity())
+        d_motion.weigh_trend(lean_along(d_motion.trend(), turn), elapsed, old.age);
+    return keep;
+}
+
+/// Makes a past of rows like the window's that have confirmed the present taps.
+void channel_fit::assume_past(size_t live, const knowledge& window)
+{
+    if (d_warm_rows > 0)
+        d_past_known = { window.information * d_warm_rows / static_cast<double>(live),
+                         d_warm_rows / 2 };
+    d_unit = 1 / std::sqrt(d_past_known.information);
+    d_past.clear();
+    d_shop->window.products().keep_curvature(
+        { d_shop->window.rows() - live, live }, 1, d_past);
+    d_shop->window.products().assume_heard(d_taps.values.view(), d_past);
+    d_warm_rows = 0;
+    d_past_is_assumed = false;
+}
+
+/// A prior covers what its tap has grown to since the last projection, and how far it
+/// moves within the memory. Otherwise a path would be dropped as it fades through zero.
+void channel_fit::widen_priors()
+{
+    const auto horizon = static_cast<float>(rows_known());
+    for (size_t i = 0; i < d_taps.nonzeros; i++) {
+        const size_t k = d_taps.index[i];
+        d_priors[k] = std::max(
+            { d_priors[k],
+              std::abs(simd::load(d_taps.values.view(), k)) / widest_tap,
+              std::abs(simd::load(d_motion.trend().values.view(), k)) * horizon });
+    }
+}
+
+void channel_fit::move_taps(const knowledge& old, bool may_move)
+{
+    // A trend that is not trusted may be that of taps on their way off.
+    if (has_velocity())
+        widen_priors();
+    const descent::problem posed{
+        d_shop->window, d_past, 1 - d_past_known.information / d_known.information,
+        rows_known(),   d_unit, !has_seen(1)
+    };
+    simd::sparse_vector& step = d_shop->solver.find_step(
+        posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
+    d_shop->window.follow(step, d_residuals.view(), d_past);
+    const simd::planes taps = d_taps.values.view();
+    simd::scale(d_unit, step.values.view(), step.length, step.values.view());
+    simd::mix(1, taps, 1, step.values.view(), step.length, taps);
+    for (size_t i = 0; i < step.nonzeros; i++)
+        if (d_priors[step.index[i]] == 0)
+            simd::store(taps, step.index[i], 0);
+    simd::list_nonzeros(d_taps);
+    if (!may_move)
+        return;
+    d_motion.follow(step.values.view(),
+                    d_taps,
+                    std::min(old.information / d_known.information, 1.0),
+                    old.age);
+    d_motion.restrict_to(d_taps);
+}
+
+update_schedule::outcome channel_fit::outcome(const evidence& seen,
+                                              const terms& given) const
+{
+    const weighted_window& window = d_shop->window;
+    const size_t rows = std::max(std::min(seen.elapsed, window.window()), noise_rows);
+    float* sizes = d_shop->sizes.data();
+    // With rows unseen, a fast path could be aliased into a slow one.
+    const bool sees_all = d_shop->given.max_doppler.has_value();
+    return { noise_level(seen.last_errors(rows), rows, sizes),
+             noise_level(d_residuals.view() + (window.rows() - rows), rows, sizes),
+             rows,
+             d_known.age,
+             d_shop->solver.fitted(),
+             sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
+             d_motion.is_moving(),
+             given.affordable,
+             given.may_overspend };
+}
+
+/// Moves at least the rows before item `due` into the past.
+void channel_fit::retire_rows(const evidence& seen, int64_t due)
+{
+    weighted_window& window = d_shop->window;
+    if (due <= d_retired)
+        return;
+    // Rows from before a start served while there was nothing better, but are not kept.
+    const int64_t first =
+        std::max({ d_retired, d_began, d_shop->beginning.first_whole_row() });
+    const auto part = static_cast<int64_t>(window.window() / window_parts);
+    d_retired = std::min(seen.end(), std::max(due, d_retired + part));
+    if (first >= d_retired)
+        return;
+    const row_range rows{ static_cast<size_t>(first - seen.last(window.rows())),
+                          static_cast<size_t>(d_retired - first) };
+    d_past_known = d_past_known + window.retire(rows, d_residuals.view(), d_past);
+}
+
+void channel_fit::read_taps(size_t elapsed, simd::planes taps) const
+{
+    simd::mix(1,
+              d_taps.values.view(),
+              d_motion.trust() * static_cast<float>(elapsed),
+              d_motion.trend().values.view(),
+              d_taps.length,
+              taps);
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "descent.h"
+#include "kernel/support/stream_beginning.h"
+#include "light_step.h"
+#include "partitioned_filter.h"
+#include "work_budget.h"
+
+namespace gr::sparsetap::kernel {
+
+/// What the learners of a filter share: the settings, and the space for an update.
+struct workshop {
+    workshop(const slab_window& slabs,
+             const filter_shape& shape,
+             const simd::backend& backend,
+             size_t window_rows)
+        : slabs(slabs),
+          shape(shape),
+          backend(backend),
+          transforms(shape),
+          window(shape, backend, window_rows),
+          solver(shape),
+          fresh(slabs, shape, window_rows),
+          light(shape),
+          budget(window_rows, shape.complex),
+          values(std::max(shape.max_batch(), window.rows()), shape.complex),
+          sizes(window.rows())
+    {
+    }
+
+    const slab_window& slabs;
+    filter_shape shape;
+    const simd::backend& backend;
+    partitioned_filter::transforms transforms;
+    weighted_window window;
+    descent solver;
+    new_rows fresh;
+    light_step light;
+    work_budget budget;
+    simd::plane_buffer values; ///< scratch for a batch or a window
+    simd::float_buffer sizes;
+
+    struct rules {
+        float step = 1;
+        std::optional<size_t> update_interval;
+        std::optional<double> max_doppler;
+    } given;
+
+    /// Whether a carrier loop is at work on the desired stream.
+    bool derotated = false;
+    stream_beginning beginning;
+
+    /// The most weight that old rows may lose per sample.
+    double max_forgetting() const
+    {
+        // The loop that follows motion then has its corner at twice `max_doppler`.
+        constexpr double forgetting_per_doppler = 3 * 2 * M_PI;
+        return forgetting_per_doppler * given.max_doppler.value_or(INFINITY);
+    }
+};
+
+} // namespace gr::sparsetap::kernel
