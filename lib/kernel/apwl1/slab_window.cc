@@ -109,6 +109,14 @@ void slab_window::change_terms(const term_change& change)
     change.basis.evaluate(change.samples.at(change.samples.end() - count), count, terms);
 }
 
+void slab_window::copy_from(const slab_window& other, int64_t end)
+{
+    for (size_t s = 0; s < d_streams.size(); s++)
+        d_streams[s].copy_from(other.d_streams[s], end);
+    d_desired.copy_from(other.d_desired, end);
+    d_usable.copy_from(other.d_usable, end);
+}
+
 void slab_window::deepen(size_t depth)
 {
     for (history& stream : d_streams)

@@ -56,6 +56,9 @@ public:
     /// Rewrites the rows as if the new terms had always been in use.
     void change_terms(const term_change& change);
 
+    /// Takes over the rows before item `end`, without their energies.
+    void copy_from(const slab_window& other, int64_t end);
+
     void deepen(size_t depth);
     void forget() { d_usable.clear(); }
     void clear();

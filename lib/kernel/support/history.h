@@ -49,6 +49,14 @@ public:
         *this = std::move(deeper);
     }
 
+    /// Takes over the items before `end`, which the other must hold.
+    void copy_from(const history& other, int64_t end)
+    {
+        d_end = end;
+        d_origin = oldest();
+        simd::copy(other.at(d_origin), d_depth * d_width, d_values.view());
+    }
+
     void clear() { d_values.clear(); }
 
     /// Goes on from item `end`, with zeros before it.

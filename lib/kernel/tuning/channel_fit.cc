@@ -19,7 +19,8 @@ channel_fit::channel_fit(workshop& shop)
       d_motion(shop.shape.all_taps(), shop.shape.complex),
       d_residuals(shop.window.rows(), shop.shape.complex),
       d_ageing(shop.window.rows()),
-      d_past(shop.window.products().make_past())
+      d_past(shop.window.products().make_past()),
+      d_late_step(d_taps)
 {
 }
 
@@ -34,7 +35,7 @@ void channel_fit::restart(int64_t end, size_t known)
     d_warm_rows = 0;
     d_past_is_assumed = false;
     d_began = end;
-    d_updated = d_retired = end - static_cast<int64_t>(known);
+    d_updated = d_retired = d_arrived = end - static_cast<int64_t>(known);
 }
 
 void channel_fit::assume(simd::const_planes taps, double rows)
@@ -67,26 +68,89 @@ void channel_fit::update_fully(const evidence& seen,
                                update_schedule& schedule)
 {
     take_new_rows(seen);
+    d_shop->window.pause();
     if (!given.may_move)
         d_motion.clear();
     const std::optional<knowledge> old = weigh_rows(seen, given.may_move);
     if (old)
         move_taps(*old, given.may_move);
+    d_shop->window.pause();
     schedule.updated(outcome(seen, given));
+    d_shop->window.pause();
     if (old)
         retire_rows(seen,
                     seen.last(d_shop->window.window()) +
                         static_cast<int64_t>(schedule.interval()));
 }
 
-bool channel_fit::prepare_light()
+void channel_fit::succeed(const channel_fit& old, size_t elapsed, size_t delay)
 {
-    const descent& solver = d_shop->solver;
+    const simd::planes step = d_late_step.values.view();
+    const simd::planes former = d_shop->turn.view();
+    read_taps(delay, step);
+    old.read_taps(elapsed + delay, former);
+    simd::mix(1, step, -1, former, d_taps.length, step);
+    simd::list_nonzeros(d_late_step);
+    d_arrived = d_updated + static_cast<int64_t>(delay);
+}
+
+void channel_fit::copy_taps(const channel_fit& other)
+{
+    d_taps = other.d_taps;
+    d_priors = other.d_priors;
+    d_motion = other.d_motion;
+    d_known = other.d_known;
+    d_began = other.d_began;
+}
+
+/// Errors before learning hold whatever the taps that are off should explain. Their rows
+/// get equal weights, which make them as noisy as a memory that fades, and a past that
+/// confirms the taps makes up the rest.
+void channel_fit::review(const evidence& seen)
+{
+    const double age = d_known.age;
+    const size_t live = reviewed_rows();
+    const double share = std::sqrt(static_cast<double>(live) / rows_known());
+    d_updated = d_arrived = seen.last(d_shop->window.rows());
+    d_retired = seen.last(live);
+    d_warm_rows = static_cast<double>(live) * (1 - share) / share;
+    d_past_is_assumed = true;
+    take_new_rows(seen);
+    d_ageing.fill(static_cast<float>(std::sqrt(share * age / static_cast<double>(live))));
+    d_shop->window.pause();
+    if (!weigh_rows(seen, false)) {
+        d_known = {};
+        return;
+    }
+    d_known.age = age;
+    find_step();
+}
+
+/// Most of the memory, and some past.
+size_t channel_fit::reviewed_rows() const
+{
+    return std::clamp<size_t>(
+        static_cast<size_t>(1.5 * age()), 1, d_shop->window.window());
+}
+
+bool channel_fit::prepare_light(const channel_fit& latest)
+{
     const float noise = d_shop->window.white_noise();
-    if (!(d_shop->shape.is_stream() && d_taps.nonzeros <= light_step::max_taps &&
-          noise > 0 && solver.fits(d_taps)))
+    if (!(d_shop->shape.is_stream() && noise > 0 && latest.d_known.information > 0))
         return false;
-    d_shop->light.prepare(solver.model(), solver.list(), noise);
+    const float* priors = latest.d_priors.data();
+    const tap_list& list = d_shop->solver.list_taps(priors, latest.d_unit);
+    const auto on = static_cast<size_t>(simd::sum(list.free.data(), list.count));
+    // The taps of a silent input have priors too, but are not listed.
+    const auto with_priors = std::count_if(
+        priors, priors + d_taps.length, [](float prior) { return prior > 0; });
+    if (on > light_step::max_taps || on != static_cast<size_t>(with_priors))
+        return false;
+    d_priors = latest.d_priors;
+    // Taps that have just come on are listed, though they are still zero.
+    simd::keep_entries_of(d_shop->light.prepare(d_shop->solver.model(), list, noise),
+                          d_taps);
+    d_motion.restrict_to(d_taps);
     return true;
 }
 
@@ -118,6 +182,7 @@ void channel_fit::update_lightly(const evidence& seen)
 
     // The window has not followed, so all that is known becomes the past.
     d_retired = seen.end();
+    d_arrived = d_updated;
     d_past_known = d_known;
     d_past_is_assumed = true;
 }
@@ -146,6 +211,9 @@ void channel_fit::take_new_rows(const evidence& seen)
     simd::copy(seen.last_errors(fresh), fresh, residuals + (rows - fresh));
     simd::copy(ageing + fresh, rows - fresh, ageing);
     std::fill_n(ageing.re + (rows - fresh), fresh, 1.0F);
+    const int64_t first = seen.last(fresh);
+    d_late_rows = { rows - fresh,
+                    static_cast<size_t>(std::max<int64_t>(d_arrived - first, 0)) };
     d_updated = seen.end();
     d_retired = std::max(d_retired, seen.last(d_shop->window.window()));
     move_on(seen.elapsed);
@@ -169,11 +237,11 @@ std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_
 {
     weighted_window& window = d_shop->window;
     const size_t live = seen.end() - d_retired;
-    const weighted_window::errors errors{ d_residuals.view(),
-                                          seen.last_errors(window.rows()),
-                                          d_taps.values.view(),
-                                          std::abs(seen.gain),
-                                          !has_seen(lengths_to_converge) };
+    const weighted_window::errors errors{
+        d_residuals.view(),  seen.last_errors(window.rows()), d_taps.values.view(),
+        std::abs(seen.gain), !has_seen(lengths_to_converge),  d_late_step,
+        d_late_rows
+    };
     if (live == 0 || !window.load(seen.slabs, seen.end(), live, errors))
         return {};
 
@@ -213,8 +281,8 @@ double channel_fit::judge_motion(const evidence& seen,
 {
     // A turn of all paths together is the carrier loop's to follow.
     simd::planes turn;
-    if (d_shop->derotated) {
-        turn = seen.last_estimates(fresh, d_shop->values.view());
+    if (seen.derotated) {
+        turn = seen.last_estimates(fresh, d_shop->turn.view());
         simd::rotate({ 0, 1 }, turn, fresh, turn);
     }
     const auto elapsed = static_cast<double>(seen.elapsed);
@@ -258,7 +326,7 @@ void channel_fit::widen_priors()
     }
 }
 
-void channel_fit::move_taps(const knowledge& old, bool may_move)
+simd::sparse_vector& channel_fit::find_step()
 {
     // A trend that is not trusted may be that of taps on their way off.
     if (has_velocity())
@@ -267,8 +335,13 @@ void channel_fit::move_taps(const knowledge& old, bool may_move)
         d_shop->window, d_past, 1 - d_past_known.information / d_known.information,
         rows_known(),   d_unit, !has_seen(1)
     };
-    simd::sparse_vector& step = d_shop->solver.find_step(
+    return d_shop->solver.find_step(
         posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
+}
+
+void channel_fit::move_taps(const knowledge& old, bool may_move)
+{
+    simd::sparse_vector& step = find_step();
     d_shop->window.follow(step, d_residuals.view(), d_past);
     const simd::planes taps = d_taps.values.view();
     simd::scale(d_unit, step.values.view(), step.length, step.values.view());

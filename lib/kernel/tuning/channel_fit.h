@@ -33,9 +33,19 @@ public:
     /// Learns from the whole window, and tells `schedule` how that went.
     void
     update_fully(const evidence& seen, const terms& given, update_schedule& schedule);
-    /// Readies the workshop for light updates, right after a full one. False if the
-    /// channel or the noise does not allow them.
-    bool prepare_light();
+    /// Takes over from `old`, which went on filtering for `delay` samples while this one
+    /// was updated after `elapsed`.
+    void succeed(const channel_fit& old, size_t elapsed, size_t delay);
+
+    /// Takes over what `review` needs.
+    void copy_taps(const channel_fit& other);
+    /// Finds which taps should be on, between light updates. It spoils the fit.
+    void review(const evidence& seen);
+    size_t reviewed_rows() const;
+    /// Readies the workshop for light updates, right after a full update or a review of
+    /// `latest`, and takes over its choice of taps. False if the channel or the noise
+    /// does not allow them.
+    bool prepare_light(const channel_fit& latest);
     void update_lightly(const evidence& seen);
     /// Keeps the taps, and moves the whole window into the past.
     void save_window(const evidence& seen);
@@ -74,6 +84,11 @@ private:
     int64_t d_updated = 0;
     int64_t d_retired = 0; ///< the first item that is still in the window
 
+    /// The errors of items from d_updated to d_arrived were made without this step.
+    simd::sparse_vector d_late_step;
+    int64_t d_arrived = 0;
+    row_range d_late_rows{}; ///< the same, in the window that is being loaded
+
     void move_on(size_t elapsed);
     void take_new_rows(const evidence& seen);
     std::optional<knowledge> weigh_rows(const evidence& seen, bool may_move);
@@ -84,6 +99,7 @@ private:
                         const Lean& lean_along);
     void assume_past(size_t live, const knowledge& window);
     void widen_priors();
+    simd::sparse_vector& find_step();
     void move_taps(const knowledge& old, bool may_move);
     update_schedule::outcome outcome(const evidence& seen, const terms& given) const;
     void retire_rows(const evidence& seen, int64_t due);

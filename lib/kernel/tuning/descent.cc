@@ -102,11 +102,14 @@ void descent::solve(const problem& posed,
     for (size_t round = 0; round < max_rounds; round++) {
         d_ball.list(priors, posed.unit, d_list);
         d_metric.factor(d_model, d_list);
+        posed.window.pause();
         start_from(taps, posed.unit);
         approach_slabs(posed);
         measure_taps();
+        posed.window.pause();
         const float gain = d_ball.project(
             d_sizes.data(), d_list, d_metric, posed.rows, posed.unit, priors);
+        posed.window.pause();
         // New taps wait for the next update, unless they matter as much as the noise.
         if (gain < likely * likely + static_cast<double>(d_list.count) / 2)
             break;
@@ -120,12 +123,10 @@ void descent::solve(const problem& posed,
     simd::list_nonzeros(d_step);
 }
 
-bool descent::fits(const simd::sparse_vector& taps) const
+const tap_list& descent::list_taps(const float* priors, double unit)
 {
-    return taps.nonzeros == d_direction.nonzeros &&
-           std::equal(taps.index.data(),
-                      taps.index.data() + taps.nonzeros,
-                      d_direction.index.data());
+    d_ball.list(d_model.streams() > 1 ? d_scaled_priors.data() : priors, unit, d_list);
+    return d_list;
 }
 
 void descent::start_from(simd::const_planes taps, double unit)

@@ -28,10 +28,10 @@ public:
                                    float relaxation,
                                    float* priors);
 
-    /// Whether the last ball has left on just the taps that the metric was made for.
-    bool fits(const simd::sparse_vector& taps) const;
+    /// The taps that the last step has left on, and their neighbours. It takes the same
+    /// arguments as that step did.
+    const tap_list& list_taps(const float* priors, double unit);
     const curvature& model() const { return d_model; }
-    const tap_list& list() const { return d_list; }
     /// The taps that the last step has fitted, each counted as far as it was free.
     double fitted() const { return d_ball.fitted(); }
 

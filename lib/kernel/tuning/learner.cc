@@ -40,8 +40,9 @@ update_schedule schedule_for(const workshop& shop)
 
 } // namespace
 
-learner::learner(workshop& shop, size_t depth)
+learner::learner(workshop& shop, spread_update* spread, size_t depth)
     : d_shop(&shop),
+      d_spread(spread),
       d_fit(shop),
       d_by_taps(shop.shape, shop.backend, shop.transforms),
       d_by_trend(d_by_taps),
@@ -132,7 +133,11 @@ float learner::watch(size_t rows)
 
 evidence learner::seen() const
 {
-    return { d_shop->slabs, d_surprises, d_gain.value(), d_schedule.elapsed() };
+    return { d_shop->slabs,
+             d_surprises,
+             d_gain.value(),
+             d_schedule.elapsed(),
+             d_shop->derotated };
 }
 
 bool learner::follow_gain(size_t rows)
@@ -153,24 +158,106 @@ bool learner::follow_gain(size_t rows)
     return jumped;
 }
 
+bool learner::is_spreading(spread_update::task task) const
+{
+    return d_spread && d_spread->running() == task;
+}
+
+size_t learner::until_update() const
+{
+    // Unexpected errors cannot wait for an update that has not seen them.
+    return is_spreading(spread_update::task::fit) && d_schedule.is_calm_for(0)
+               ? SIZE_MAX
+               : d_schedule.until_due();
+}
+
 void learner::update(role now)
 {
-    taps_changed();
     // A challenged leader looks at everything, unless its paths leave no time for that.
-    const bool was_routine = is_leading(now) &&
-                             (now == role::alone || d_schedule.is_hurried()) &&
-                             is_routine();
-    if (was_routine && d_rounds.allow_light(end())) {
-        d_fit.update_lightly(seen());
-        d_schedule.updated_lightly(d_fit.age());
+    d_was_routine = is_leading(now) && (now == role::alone || d_schedule.is_hurried()) &&
+                    is_routine();
+    if (d_was_routine &&
+        (d_rounds.allow_light(end()) || is_spreading(spread_update::task::review))) {
+        update_lightly(false);
         return;
     }
+    if (d_spread)
+        d_spread->cancel();
+    const bool may_spread = d_spread && !d_spread->take_setback() && now == role::alone &&
+                            !d_shop->given.update_interval;
+    if (may_spread && d_was_routine && can_review()) {
+        update_lightly(true);
+        return;
+    }
+    const channel_fit::terms given = charge_update(now);
+    if (may_spread && spread_fit(given))
+        return;
     const size_t rows = d_schedule.elapsed();
-    d_fit.update_fully(seen(), charge_update(now), d_schedule);
+    d_fit.update_fully(seen(), given, d_schedule);
+    count_full_update(rows);
+}
+
+void learner::update_lightly(bool starts_review)
+{
+    d_fit.update_lightly(seen());
+    d_schedule.updated_lightly(d_fit.age());
+    taps_changed();
+    if (starts_review)
+        d_spread->start_review(d_fit, seen(), d_rounds.stretch(d_fit.age()));
+}
+
+/// A review sees one window, which must be a fair part of the memory.
+bool learner::can_review() const
+{
+    const size_t window = d_shop->window.window();
+    return d_rounds.stretch_has_run_out(end()) && window >= d_shop->shape.linear_taps() &&
+           d_fit.age() < moving_updates_per_age * static_cast<double>(window);
+}
+
+/// Updates that come at least once per buffer are even enough as they are.
+bool learner::spread_fit(const channel_fit::terms& given)
+{
+    const size_t interval = d_schedule.elapsed();
+    if (interval <= 2 * call_items || !d_schedule.is_calm_for(0))
+        return false;
+    d_spread->start_fit(d_fit, seen(), given, d_schedule, 2 * interval / 3);
+    return true;
+}
+
+void learner::adopt(spread_update::task done)
+{
+    channel_fit& fit = d_spread->fit();
+    const evidence& then = d_spread->seen();
+    if (done == spread_update::task::review) {
+        if (!d_fit.prepare_light(fit)) {
+            d_rounds.interrupt();
+            return;
+        }
+        taps_changed();
+        const size_t rows = std::max(fit.reviewed_rows(), noise_rows);
+        d_schedule.expect(noise_level(then.last_errors(rows), rows, d_shop->sizes.data()),
+                          rows);
+        d_rounds.begin_stretch(then.end(), d_fit.age());
+        return;
+    }
+    const size_t delay = d_spread->delay();
+    fit.succeed(d_fit, then.elapsed, delay);
+    std::swap(d_fit, fit);
+    d_schedule = d_spread->schedule();
+    d_schedule.advance(delay);
+    count_full_update(then.elapsed);
+    // A light update could not take the late step off these rows.
+    if (d_rounds.allow_light(end()))
+        void_rows(std::min(delay, d_surprises.depth()));
+}
+
+void learner::count_full_update(size_t rows)
+{
+    taps_changed();
     restart_if_overflowed();
-    if (!was_routine)
+    if (!d_was_routine)
         d_rounds.interrupt();
-    else if (d_rounds.count_full(rows, d_fit.age()) && d_fit.prepare_light())
+    else if (d_rounds.count_full(rows, d_fit.age()) && d_fit.prepare_light(d_fit))
         d_rounds.begin_stretch(end(), d_fit.age());
 }
 

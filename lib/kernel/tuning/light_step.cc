@@ -24,7 +24,8 @@ light_step::light_step(const filter_shape& shape)
 {
 }
 
-void light_step::prepare(const curvature& model, const tap_list& taps, float noise)
+const simd::sparse_vector&
+light_step::prepare(const curvature& model, const tap_list& taps, float noise)
 {
     d_noise = noise;
     d_step.clear();
@@ -39,6 +40,7 @@ void light_step::prepare(const curvature& model, const tap_list& taps, float noi
     }
     d_metric.factor(model, d_list);
     simd::zero(d_slope.view() + taps.count, metric::max_block);
+    return d_step;
 }
 
 simd::sparse_vector& light_step::find(new_rows& rows,

@@ -21,6 +21,8 @@ public:
                       const simd::backend& backend,
                       const settings& given);
 
+    ~self_tuned_filter() override { cancel_spread(); }
+
     void process(const batch& items, float* estimate) override;
     size_t items_until_update() const override;
     void read_taps(float* taps) const override;
@@ -39,6 +41,7 @@ private:
     const simd::backend& d_backend;
     slab_window d_slabs;
     std::unique_ptr<workshop> d_shop;
+    std::unique_ptr<spread_update> d_spread; ///< of the leader, while it is alone
     learner d_leader;
     learner d_challenger;
     contest d_contest;
@@ -58,6 +61,7 @@ private:
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t passed);
+    void cancel_spread();
     void resize(size_t window);
 };
 

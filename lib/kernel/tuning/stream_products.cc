@@ -5,6 +5,8 @@
 #include "stream_pairs.h"
 #include "window_products.h"
 
+#include <utility>
+
 namespace gr::sparsetap::kernel {
 namespace {
 
@@ -49,8 +51,12 @@ void add_sliding_power(simd::const_planes x,
 class stream_products final : public window_products
 {
 public:
-    stream_products(const filter_shape& shape, const simd::backend& backend, size_t rows)
+    stream_products(const filter_shape& shape,
+                    const simd::backend& backend,
+                    size_t rows,
+                    fiber& pieces)
         : d_backend(backend),
+          d_pieces(pieces),
           d_pairs(shape),
           d_num_inputs(shape.num_inputs),
           d_num_taps(shape.num_taps),
@@ -82,6 +88,7 @@ public:
     {
         d_slabs = &slabs;
         d_first = first;
+        d_has_spectra = false;
         double energy = 0;
         for (size_t s = 0; s < streams(); s++)
             d_streams[s].raw = d_slabs->row(first, s);
@@ -96,6 +103,8 @@ public:
 
     void whiten(const noise_whitener& whitener) override
     {
+        if (std::exchange(d_has_spectra, true) && !d_is_whitened && whitener.order() == 0)
+            return;
         d_is_whitened = whitener.order() > 0;
         d_tapered_rows = {};
         for (stream& each : d_streams) {
@@ -103,7 +112,7 @@ public:
             if (d_is_whitened)
                 whitener.apply(each.raw, samples(), values);
             simd::scale(1 / d_rms, d_is_whitened ? values : each.raw, samples(), values);
-            d_fft.forward(values, unit(), 0, samples(), each.spectrum);
+            forward(values, unit(), 0, samples(), each.spectrum);
         }
         measure_rows();
     }
@@ -188,7 +197,7 @@ public:
                                 scale,
                                 bins(),
                                 d_product.data());
-            d_fft.inverse(d_product);
+            transform_product_back();
             d_fft.read(0, d_num_taps, lags + d_pairs.lags_of(s, s));
         }
         d_pairs.for_each([&](size_t a, size_t b, size_t pair) {
@@ -198,7 +207,7 @@ public:
                                scale,
                                bins(),
                                d_product.data());
-            d_fft.inverse(d_product);
+            transform_product_back();
             read_both_ways(lags + d_pairs.lags_of(a, b), lags + d_pairs.lags_of(b, a));
         });
     }
@@ -258,6 +267,7 @@ private:
 
     const slab_window* d_slabs = nullptr;
     const simd::backend& d_backend;
+    fiber& d_pieces;
     stream_pairs d_pairs;
     size_t d_num_inputs;
     size_t d_num_taps;
@@ -265,6 +275,7 @@ private:
     simd::fft d_fft;
     int64_t d_first = 0;
     float d_rms = 0;
+    bool d_has_spectra = false;
     bool d_is_whitened = false;
     row_range d_tapered_rows{};
     double d_tapered_energy = 0;
@@ -285,6 +296,24 @@ private:
     const spectra::bin* cross(const past_cost& past, size_t pair) const
     {
         return reinterpret_cast<const spectra::bin*>(&past.curvature[cross_at(pair)]);
+    }
+
+    void forward(simd::const_planes values,
+                 float scale,
+                 size_t offset,
+                 size_t count,
+                 simd::spectrum& out)
+    {
+        d_pieces.pause();
+        d_fft.forward(values, scale, offset, count, out);
+        d_pieces.pause();
+    }
+
+    void transform_product_back()
+    {
+        d_pieces.pause();
+        d_fft.inverse(d_product);
+        d_pieces.pause();
     }
 
     /// Whether filtering directly costs less than this many transforms.
@@ -310,9 +339,12 @@ private:
         for (size_t s = 0; s < streams(); s++) {
             const size_t origin = s * d_num_taps;
             d_streams[s].has_taps = simd::sparse_part(h, origin, d_num_taps).nonzeros > 0;
-            if (d_streams[s].has_taps)
-                d_fft.forward_reversed(
-                    h.values.view() + origin, 1, d_num_taps, d_streams[s].factor);
+            if (!d_streams[s].has_taps)
+                continue;
+            d_pieces.pause();
+            d_fft.forward_reversed(
+                h.values.view() + origin, 1, d_num_taps, d_streams[s].factor);
+            d_pieces.pause();
         }
     }
 
@@ -324,14 +356,14 @@ private:
             if (!each.has_taps)
                 continue;
             if (unwhitened)
-                d_fft.forward(each.raw, unit() / d_rms, 0, samples(), d_other);
+                forward(each.raw, unit() / d_rms, 0, samples(), d_other);
             spectra::add_product((unwhitened ? d_other : each.spectrum).data(),
                                  each.factor.data(),
                                  1,
                                  bins(),
                                  d_product.data());
         }
-        d_fft.inverse(d_product);
+        transform_product_back();
         d_fft.read(d_num_taps - 1 + rows.first, rows.count, y);
     }
 
@@ -362,8 +394,7 @@ private:
     template <class Take>
     void correlate(simd::const_planes c, row_range rows, const Take& take)
     {
-        d_fft.forward(
-            c + rows.first, 1, d_num_taps - 1 + rows.first, rows.count, d_other);
+        forward(c + rows.first, 1, d_num_taps - 1 + rows.first, rows.count, d_other);
         for (size_t s = 0; s < streams(); s++) {
             spectra::cross(
                 d_streams[s].spectrum.data(), d_other.data(), bins(), d_product.data());
@@ -374,7 +405,7 @@ private:
     /// The transform gives lags, the reverse of the order of the taps.
     void read_taps(simd::planes out)
     {
-        d_fft.inverse(d_product);
+        transform_product_back();
         d_fft.read_reversed(d_num_taps, out);
     }
 
@@ -436,7 +467,7 @@ private:
             if (s < d_num_inputs)
                 energy +=
                     simd::energy(tapered, count) / static_cast<double>(d_num_inputs);
-            d_fft.forward(tapered, 1, 0, count, d_streams[s].tapered);
+            forward(tapered, 1, 0, count, d_streams[s].tapered);
         }
         return energy;
     }
@@ -465,10 +496,12 @@ private:
 
 } // namespace
 
-std::unique_ptr<window_products>
-make_stream_products(const filter_shape& shape, const simd::backend& backend, size_t rows)
+std::unique_ptr<window_products> make_stream_products(const filter_shape& shape,
+                                                      const simd::backend& backend,
+                                                      size_t rows,
+                                                      fiber& pieces)
 {
-    return std::make_unique<stream_products>(shape, backend, rows);
+    return std::make_unique<stream_products>(shape, backend, rows, pieces);
 }
 
 } // namespace gr::sparsetap::kernel

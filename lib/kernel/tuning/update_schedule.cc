@@ -16,8 +16,6 @@ constexpr double updates_per_age = 3;
 /// Fewer new rows than this share of the memory's age move nothing, so bursts of noise
 /// must not bring an update for every few.
 constexpr double least_share = 1.0 / 512;
-/// Full updates of a moving channel: more of them fit the noise no better.
-constexpr double moving_updates_per_age = 2;
 /// Beyond this many fitted taps, an update waits for a new row per two more.
 constexpr double few_taps = 128;
 /// Beyond this many, it also waits until the rows have grown by up to a quarter.
@@ -140,7 +138,7 @@ void update_schedule::updated_lightly(double age)
         d_interval =
             in_whole_vectors(std::clamp(static_cast<size_t>(age / updates_per_age),
                                         std::min(d_least, least_light_interval),
-                                        d_window));
+                                        std::min(d_window, call_items)));
 }
 
 void update_schedule::updated(const outcome& update)
@@ -150,15 +148,20 @@ void update_schedule::updated(const outcome& update)
     d_elapsed = 0;
     // With F taps fitted to n rows, the next errors will be n / (n - F) times as large.
     const double rows = std::max(2 * update.age, 1.0);
-    d_expected = update.after /
-                 static_cast<float>(std::max(1 - update.fitted / rows, 1 / most_overfit));
-    d_expected_rows = update.rows;
-    d_drift = 0;
+    const double left = std::max(1 - update.fitted / rows, 1 / most_overfit);
+    expect(update.after / static_cast<float>(left), update.rows);
 
     const bool learning = update.before > unexpected * d_expected;
     d_soonest = d_fixed ? d_least : soonest_after(update);
     const auto wanted = learning ? 0 : static_cast<size_t>(latest_after(update));
     d_interval = d_fixed.value_or(std::max({ d_soonest, update.affordable, wanted }));
+}
+
+void update_schedule::expect(float level, size_t rows)
+{
+    d_expected = level;
+    d_expected_rows = rows;
+    d_drift = 0;
 }
 
 size_t update_schedule::soonest_after(const outcome& update) const

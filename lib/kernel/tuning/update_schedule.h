@@ -6,6 +6,11 @@
 
 namespace gr::sparsetap::kernel {
 
+/// GNU Radio hands a block up to half a buffer: by default this many complex items.
+constexpr size_t call_items = 4096;
+/// Full updates of a moving channel: more of them fit the noise no better.
+constexpr double moving_updates_per_age = 2;
+
 /// When to update: often while errors are not as expected, and ever more rarely as the
 /// memory grows.
 class update_schedule
@@ -55,6 +60,8 @@ public:
     /// After an update that has not measured the errors.
     void updated_lightly(double age);
     void updated(const outcome& update);
+    /// Takes the level of `rows` errors as the usual one.
+    void expect(float level, size_t rows);
 
 private:
     size_t d_num_taps;

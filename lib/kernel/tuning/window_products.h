@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/apwl1/slab_window.h"
+#include "kernel/support/fiber.h"
 #include "noise_whitener.h"
 #include "simd/fft.h"
 
@@ -111,9 +112,11 @@ protected:
     }
 };
 
+/// They end a piece before and after each transform.
 std::unique_ptr<window_products> make_stream_products(const filter_shape& shape,
                                                       const simd::backend& backend,
-                                                      size_t rows);
+                                                      size_t rows,
+                                                      fiber& pieces);
 std::unique_ptr<window_products> make_vector_products(const filter_shape& shape,
                                                       size_t rows);
 

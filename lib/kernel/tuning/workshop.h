@@ -19,13 +19,14 @@ struct workshop {
           shape(shape),
           backend(backend),
           transforms(shape),
-          window(shape, backend, window_rows),
+          window(shape, backend, window_rows, pieces),
           solver(shape),
           fresh(slabs, shape, window_rows),
           light(shape),
           budget(window_rows, shape.complex),
           values(std::max(shape.max_batch(), window.rows()), shape.complex),
-          sizes(window.rows())
+          sizes(window.rows()),
+          turn(std::max(window.rows(), shape.all_taps()), shape.complex)
     {
     }
 
@@ -33,6 +34,7 @@ struct workshop {
     filter_shape shape;
     const simd::backend& backend;
     partitioned_filter::transforms transforms;
+    fiber pieces; ///< of an update that is spread
     weighted_window window;
     descent solver;
     new_rows fresh;
@@ -40,6 +42,7 @@ struct workshop {
     work_budget budget;
     simd::plane_buffer values; ///< scratch for a batch or a window
     simd::float_buffer sizes;
+    simd::plane_buffer turn; ///< scratch that lasts from piece to piece
 
     struct rules {
         float step = 1;

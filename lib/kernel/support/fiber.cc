@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "fiber.h"
+
+#include "simd/denormals.h"
+
+#ifdef SPARSETAP_HAVE_CONTEXT
+#include <boost/context/fiber.hpp>
+#include <boost/context/protected_fixedsize_stack.hpp>
+#endif
+
+namespace gr::sparsetap::kernel {
+
+#ifdef SPARSETAP_HAVE_CONTEXT
+
+class fiber::context
+{
+public:
+    explicit context(std::function<void()> job)
+        : d_job(std::move(job)),
+          d_other(std::allocator_arg,
+                  boost::context::protected_fixedsize_stack(stack_bytes),
+                  [this](boost::context::fiber&& caller) {
+                      d_other = std::move(caller);
+                      serve();
+                      return std::move(d_other);
+                  })
+    {
+    }
+    ~context()
+    {
+        d_job = nullptr;
+        leave();
+    }
+    context(const context&) = delete;
+    context& operator=(const context&) = delete;
+
+    bool resume()
+    {
+        leave();
+        return d_is_running;
+    }
+    /// From the job to its caller, or the other way.
+    void leave() { d_other = std::move(d_other).resume(); }
+
+private:
+    /// FFTW takes up to 64 KiB at a time. Pages that are never touched cost nothing.
+    static constexpr size_t stack_bytes = size_t{ 1 } << 20;
+
+    std::function<void()> d_job;
+    bool d_is_running = false;
+    boost::context::fiber d_other;
+
+    void serve()
+    {
+        for (; d_job; leave()) {
+            // On x86 each stack has a rounding mode of its own.
+            const simd::flush_denormals fast_arithmetic;
+            d_is_running = true;
+            d_job();
+            d_is_running = false;
+        }
+    }
+};
+
+#else
+
+class fiber::context
+{
+public:
+    explicit context(std::function<void()> job) : d_job(std::move(job)) {}
+
+    bool resume()
+    {
+        if (d_pauses == 0)
+            d_job();
+        else
+            d_pauses--;
+        return d_pauses > 0;
+    }
+    void leave() { d_pauses++; }
+
+private:
+    std::function<void()> d_job;
+    size_t d_pauses = 0;
+};
+
+#endif
+
+fiber::fiber() = default;
+fiber::~fiber() = default;
+
+void fiber::assign(std::function<void()> job)
+{
+    d_context = std::make_unique<context>(std::move(job));
+}
+
+bool fiber::resume()
+{
+    d_is_inside = true;
+    const bool goes_on = d_context->resume();
+    d_is_inside = false;
+    return goes_on;
+}
+
+void fiber::leave() { d_context->leave(); }
+
+} // namespace gr::sparsetap::kernel
