@@ -133,6 +133,18 @@ size_t channel_fit::reviewed_rows() const
         static_cast<size_t>(1.5 * age()), 1, d_shop->window.window());
 }
 
+/// A path that was fading through zero may be back by now.
+void channel_fit::spare_grown(const channel_fit& present)
+{
+    const auto by_chance = static_cast<float>(sure * d_unit);
+    for (size_t i = 0; i < present.d_taps.nonzeros; i++) {
+        const size_t k = present.d_taps.index[i];
+        const float size = std::abs(simd::load(present.d_taps.values.view(), k));
+        if (size > std::abs(simd::load(d_taps.values.view(), k)) + by_chance)
+            d_priors[k] = std::max(d_priors[k], size / widest_tap);
+    }
+}
+
 bool channel_fit::prepare_light(const channel_fit& latest)
 {
     const float noise = d_shop->window.white_noise();

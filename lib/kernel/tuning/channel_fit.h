@@ -42,6 +42,8 @@ public:
     /// Finds which taps should be on, between light updates. It spoils the fit.
     void review(const evidence& seen);
     size_t reviewed_rows() const;
+    /// After a review: keeps the taps on that have grown in `present` since it began.
+    void spare_grown(const channel_fit& present);
     /// Readies the workshop for light updates, right after a full update or a review of
     /// `latest`, and takes over its choice of taps. False if the channel or the noise
     /// does not allow them.

@@ -71,11 +71,8 @@ simd::sparse_vector& descent::find_step(const problem& posed,
     const size_t length = d_model.length();
     const simd::planes own_priors{ priors };
     const simd::planes scaled_priors{ d_scaled_priors.data() };
-    for (size_t s = 0, k = 0; k < d_num_taps; s++, k += length) {
-        const float inverse = d_model.scale(s) > 0 ? 1 / d_model.scale(s) : 0;
-        simd::scale(inverse, taps + k, length, d_scaled_taps.view() + k);
-        simd::scale(inverse, own_priors + k, length, scaled_priors + k);
-    }
+    into_scale(taps, d_scaled_taps.view());
+    into_scale(own_priors, scaled_priors);
     rescale(d_gradient.view());
     solve(posed, d_scaled_taps.view(), relaxation, scaled_priors.re);
     rescale(d_step.values.view());
@@ -83,6 +80,16 @@ simd::sparse_vector& descent::find_step(const problem& posed,
         if (d_model.scale(s) > 0)
             simd::scale(d_model.scale(s), scaled_priors + k, length, own_priors + k);
     return d_step;
+}
+
+/// Takes sizes of taps into the scale of each stream. A silent one gets zeros.
+void descent::into_scale(simd::const_planes values, simd::planes out) const
+{
+    const size_t length = d_model.length();
+    for (size_t s = 0, k = 0; k < d_num_taps; s++, k += length) {
+        const float inverse = d_model.scale(s) > 0 ? 1 / d_model.scale(s) : 0;
+        simd::scale(inverse, values + k, length, out + k);
+    }
 }
 
 /// Takes a step out of the scale of each stream, or a gradient into it.
@@ -125,7 +132,11 @@ void descent::solve(const problem& posed,
 
 const tap_list& descent::list_taps(const float* priors, double unit)
 {
-    d_ball.list(d_model.streams() > 1 ? d_scaled_priors.data() : priors, unit, d_list);
+    if (d_model.streams() > 1) {
+        into_scale({ priors }, { d_scaled_priors.data() });
+        priors = d_scaled_priors.data();
+    }
+    d_ball.list(priors, unit, d_list);
     return d_list;
 }
 

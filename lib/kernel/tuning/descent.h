@@ -28,8 +28,7 @@ public:
                                    float relaxation,
                                    float* priors);
 
-    /// The taps that the last step has left on, and their neighbours. It takes the same
-    /// arguments as that step did.
+    /// Lists the taps that are on and their neighbours, as a further step would.
     const tap_list& list_taps(const float* priors, double unit);
     const curvature& model() const { return d_model; }
     /// The taps that the last step has fitted, each counted as far as it was free.
@@ -59,6 +58,7 @@ private:
 
     void
     solve(const problem& posed, simd::const_planes taps, float relaxation, float* priors);
+    void into_scale(simd::const_planes values, simd::planes out) const;
     void rescale(simd::planes values) const;
     void start_from(simd::const_planes taps, double unit);
     void approach_slabs(const problem& posed);

@@ -15,6 +15,8 @@ constexpr size_t lengths_to_settle = 16;
 /// And for this many of the rows' mean age. Without forgetting, they would span only two.
 constexpr double ages_to_settle = 6;
 constexpr double calm_ages = 2;
+/// In windows. With an older memory, full updates that skip windows cost less.
+constexpr double most_reviewed_age = 16;
 
 /// y += (first + j pace) trust drift
 SPARSETAP_VECTORISED
@@ -206,19 +208,24 @@ void learner::update_lightly(bool starts_review)
         d_spread->start_review(d_fit, seen(), d_rounds.stretch(d_fit.age()));
 }
 
-/// A review sees one window, which must be a fair part of the memory.
+/// A review sees one window, and a short one would find no path.
 bool learner::can_review() const
 {
     const size_t window = d_shop->window.window();
-    return d_rounds.stretch_has_run_out(end()) && window >= d_shop->shape.linear_taps() &&
-           d_fit.age() < moving_updates_per_age * static_cast<double>(window);
+    return d_rounds.stretch_has_run_out(end()) &&
+           window >= std::max(least_window, d_shop->shape.linear_taps()) &&
+           d_fit.age() < most_reviewed_age * static_cast<double>(window);
 }
 
 /// Updates that come at least once per buffer are even enough as they are.
 bool learner::spread_fit(const channel_fit::terms& given)
 {
-    const size_t interval = d_schedule.elapsed();
-    if (interval <= 2 * call_items || !d_schedule.is_calm_for(0))
+    const size_t interval =
+        d_rounds.stretch_has_run_out(end())
+            ? static_cast<size_t>(d_fit.age() / moving_updates_per_age)
+            : d_schedule.elapsed();
+    if (interval <= 2 * call_items || d_spread->cost() <= call_items ||
+        !d_schedule.is_calm_for(0))
         return false;
     d_spread->start_fit(d_fit, seen(), given, d_schedule, 2 * interval / 3);
     return true;
@@ -229,6 +236,7 @@ void learner::adopt(spread_update::task done)
     channel_fit& fit = d_spread->fit();
     const evidence& then = d_spread->seen();
     if (done == spread_update::task::review) {
+        fit.spare_grown(d_fit);
         if (!d_fit.prepare_light(fit)) {
             d_rounds.interrupt();
             return;

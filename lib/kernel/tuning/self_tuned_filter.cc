@@ -45,10 +45,10 @@ size_t depth_for(const filter_shape& shape, size_t window)
                       partitioned_filter::depth_for(shape) });
 }
 
+/// A copy of a window of vectors would double the memory.
 std::unique_ptr<spread_update> spread_for(workshop& shop)
 {
-    return spread_update::is_needed(shop) ? std::make_unique<spread_update>(shop)
-                                          : nullptr;
+    return shop.shape.is_stream() ? std::make_unique<spread_update>(shop) : nullptr;
 }
 
 } // namespace

@@ -6,19 +6,7 @@ namespace {
 
 constexpr size_t usual_pieces = 32;
 
-/// The samples that a few taps can filter in the time of an update.
-size_t update_cost(const workshop& shop)
-{
-    constexpr size_t per_point = 6;
-    return per_point * (shop.window.window() + shop.shape.num_taps);
-}
-
 } // namespace
-
-bool spread_update::is_needed(const workshop& shop)
-{
-    return shop.shape.is_stream() && update_cost(shop) > call_items;
-}
 
 spread_update::spread_update(workshop& shop)
     : d_shop(shop),
@@ -29,6 +17,12 @@ spread_update::spread_update(workshop& shop)
       d_pieces(usual_pieces)
 {
     shop.pieces.assign([this] { work(); });
+}
+
+size_t spread_update::cost() const
+{
+    constexpr size_t per_point = 6;
+    return per_point * (d_shop.window.window() + d_shop.shape.num_taps);
 }
 
 void spread_update::start_fit(const channel_fit& fit,
@@ -60,7 +54,7 @@ void spread_update::start(task wanted, const evidence& seen, size_t span)
     d_seen.derotated = seen.derotated;
 
     // Any slower, and the pieces would only be late: they add half to the filtering.
-    span = std::min(span, 2 * update_cost(d_shop));
+    span = std::min(span, 2 * cost());
     d_running = wanted;
     d_until_piece = d_spacing = std::max<size_t>(span / std::exchange(d_pieces, 0), 1);
     d_delay = 0;

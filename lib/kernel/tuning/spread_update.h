@@ -14,13 +14,13 @@ namespace gr::sparsetap::kernel {
 class spread_update
 {
 public:
-    /// Whether one update in this workshop could hold up a stream.
-    static bool is_needed(const workshop& shop);
-
     /// A task must be done or cancelled before the workshop or the fit goes.
     explicit spread_update(workshop& shop);
     spread_update(const spread_update&) = delete;
     spread_update& operator=(const spread_update&) = delete;
+
+    /// The samples that a few taps can filter in the time of an update.
+    size_t cost() const;
 
     enum class task {
         none,
