@@ -111,7 +111,7 @@ QA_TEST(tuning, products_by_fft_equal_their_definition)
         kernel::fiber idle;
         const auto products = kernel::make_stream_products(shape, backend, rows, idle);
         const double rms = products->load(window, num_taps - 1);
-        products->whiten(kernel::noise_whitener(is_complex, backend));
+        products->whiten(kernel::noise_whitener(is_complex, backend, idle));
 
         simd::float_buffer weights(rows);
         for (size_t j = 0; j < rows; j++)

@@ -81,6 +81,7 @@ void channel_fit::update_fully(const evidence& seen,
         retire_rows(seen,
                     seen.last(d_shop->window.window()) +
                         static_cast<int64_t>(schedule.interval()));
+    look_for_overflow();
 }
 
 void channel_fit::succeed(const channel_fit& old, size_t elapsed, size_t delay)
@@ -204,13 +205,16 @@ void channel_fit::save_window(const evidence& seen)
     take_new_rows(seen);
     if (weigh_rows(seen, false))
         retire_rows(seen, seen.end());
+    look_for_overflow();
 }
 
-bool channel_fit::has_overflowed() const
+void channel_fit::look_for_overflow()
 {
+    d_shop->window.pause();
     const float residual = simd::largest(d_residuals.view(), d_shop->window.rows());
-    return !(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
-             residual < 2 * max_error && std::isfinite(d_known.information));
+    d_has_overflowed = !(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
+                         residual < 2 * max_error && std::isfinite(d_known.information));
+    d_shop->window.pause();
 }
 
 void channel_fit::take_new_rows(const evidence& seen)
@@ -265,6 +269,7 @@ std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_
         return window.lean_along(change, fresh, ignored);
     };
     const double keep = may_move ? judge_motion(seen, fresh, old, lean_along) : 1;
+    window.pause();
     old.information *= keep;
     const simd::planes ageing{ d_ageing.data() };
     simd::scale(std::sqrt(keep), ageing, window.rows() - fresh, ageing);
@@ -272,6 +277,7 @@ std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_
     if (!(in_window.information > 0))
         return {};
 
+    window.pause();
     if (d_past_is_assumed)
         assume_past(live, in_window);
     d_past_known.information *= keep;
@@ -379,7 +385,9 @@ update_schedule::outcome channel_fit::outcome(const evidence& seen,
     float* sizes = d_shop->sizes.data();
     // With rows unseen, a fast path could be aliased into a slow one.
     const bool sees_all = d_shop->given.max_doppler.has_value();
-    return { noise_level(seen.last_errors(rows), rows, sizes),
+    const float before = noise_level(seen.last_errors(rows), rows, sizes);
+    d_shop->window.pause();
+    return { before,
              noise_level(d_residuals.view() + (window.rows() - rows), rows, sizes),
              rows,
              d_known.age,

@@ -51,7 +51,8 @@ public:
     void update_lightly(const evidence& seen);
     /// Keeps the taps, and moves the whole window into the past.
     void save_window(const evidence& seen);
-    bool has_overflowed() const;
+    /// In the last of the calls that use the whole window.
+    bool has_overflowed() const { return d_has_overflowed; }
 
     const simd::sparse_vector& taps() const { return d_taps; }
     const motion_model& motion() const { return d_motion; }
@@ -81,6 +82,7 @@ private:
     double d_unit = 1; ///< of the taps in d_past
     double d_warm_rows = 0;
     bool d_past_is_assumed = false; ///< d_past has to be made from d_past_known
+    bool d_has_overflowed = false;
 
     int64_t d_began = 0;
     int64_t d_updated = 0;
@@ -105,6 +107,7 @@ private:
     void move_taps(const knowledge& old, bool may_move);
     update_schedule::outcome outcome(const evidence& seen, const terms& given) const;
     void retire_rows(const evidence& seen, int64_t due);
+    void look_for_overflow();
 };
 
 } // namespace gr::sparsetap::kernel

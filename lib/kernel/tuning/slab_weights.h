@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/support/fiber.h"
 #include "simd/planes.h"
 
 namespace gr::sparsetap::kernel {
@@ -25,7 +26,7 @@ void weigh_by_noise(
 class slab_weights
 {
 public:
-    slab_weights(size_t max_rows, size_t num_taps, bool complex);
+    slab_weights(size_t max_rows, size_t num_taps, bool complex, fiber& pieces);
 
     struct sizes {
         const float* residuals; ///< of the errors under the present taps
@@ -40,6 +41,7 @@ public:
     float weigh(const sizes& rows, float* weights);
 
 private:
+    fiber& d_pieces;
     size_t d_span; ///< blocks that a sample takes to pass through the filter
     bool d_complex;
     std::vector<float> d_predicted; ///< per block, newest first

@@ -4,7 +4,7 @@
 namespace gr::sparsetap::kernel {
 namespace {
 
-constexpr size_t usual_pieces = 32;
+constexpr size_t usual_pieces = 64;
 
 } // namespace
 
@@ -53,10 +53,12 @@ void spread_update::start(task wanted, const evidence& seen, size_t span)
     d_seen.elapsed = seen.elapsed;
     d_seen.derotated = seen.derotated;
 
-    // Any slower, and the pieces would only be late: they add half to the filtering.
-    span = std::min(span, 2 * cost());
+    // Any slower, and the pieces would only be late: they add a third to the filtering.
+    span = std::min(span, 3 * cost());
     d_running = wanted;
-    d_until_piece = d_spacing = std::max<size_t>(span / std::exchange(d_pieces, 0), 1);
+    d_spacing = std::max<size_t>(span / std::exchange(d_pieces, 0), 1);
+    // The copies above are worth two pieces.
+    d_until_piece = 2 * d_spacing;
     d_delay = 0;
     d_deadline = 2 * span;
 }

@@ -7,7 +7,7 @@
 
 namespace gr::sparsetap::kernel {
 
-/// A full update that works on a copy of the window, a transform at a time, while the
+/// A full update that works on a copy of the window, a piece at a time, while the
 /// leader goes on filtering. Pieces fall on fixed sample numbers.
 ///
 /// It has the workshop's window and solver to itself until it is done or cancelled.

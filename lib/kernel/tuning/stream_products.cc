@@ -56,7 +56,6 @@ public:
                     size_t rows,
                     fiber& pieces)
         : d_backend(backend),
-          d_pieces(pieces),
           d_pairs(shape),
           d_num_inputs(shape.num_inputs),
           d_num_taps(shape.num_taps),
@@ -69,6 +68,7 @@ public:
           d_sums(samples() + 5),
           d_rise(std::max(d_num_taps, noise_rows))
     {
+        d_fft.set_pause([&pieces] { pieces.pause(); });
         while (streams() < shape.streams())
             d_streams.push_back({ {}, 0, d_scratch, d_product, d_product, d_product });
         for (size_t i = 0; i < d_rise.size(); i++) {
@@ -112,7 +112,7 @@ public:
             if (d_is_whitened)
                 whitener.apply(each.raw, samples(), values);
             simd::scale(1 / d_rms, d_is_whitened ? values : each.raw, samples(), values);
-            forward(values, unit(), 0, samples(), each.spectrum);
+            d_fft.forward(values, unit(), 0, samples(), each.spectrum);
         }
         measure_rows();
     }
@@ -197,7 +197,7 @@ public:
                                 scale,
                                 bins(),
                                 d_product.data());
-            transform_product_back();
+            d_fft.inverse(d_product);
             d_fft.read(0, d_num_taps, lags + d_pairs.lags_of(s, s));
         }
         d_pairs.for_each([&](size_t a, size_t b, size_t pair) {
@@ -207,7 +207,7 @@ public:
                                scale,
                                bins(),
                                d_product.data());
-            transform_product_back();
+            d_fft.inverse(d_product);
             read_both_ways(lags + d_pairs.lags_of(a, b), lags + d_pairs.lags_of(b, a));
         });
     }
@@ -267,7 +267,6 @@ private:
 
     const slab_window* d_slabs = nullptr;
     const simd::backend& d_backend;
-    fiber& d_pieces;
     stream_pairs d_pairs;
     size_t d_num_inputs;
     size_t d_num_taps;
@@ -298,24 +297,6 @@ private:
         return reinterpret_cast<const spectra::bin*>(&past.curvature[cross_at(pair)]);
     }
 
-    void forward(simd::const_planes values,
-                 float scale,
-                 size_t offset,
-                 size_t count,
-                 simd::spectrum& out)
-    {
-        d_pieces.pause();
-        d_fft.forward(values, scale, offset, count, out);
-        d_pieces.pause();
-    }
-
-    void transform_product_back()
-    {
-        d_pieces.pause();
-        d_fft.inverse(d_product);
-        d_pieces.pause();
-    }
-
     /// Whether filtering directly costs less than this many transforms.
     bool is_cheap(const simd::sparse_vector& h, size_t rows, size_t transforms) const
     {
@@ -339,12 +320,9 @@ private:
         for (size_t s = 0; s < streams(); s++) {
             const size_t origin = s * d_num_taps;
             d_streams[s].has_taps = simd::sparse_part(h, origin, d_num_taps).nonzeros > 0;
-            if (!d_streams[s].has_taps)
-                continue;
-            d_pieces.pause();
-            d_fft.forward_reversed(
-                h.values.view() + origin, 1, d_num_taps, d_streams[s].factor);
-            d_pieces.pause();
+            if (d_streams[s].has_taps)
+                d_fft.forward_reversed(
+                    h.values.view() + origin, 1, d_num_taps, d_streams[s].factor);
         }
     }
 
@@ -356,14 +334,14 @@ private:
             if (!each.has_taps)
                 continue;
             if (unwhitened)
-                forward(each.raw, unit() / d_rms, 0, samples(), d_other);
+                d_fft.forward(each.raw, unit() / d_rms, 0, samples(), d_other);
             spectra::add_product((unwhitened ? d_other : each.spectrum).data(),
                                  each.factor.data(),
                                  1,
                                  bins(),
                                  d_product.data());
         }
-        transform_product_back();
+        d_fft.inverse(d_product);
         d_fft.read(d_num_taps - 1 + rows.first, rows.count, y);
     }
 
@@ -394,7 +372,8 @@ private:
     template <class Take>
     void correlate(simd::const_planes c, row_range rows, const Take& take)
     {
-        forward(c + rows.first, 1, d_num_taps - 1 + rows.first, rows.count, d_other);
+        d_fft.forward(
+            c + rows.first, 1, d_num_taps - 1 + rows.first, rows.count, d_other);
         for (size_t s = 0; s < streams(); s++) {
             spectra::cross(
                 d_streams[s].spectrum.data(), d_other.data(), bins(), d_product.data());
@@ -405,7 +384,7 @@ private:
     /// The transform gives lags, the reverse of the order of the taps.
     void read_taps(simd::planes out)
     {
-        transform_product_back();
+        d_fft.inverse(d_product);
         d_fft.read_reversed(d_num_taps, out);
     }
 
@@ -467,7 +446,7 @@ private:
             if (s < d_num_inputs)
                 energy +=
                     simd::energy(tapered, count) / static_cast<double>(d_num_inputs);
-            forward(tapered, 1, 0, count, d_streams[s].tapered);
+            d_fft.forward(tapered, 1, 0, count, d_streams[s].tapered);
         }
         return energy;
     }

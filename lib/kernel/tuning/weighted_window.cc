@@ -54,8 +54,9 @@ weighted_window::weighted_window(const filter_shape& shape,
       d_rows(rows_for(shape, window)),
       d_products(shape.is_stream() ? make_stream_products(shape, backend, d_rows, pieces)
                                    : make_vector_products(shape, d_rows)),
-      d_whitener(shape.complex, backend),
-      d_slab_weights(d_rows, shape.is_stream() ? shape.num_taps : 1, shape.complex),
+      d_whitener(shape.complex, backend, pieces),
+      d_slab_weights(
+          d_rows, shape.is_stream() ? shape.num_taps : 1, shape.complex, pieces),
       d_errors(d_rows, shape.complex),
       d_scratch(d_rows, shape.complex),
       d_residual_sizes(d_rows),
@@ -86,6 +87,7 @@ bool weighted_window::load(const slab_window& slabs,
     if (found.missed_by.count > 0)
         catch_up(found);
     simd::multiply(slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
+    pause();
     const slab_weights::sizes sizes{
         d_residual_sizes.data() + skipped,
         d_surprise_sizes.data() + skipped,
@@ -93,6 +95,7 @@ bool weighted_window::load(const slab_window& slabs,
         std::clamp(precision * estimate_level, least_noise, 1 / least_noise),
         noise_level(d_scratch.view() + skipped, count, weights) / found.gain
     };
+    pause();
     simd::multiply(found.residuals, 1, d_counts.data(), d_rows, d_errors.view());
     simd::modulus(d_errors.view(), 1, d_rows, d_residual_sizes.data());
     pause();
@@ -188,6 +191,7 @@ lean weighted_window::lean_along(const simd::sparse_vector& change,
         return {};
     const row_range rows{ d_rows - count, count };
     d_products->predict(change, rows, d_scratch.view());
+    pause();
     return measure_lean(d_errors.view() + rows.first,
                         weights() + rows.first,
                         count,
@@ -231,6 +235,7 @@ void weighted_window::follow(const simd::sparse_vector& step,
 {
     const simd::planes y = d_scratch.view();
     d_products->move(step, past, y);
+    pause();
     simd::mix(1, residuals, static_cast<float>(-d_rms * d_unit), y, d_rows, residuals);
     simd::multiply(residuals, 1, d_counts.data(), d_rows, residuals);
 }
@@ -241,6 +246,7 @@ weighted_window::retire(row_range rows, simd::const_planes residuals, past_cost&
     knowledge known = sum_rows<1>(weights(), d_products->row_power(), rows, d_rows - 1);
     if (!(known.information > 0))
         return {};
+    pause();
     const simd::planes scaled = d_errors.view();
     d_whitener.apply(residuals, d_rows, scaled);
     simd::multiply(scaled, 1 / (d_rms * d_unit), weights(), d_rows, scaled);

@@ -112,7 +112,7 @@ protected:
     }
 };
 
-/// They end a piece before and after each transform.
+/// Their transforms end pieces of `pieces`.
 std::unique_ptr<window_products> make_stream_products(const filter_shape& shape,
                                                       const simd::backend& backend,
                                                       size_t rows,
