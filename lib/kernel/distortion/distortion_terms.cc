@@ -91,7 +91,9 @@ void distortion_terms::learn(const batch& items, bool is_heard, adaptive_filter&
         input_survey& survey = d_surveys[i];
         term_basis& basis = d_bases[i];
         const auto limit = survey.add(x, items.count, basis.limit(), is_heard);
-        if (!limit)
+        // New terms cost the filter its metric and any update that is under way.
+        if (!limit || (*limit == basis.limit() && survey.was_longest() &&
+                       d_fitter.still_suits(survey.samples(), survey.size(), basis)))
             continue;
         const term_mixture old_terms =
             d_fitter.refit(survey.samples(), survey.size(), *limit, basis);

@@ -53,7 +53,7 @@ void input_survey::draw(simd::const_planes x, size_t count)
 
 std::optional<float> input_survey::finish_period(float limit, bool is_heard)
 {
-    const bool was_longest = d_period == longest_period;
+    d_was_longest = d_period == longest_period;
     d_size = std::min(d_period, max_samples);
     float* sizes = d_sizes.data();
     float* top = sizes + (d_size - 1 - d_size / rare);
@@ -74,7 +74,7 @@ std::optional<float> input_survey::finish_period(float limit, bool is_heard)
     // Terms fitted to a lull would lose what is known of the peaks.
     if (2 * headroom * peak > limit)
         return std::max(needed, limit);
-    return was_longest && is_heard ? std::optional(needed) : std::nullopt;
+    return d_was_longest && is_heard ? std::optional(needed) : std::nullopt;
 }
 
 void input_survey::start_period(size_t length)

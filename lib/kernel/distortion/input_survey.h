@@ -33,6 +33,7 @@ public:
     /// Of the period that has just ended.
     simd::const_planes samples() const { return d_samples.view(); }
     size_t size() const { return d_size; }
+    bool was_longest() const { return d_was_longest; }
 
     void restart() { start_period(block); }
 
@@ -40,6 +41,7 @@ private:
     simd::plane_buffer d_samples;
     simd::float_buffer d_sizes;
     size_t d_size = 0;
+    bool d_was_longest = false;
     size_t d_period = block;
     size_t d_position = 0;
     size_t d_clipped = 0; ///< in this block

@@ -13,6 +13,8 @@ constexpr size_t monomials = term_basis::monomials;
 /// excite, as with a constant envelope, then stays small instead of being blown up.
 constexpr size_t anchors = 16;
 constexpr float anchor_weight = 0.25F;
+/// Half a decibel: five standard deviations of the power of a full survey.
+constexpr float same_power = 1.12F;
 
 /// The strongest distortion comes first, so that it needs the fewest terms.
 SPARSETAP_VECTORISED
@@ -125,6 +127,26 @@ basis_fitter::basis_fitter(size_t max_samples, bool complex, bool centred)
 {
 }
 
+bool basis_fitter::still_suits(simd::const_planes samples,
+                               size_t count,
+                               const term_basis& basis)
+{
+    const simd::planes input = d_input.view();
+    simd::scale(1 / basis.d_limit, samples, count, input);
+    const float energy = simd::energy(input, count);
+    const float growth = energy / static_cast<float>(count) / basis.d_power;
+    if (!(growth < same_power && growth * same_power > 1))
+        return false;
+    // One sample at an anchor can make a term this strong. More means another waveform.
+    const float most_energy = energy / (anchor_weight * anchor_weight);
+    const term_planes terms = d_terms.view();
+    evaluate_with(input, count, 1, basis.d_mix, terms);
+    return std::all_of(terms.begin(), terms.end(), [&](simd::planes term) {
+        simd::scale(1 / basis.d_limit, term, count, term);
+        return simd::energy(term, count) < most_energy;
+    });
+}
+
 term_mixture basis_fitter::refit(simd::const_planes samples,
                                  size_t count,
                                  float limit,
@@ -153,6 +175,7 @@ term_mixture basis_fitter::refit(simd::const_planes samples,
         weigh_anchors(terms[m]);
     }
 
+    basis.d_power = simd::energy(input, count) / static_cast<float>(count);
     basis.d_mix = decorrelate(all);
     basis.d_limit = limit;
     const float energy = std::max(simd::energy(input, count), simd::least_row_energy);

@@ -53,6 +53,7 @@ public:
 private:
     friend class basis_fitter;
     float d_limit = 0;
+    float d_power = 0; ///< of the samples that it was fitted to, in units of the limit
     coefficients d_mix{};
 };
 
@@ -63,6 +64,9 @@ class basis_fitter
 public:
     /// If `centred`, the terms have no mean either.
     basis_fitter(size_t max_samples, bool complex, bool centred);
+
+    /// Whether a refit with the same limit would give much the same terms.
+    bool still_suits(simd::const_planes samples, size_t count, const term_basis& basis);
 
     /// Replaces `basis`, and returns its old terms in the new ones.
     term_mixture

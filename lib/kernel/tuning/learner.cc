@@ -217,18 +217,19 @@ bool learner::can_review() const
            d_fit.age() < most_reviewed_age * static_cast<double>(window);
 }
 
-/// Updates that come at least once per buffer are even enough as they are.
 bool learner::spread_fit(const channel_fit::terms& given)
 {
     const size_t interval =
         d_rounds.stretch_has_run_out(end())
             ? static_cast<size_t>(d_fit.age() / moving_updates_per_age)
             : d_schedule.elapsed();
-    if (interval <= 2 * call_items || d_spread->cost() <= call_items ||
-        !d_schedule.is_calm_for(0))
-        return false;
-    d_spread->start_fit(d_fit, seen(), given, d_schedule, 2 * interval / 3);
-    return true;
+    // Small updates, and those that come once per buffer, are even enough as they are.
+    const bool would_stall = interval > 2 * call_items && d_spread->cost() > call_items;
+    // While errors fall quickly or are unexpected, a late step would cost too much.
+    const bool can_wait = d_fit.has_seen(lengths_to_settle) && d_schedule.is_calm_for(0);
+    if (would_stall && can_wait)
+        d_spread->start_fit(d_fit, seen(), given, d_schedule, 2 * interval / 3);
+    return would_stall && can_wait;
 }
 
 void learner::adopt(spread_update::task done)
