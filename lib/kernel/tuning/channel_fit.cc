@@ -84,6 +84,24 @@ void channel_fit::update_fully(const evidence& seen,
     look_for_overflow();
 }
 
+void channel_fit::copy_all(const channel_fit& other)
+{
+    copy_taps(other);
+    d_shop->window.pause();
+    d_residuals = other.d_residuals;
+    d_ageing = other.d_ageing;
+    d_past.copy(other.d_past, d_shop->pieces);
+    d_past_known = other.d_past_known;
+    d_unit = other.d_unit;
+    d_warm_rows = other.d_warm_rows;
+    d_past_is_assumed = other.d_past_is_assumed;
+    d_updated = other.d_updated;
+    d_retired = other.d_retired;
+    d_late_step = other.d_late_step;
+    d_arrived = other.d_arrived;
+    d_shop->window.pause();
+}
+
 void channel_fit::succeed(const channel_fit& old, size_t elapsed, size_t delay)
 {
     const simd::planes step = d_late_step.values.view();
@@ -284,7 +302,7 @@ std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_
     d_known = d_past_known + in_window;
     const double unit = 1 / std::sqrt(d_known.information);
     if (d_past_known.information > 0)
-        d_past.scale(keep, unit / d_unit);
+        d_past.scale(keep, unit / d_unit, d_shop->pieces);
     d_unit = unit;
     window.pose(unit);
     return old;

@@ -33,6 +33,8 @@ public:
     /// Learns from the whole window, and tells `schedule` how that went.
     void
     update_fully(const evidence& seen, const terms& given, update_schedule& schedule);
+    /// As assignment, but in pieces.
+    void copy_all(const channel_fit& other);
     /// Takes over from `old`, which went on filtering for `delay` samples while this one
     /// was updated after `elapsed`.
     void succeed(const channel_fit& old, size_t elapsed, size_t delay);

@@ -69,8 +69,7 @@ void spread_update::work()
         d_fit.review(d_seen);
         return;
     }
-    d_fit = *d_original;
-    d_shop.pieces.pause();
+    d_fit.copy_all(*d_original);
     d_fit.update_fully(d_seen, d_terms, *d_schedule);
 }
 

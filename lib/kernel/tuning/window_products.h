@@ -29,14 +29,18 @@ struct past_cost {
         0; ///< that the curvature has been through, as far as they still count
 
     /// Multiplies the cost by `factor`, and the unit of the taps by `unit_ratio`.
-    void scale(double factor, double unit_ratio)
+    void scale(double factor, double unit_ratio, fiber& pieces)
     {
-        const simd::planes slope{ as_floats(gradient.data()) };
-        const simd::planes bend{ curvature.data() };
         const double slope_factor = factor * unit_ratio;
-        simd::scale(slope_factor, slope, 2 * gradient.size(), slope);
-        simd::scale(slope_factor * unit_ratio, bend, curvature.size(), bend);
+        scale_from(*this, slope_factor, slope_factor * unit_ratio, pieces);
         roundings = roundings * static_cast<float>(factor) + 1;
+    }
+
+    void copy(const past_cost& other, fiber& pieces)
+    {
+        scale_from(other, 1, 1, pieces);
+        is_empty = other.is_empty;
+        roundings = other.roundings;
     }
 
     void clear()
@@ -45,6 +49,25 @@ struct past_cost {
         roundings = 0;
         std::fill(gradient.begin(), gradient.end(), 0.0F);
         std::fill(curvature.begin(), curvature.end(), 0.0F);
+    }
+
+private:
+    void scale_from(const past_cost& other, double slope, double bend, fiber& pieces)
+    {
+        const auto scale_part =
+            [&](double by, const float* in, size_t count, float* out) {
+                constexpr size_t per_piece = 32768;
+                for (size_t at = 0; at < count; at += per_piece) {
+                    pieces.pause();
+                    simd::scale(
+                        by, { in + at }, std::min(per_piece, count - at), { out + at });
+                }
+            };
+        scale_part(slope,
+                   as_floats(other.gradient.data()),
+                   2 * gradient.size(),
+                   as_floats(gradient.data()));
+        scale_part(bend, other.curvature.data(), curvature.size(), curvature.data());
     }
 };
 
