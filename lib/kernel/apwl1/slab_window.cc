@@ -8,20 +8,18 @@ namespace gr::sparsetap::kernel {
 
 slab_window::slab_window(const filter_shape& shape,
                          const simd::backend& backend,
-                         size_t depth)
+                         size_t depth,
+                         size_t max_batch)
     : d_shape(shape),
       d_backend(backend),
       d_row_lag(shape.is_stream() ? static_cast<int64_t>(shape.num_taps) - 1 : 0),
       d_row_stride(shape.input_length()),
-      d_streams(histories(shape.streams(),
-                          depth + d_row_lag,
-                          shape.max_batch(),
-                          d_row_stride,
-                          shape.complex)),
-      d_desired(depth, shape.max_batch(), 1, shape.complex),
-      d_usable(depth, shape.max_batch(), 1, false),
-      d_row_energy(depth, shape.max_batch(), 1, false),
-      d_stream_energy(shape.max_batch())
+      d_streams(histories(
+          shape.streams(), depth + d_row_lag, max_batch, d_row_stride, shape.complex)),
+      d_desired(depth, max_batch, 1, shape.complex),
+      d_usable(depth, max_batch, 1, false),
+      d_row_energy(shape.is_stream() ? 0 : depth, max_batch, 1, false),
+      d_stream_energy(max_batch)
 {
 }
 
@@ -30,8 +28,7 @@ void slab_window::push(const batch& items)
     simd::split(items.desired, items.count, d_desired.append(items.count));
     std::copy_n(items.usable, items.count, d_usable.append(items.count).re);
 
-    const bool has_energies = !d_shape.is_stream() || !d_sliding_energies.empty();
-    const simd::planes energy = d_row_energy.append(has_energies ? items.count : 0);
+    const simd::planes energy = d_row_energy.append(has_energies() ? items.count : 0);
     for (size_t s = 0; s < d_streams.size(); s++) {
         const simd::planes input = d_streams[s].append(items.count);
         simd::split(items.inputs[s], items.count * d_row_stride, input);
@@ -48,8 +45,10 @@ void slab_window::push(const batch& items)
 
 void slab_window::keep_row_energies()
 {
-    if (d_shape.is_stream())
-        d_sliding_energies.assign(d_streams.size(), sliding_energy(d_shape.num_taps));
+    if (!d_shape.is_stream())
+        return;
+    d_sliding_energies.assign(d_streams.size(), sliding_energy(d_shape.num_taps));
+    d_row_energy.deepen(d_desired.depth());
 }
 
 void slab_window::predict(const simd::sparse_vector& h,
@@ -123,7 +122,8 @@ void slab_window::deepen(size_t depth)
         stream.deepen(depth + d_row_lag);
     d_desired.deepen(depth);
     d_usable.deepen(depth);
-    d_row_energy.deepen(depth);
+    if (has_energies())
+        d_row_energy.deepen(depth);
 }
 
 void slab_window::clear()

@@ -17,7 +17,15 @@ namespace gr::sparsetap::kernel {
 class slab_window
 {
 public:
-    slab_window(const filter_shape& shape, const simd::backend& backend, size_t depth);
+    slab_window(const filter_shape& shape, const simd::backend& backend, size_t depth)
+        : slab_window(shape, backend, depth, shape.max_batch())
+    {
+    }
+    /// With a `max_batch` of zero, it can only be copied into.
+    slab_window(const filter_shape& shape,
+                const simd::backend& backend,
+                size_t depth,
+                size_t max_batch);
 
     /// Stores a batch. Its items and the `depth` before them can then be addressed.
     void push(const batch& items);
@@ -74,6 +82,11 @@ private:
     history d_row_energy;
     std::vector<sliding_energy> d_sliding_energies;
     simd::float_buffer d_stream_energy;
+
+    bool has_energies() const
+    {
+        return !d_shape.is_stream() || !d_sliding_energies.empty();
+    }
 };
 
 } // namespace gr::sparsetap::kernel

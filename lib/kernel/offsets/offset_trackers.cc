@@ -154,7 +154,9 @@ template <class T>
 void offset_trackers<T>::correct_carrier(double phase_error)
 {
     const double turn = std::exchange(d_filter_turn, 0);
-    const double error = d_carrier_gear.observe(phase_error, d_block).error.real();
+    const auto reading = d_carrier_gear.observe(phase_error, d_block);
+    const double error = reading.error.real();
+    d_was_pulled |= reading.lean != 0.0;
     if (!d_carrier_gear.engaged())
         return;
     // The gains of a least-squares line through the last `memory` samples of phase.
@@ -172,6 +174,10 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
     d_recent_error = keep * d_recent_error + std::min(error, max_energy);
     // A block without usable samples is a break in the record.
     const bool is_lost = error > 0 && d_recent_estimate <= locked * d_recent_error;
+    // Pulled by an estimate that cancelled nothing, the loop may have gone anywhere.
+    if (error > 0 && !is_lost && std::exchange(d_was_pulled, false) && d_was_lost)
+        d_carrier_gear.engage();
+    d_was_lost = is_lost;
     for (carrier_search& search : d_searches) {
         if (!is_lost) {
             search.clear();

@@ -65,6 +65,8 @@ private:
 
     std::vector<carrier_search> d_searches;
     bool d_retuned = false;
+    bool d_was_lost = false;
+    bool d_was_pulled = false; ///< the phase errors have leant since the carrier was held
     double d_recent_estimate = 0; ///< energies
     double d_recent_error = 0;
 

@@ -79,6 +79,8 @@ private:
     /// The spare room sets how often the past is moved back to the start.
     size_t capacity() const
     {
+        if (d_max_append == 0)
+            return d_depth;
         return d_depth +
                std::max(d_depth / 2,
                         d_width == 1 ? std::min<size_t>(3 * d_depth, 4096) : 0) +

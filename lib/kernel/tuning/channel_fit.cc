@@ -412,6 +412,7 @@ update_schedule::outcome channel_fit::outcome(const evidence& seen,
              d_shop->solver.fitted(),
              sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
              d_motion.is_moving(),
+             has_velocity(),
              given.affordable,
              given.may_overspend };
 }

@@ -17,6 +17,8 @@ constexpr double ages_to_settle = 6;
 constexpr double calm_ages = 2;
 /// In windows. With an older memory, full updates that skip windows cost less.
 constexpr double most_reviewed_age = 16;
+/// Of the rows. A review then misses paths that are at most 6 dB stronger.
+constexpr double least_reviewed_share = 0.25;
 
 /// y += (first + j pace) trust drift
 SPARSETAP_VECTORISED
@@ -208,13 +210,20 @@ void learner::update_lightly(bool starts_review)
         d_spread->start_review(d_fit, seen(), d_rounds.stretch(d_fit.age()));
 }
 
-/// A review sees one window, and a short one would find no path.
+/// A review sees one window, which must be a fair part of what full updates would see.
 bool learner::can_review() const
 {
     const size_t window = d_shop->window.window();
-    return d_rounds.stretch_has_run_out(end()) &&
-           window >= std::max(least_window, d_shop->shape.linear_taps()) &&
-           d_fit.age() < most_reviewed_age * static_cast<double>(window);
+    if (!d_rounds.stretch_has_run_out(end()) ||
+        window < std::max(least_window, d_shop->shape.linear_taps()))
+        return false;
+    const auto rows = static_cast<double>(window);
+    const double unskipped = ample_rows * static_cast<double>(d_fit.taps().nonzeros + 1);
+    const double seen_fully = d_fit.motion().is_moving()
+                                  ? std::min(d_fit.rows_known(), unskipped)
+                                  : d_fit.rows_known();
+    return rows >= least_reviewed_share * seen_fully &&
+           d_fit.age() < most_reviewed_age * rows;
 }
 
 bool learner::spread_fit(const channel_fit::terms& given)

@@ -56,6 +56,8 @@ public:
     /// Items learnt from since it started, or since the gain last jumped.
     size_t channel_age() const { return d_channel_age; }
     bool has_velocity() const { return d_fit.has_velocity(); }
+    /// Free for other uses until the next restart.
+    channel_fit& lend_fit() { return d_fit; }
     gain_tracker& gain() { return d_gain; }
     const gain_tracker& gain() const { return d_gain; }
 

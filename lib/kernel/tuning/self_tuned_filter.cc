@@ -77,6 +77,7 @@ self_tuned_filter::self_tuned_filter(const filter_shape& shape,
       d_estimates(shape.max_batch(), shape.complex),
       d_taps(shape.all_taps(), shape.complex)
 {
+    lend_challenger();
     change(given);
 }
 
@@ -302,6 +303,13 @@ void self_tuned_filter::change(const settings& wanted)
         resize(*wanted.window);
 }
 
+/// Updates are only spread while the challenger is idle.
+void self_tuned_filter::lend_challenger()
+{
+    if (d_spread)
+        d_spread->work_in(d_challenger.lend_fit());
+}
+
 void self_tuned_filter::cancel_spread()
 {
     if (d_spread)
@@ -327,6 +335,7 @@ void self_tuned_filter::resize(size_t window)
     d_shop = std::move(shop);
     d_leader = std::move(leader);
     d_challenger = std::move(challenger);
+    lend_challenger();
     d_contest.reset();
     d_since_watch = 0;
 }

@@ -61,6 +61,7 @@ private:
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t passed);
+    void lend_challenger();
     void cancel_spread();
     void resize(size_t window);
 };

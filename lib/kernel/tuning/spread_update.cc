@@ -10,10 +10,9 @@ constexpr size_t usual_pieces = 64;
 
 spread_update::spread_update(workshop& shop)
     : d_shop(shop),
-      d_slabs(shop.shape, shop.backend, shop.window.rows()),
+      d_slabs(shop.shape, shop.backend, shop.window.rows(), 0),
       d_surprises(shop.window.rows(), 0, 1, shop.shape.complex),
       d_seen{ d_slabs, d_surprises, 1, 0, false },
-      d_fit(shop),
       d_pieces(usual_pieces)
 {
     shop.pieces.assign([this] { work(); });
@@ -41,7 +40,7 @@ void spread_update::start_review(const channel_fit& fit,
                                  const evidence& seen,
                                  size_t span)
 {
-    d_fit.copy_taps(fit);
+    d_fit->copy_taps(fit);
     start(task::review, seen, span);
 }
 
@@ -66,11 +65,11 @@ void spread_update::start(task wanted, const evidence& seen, size_t span)
 void spread_update::work()
 {
     if (d_running == task::review) {
-        d_fit.review(d_seen);
+        d_fit->review(d_seen);
         return;
     }
-    d_fit.copy_all(*d_original);
-    d_fit.update_fully(d_seen, d_terms, *d_schedule);
+    d_fit->copy_all(*d_original);
+    d_fit->update_fully(d_seen, d_terms, *d_schedule);
 }
 
 spread_update::task spread_update::advance(size_t count)

@@ -19,6 +19,9 @@ public:
     spread_update(const spread_update&) = delete;
     spread_update& operator=(const spread_update&) = delete;
 
+    /// Tasks overwrite this fit, which nothing else may use meanwhile.
+    void work_in(channel_fit& spare) { d_fit = &spare; }
+
     /// The samples that a few taps can filter in the time of an update.
     size_t cost() const;
 
@@ -49,7 +52,7 @@ public:
     void cancel();
 
     // What the last task has made.
-    channel_fit& fit() { return d_fit; }
+    channel_fit& fit() { return *d_fit; }
     const update_schedule& schedule() const { return *d_schedule; }
     const evidence& seen() const { return d_seen; }
     /// Samples since it started.
@@ -60,7 +63,7 @@ private:
     slab_window d_slabs;
     history d_surprises;
     evidence d_seen;
-    channel_fit d_fit;
+    channel_fit* d_fit = nullptr;
     const channel_fit* d_original = nullptr;
     channel_fit::terms d_terms{};
     std::optional<update_schedule> d_schedule;

@@ -28,9 +28,6 @@ constexpr double enough_rows = 100;
 constexpr float unexpected = 1.7F;
 /// Watches that the test for a smaller shift averages.
 constexpr double drift_watches = 8;
-/// With this many rows per tap the taps' noise is 30 dB below that of the stream, and
-/// windows may go unseen.
-constexpr double ample_rows = 1000;
 /// One in so many is seen, or one per so many samples of memory if that is rarer.
 constexpr double least_skip_limit = 8;
 constexpr double samples_per_skip = 32768;
@@ -169,7 +166,7 @@ size_t update_schedule::soonest_after(const outcome& update) const
     // With fewer rows than taps, there is little to hurry for.
     size_t least = d_seen >= d_num_taps ? d_least : 2 * d_least;
     // Paths that outran the updates would never leave the calm that light ones need.
-    if (update.is_moving && update.fitted <= few_taps) {
+    if ((update.is_moving || update.has_velocity) && update.fitted <= few_taps) {
         const auto keeps_up = static_cast<size_t>(update.age / moving_updates_per_age);
         least = std::min(least, std::max(keeps_up, least_light_interval));
     }

@@ -10,6 +10,9 @@ namespace gr::sparsetap::kernel {
 constexpr size_t call_items = 4096;
 /// Full updates of a moving channel: more of them fit the noise no better.
 constexpr double moving_updates_per_age = 2;
+/// With this many rows per tap the taps' noise is 30 dB below that of the stream, and
+/// windows may go unseen.
+constexpr double ample_rows = 1000;
 
 /// When to update: often while errors are not as expected, and ever more rarely as the
 /// memory grows.
@@ -45,6 +48,7 @@ public:
         double fitted;       ///< taps, each counted as far as it was free
         double rows_per_tap; ///< in memory; 0 if every row must be seen
         bool is_moving;
+        bool has_velocity;
         size_t affordable;  ///< the shortest interval that the budget allows
         bool may_overspend; ///< if errors are not as expected
     };
