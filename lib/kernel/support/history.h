@@ -81,10 +81,10 @@ private:
     {
         if (d_max_append == 0)
             return d_depth;
-        return d_depth +
-               std::max(d_depth / 2,
-                        d_width == 1 ? std::min<size_t>(3 * d_depth, 4096) : 0) +
-               d_max_append;
+        const size_t spare =
+            d_width == 1 ? std::max(d_depth / 4, std::min<size_t>(3 * d_depth, 8192))
+                         : d_depth / 2;
+        return d_depth + spare + d_max_append;
     }
     int64_t oldest() const { return d_end - static_cast<int64_t>(d_depth); }
     size_t offset(int64_t item) const

@@ -19,8 +19,7 @@ channel_fit::channel_fit(workshop& shop)
       d_motion(shop.shape.all_taps(), shop.shape.complex),
       d_residuals(shop.window.rows(), shop.shape.complex),
       d_ageing(shop.window.rows()),
-      d_past(shop.window.products().make_past()),
-      d_late_step(d_taps)
+      d_past(shop.window.products().make_past())
 {
 }
 
@@ -97,19 +96,18 @@ void channel_fit::copy_all(const channel_fit& other)
     d_past_is_assumed = other.d_past_is_assumed;
     d_updated = other.d_updated;
     d_retired = other.d_retired;
-    d_late_step = other.d_late_step;
     d_arrived = other.d_arrived;
     d_shop->window.pause();
 }
 
 void channel_fit::succeed(const channel_fit& old, size_t elapsed, size_t delay)
 {
-    const simd::planes step = d_late_step.values.view();
+    const simd::planes step = d_shop->late_step.values.view();
     const simd::planes former = d_shop->turn.view();
     read_taps(delay, step);
     old.read_taps(elapsed + delay, former);
     simd::mix(1, step, -1, former, d_taps.length, step);
-    simd::list_nonzeros(d_late_step);
+    simd::list_nonzeros(d_shop->late_step);
     d_arrived = d_updated + static_cast<int64_t>(delay);
 }
 
@@ -187,9 +185,9 @@ bool channel_fit::prepare_light(const channel_fit& latest)
 
 void channel_fit::update_lightly(const evidence& seen)
 {
-    const size_t count = seen.elapsed;
+    const size_t count = std::min(seen.elapsed, new_rows::max_rows);
     new_rows& rows = d_shop->fresh;
-    move_on(count);
+    move_on(seen.elapsed);
     const knowledge fresh{
         rows.load(seen.end(), count, seen.last_errors(count), d_shop->light.noise()),
         static_cast<double>(count) / 2
@@ -273,7 +271,7 @@ std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_
     const size_t live = seen.end() - d_retired;
     const weighted_window::errors errors{
         d_residuals.view(),  seen.last_errors(window.rows()), d_taps.values.view(),
-        std::abs(seen.gain), !has_seen(lengths_to_converge),  d_late_step,
+        std::abs(seen.gain), !has_seen(lengths_to_converge),  d_shop->late_step,
         d_late_rows
     };
     if (live == 0 || !window.load(seen.slabs, seen.end(), live, errors))
@@ -412,7 +410,6 @@ update_schedule::outcome channel_fit::outcome(const evidence& seen,
              d_shop->solver.fitted(),
              sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
              d_motion.is_moving(),
-             has_velocity(),
              given.affordable,
              given.may_overspend };
 }

@@ -90,8 +90,7 @@ private:
     int64_t d_updated = 0;
     int64_t d_retired = 0; ///< the first item that is still in the window
 
-    /// The errors of items from d_updated to d_arrived were made without this step.
-    simd::sparse_vector d_late_step;
+    /// Errors from d_updated until this item were made without the workshop's late step.
     int64_t d_arrived = 0;
     row_range d_late_rows{}; ///< the same, in the window that is being loaded
 

@@ -180,8 +180,8 @@ void learner::update(role now)
     // A challenged leader looks at everything, unless its paths leave no time for that.
     d_was_routine = is_leading(now) && (now == role::alone || d_schedule.is_hurried()) &&
                     is_routine();
-    if (d_was_routine &&
-        (d_rounds.allow_light(end()) || is_spreading(spread_update::task::review))) {
+    if (d_was_routine && (d_rounds.allow_light(end(), d_fit.age()) ||
+                          is_spreading(spread_update::task::review))) {
         update_lightly(false);
         return;
     }
@@ -214,7 +214,7 @@ void learner::update_lightly(bool starts_review)
 bool learner::can_review() const
 {
     const size_t window = d_shop->window.window();
-    if (!d_rounds.stretch_has_run_out(end()) ||
+    if (!d_rounds.stretch_has_run_out(end(), d_fit.age()) ||
         window < std::max(least_window, d_shop->shape.linear_taps()))
         return false;
     const auto rows = static_cast<double>(window);
@@ -229,7 +229,7 @@ bool learner::can_review() const
 bool learner::spread_fit(const channel_fit::terms& given)
 {
     const size_t interval =
-        d_rounds.stretch_has_run_out(end())
+        d_rounds.stretch_has_run_out(end(), d_fit.age())
             ? static_cast<size_t>(d_fit.age() / moving_updates_per_age)
             : d_schedule.elapsed();
     // Small updates, and those that come once per buffer, are even enough as they are.
@@ -255,7 +255,7 @@ void learner::adopt(spread_update::task done)
         const size_t rows = std::max(fit.reviewed_rows(), noise_rows);
         d_schedule.expect(noise_level(then.last_errors(rows), rows, d_shop->sizes.data()),
                           rows);
-        d_rounds.begin_stretch(then.end(), d_fit.age());
+        d_rounds.begin_stretch(then.end(), fit.age());
         return;
     }
     const size_t delay = d_spread->delay();
@@ -265,7 +265,7 @@ void learner::adopt(spread_update::task done)
     d_schedule.advance(delay);
     count_full_update(then.elapsed);
     // A light update could not take the late step off these rows.
-    if (d_rounds.allow_light(end()))
+    if (d_rounds.allow_light(end(), d_fit.age()))
         void_rows(std::min(delay, d_surprises.depth()));
 }
 
@@ -288,6 +288,7 @@ bool learner::is_routine() const
            static_cast<double>(d_channel_age) > ages_to_settle * d_fit.age() &&
            d_schedule.is_calm_for(calm_ages * d_fit.age()) &&
            d_schedule.elapsed() <= d_shop->window.window() &&
+           d_shop->given.update_interval.value_or(0) <= new_rows::max_rows &&
            d_shop->max_forgetting() > 0;
 }
 

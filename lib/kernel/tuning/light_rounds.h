@@ -20,7 +20,11 @@ public:
     {
     }
 
-    bool allow_light(int64_t now) const { return now < d_light_until; }
+    /// If the motion dies down, the memory grows and weaker paths come within reach.
+    bool allow_light(int64_t now, double age) const
+    {
+        return now < d_light_until && age < most_growth * d_first_age;
+    }
 
     /// Counts a full update that light ones could follow. True if they are now due.
     bool count_full(size_t rows, double age)
@@ -32,12 +36,11 @@ public:
                d_full_rows >= std::min(age, d_enough_rows);
     }
 
-    /// The stretch is fixed in items, so that it ends on time if the motion dies down and
-    /// weaker paths come within reach.
     void begin_stretch(int64_t now, double age)
     {
         interrupt();
         d_light_until = now + static_cast<int64_t>(stretch(age));
+        d_first_age = age;
         d_ages = std::min(2 * d_ages, most_ages);
     }
     /// The items in the next one.
@@ -46,9 +49,9 @@ public:
         return static_cast<size_t>(std::min(d_ages * age, d_most_items));
     }
     /// Whether a stretch has run its full length, and nothing has happened since.
-    bool stretch_has_run_out(int64_t now) const
+    bool stretch_has_run_out(int64_t now, double age) const
     {
-        return d_light_until != INT64_MIN && !allow_light(now);
+        return d_light_until != INT64_MIN && !allow_light(now, age);
     }
     void end_stretch() { d_light_until = INT64_MIN; }
 
@@ -70,6 +73,8 @@ private:
     /// A stretch in the rows' mean age. It doubles from round to round.
     static constexpr double least_ages = 10;
     static constexpr double most_ages = 320;
+    /// Of the age within a stretch. On a steady motion it wanders by half as much.
+    static constexpr double most_growth = 8;
     /// Beyond both of these, rarer full updates would save next to nothing.
     static constexpr double most_windows = 64;
     static constexpr double least_limit = 1 << 17;
@@ -77,6 +82,7 @@ private:
     double d_enough_rows;
     double d_most_items;
     double d_ages = least_ages;
+    double d_first_age = 0; ///< of the stretch
     size_t d_full_updates = 0;
     double d_full_rows = 0;
     int64_t d_light_until = INT64_MIN;

@@ -4,6 +4,7 @@
 #include "kernel/apwl1/slab_window.h"
 #include "lean.h"
 #include "metric.h"
+#include "update_schedule.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -12,7 +13,10 @@ namespace gr::sparsetap::kernel {
 class new_rows
 {
 public:
-    new_rows(const slab_window& slabs, const filter_shape& shape, size_t max_rows);
+    static constexpr size_t max_rows = 2 * call_items;
+
+    /// It takes at most `window` rows at a time, and at most `max_rows`.
+    new_rows(const slab_window& slabs, const filter_shape& shape, size_t window);
 
     /// Takes the `count` rows before item `end`, and returns their information.
     double load(int64_t end, size_t count, simd::const_planes errors, float noise);

@@ -166,7 +166,8 @@ size_t update_schedule::soonest_after(const outcome& update) const
     // With fewer rows than taps, there is little to hurry for.
     size_t least = d_seen >= d_num_taps ? d_least : 2 * d_least;
     // Paths that outran the updates would never leave the calm that light ones need.
-    if ((update.is_moving || update.has_velocity) && update.fitted <= few_taps) {
+    // By chance a motion can seem to have stopped, so the hurry ends only with the age.
+    if ((update.is_moving || is_hurried()) && update.fitted <= few_taps) {
         const auto keeps_up = static_cast<size_t>(update.age / moving_updates_per_age);
         least = std::min(least, std::max(keeps_up, least_light_interval));
     }

@@ -48,7 +48,6 @@ public:
         double fitted;       ///< taps, each counted as far as it was free
         double rows_per_tap; ///< in memory; 0 if every row must be seen
         bool is_moving;
-        bool has_velocity;
         size_t affordable;  ///< the shortest interval that the budget allows
         bool may_overspend; ///< if errors are not as expected
     };

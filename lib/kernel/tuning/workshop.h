@@ -24,9 +24,10 @@ struct workshop {
           fresh(slabs, shape, window_rows),
           light(shape),
           budget(window_rows, shape.complex),
-          values(std::max(shape.max_batch(), window.rows()), shape.complex),
+          values(std::max(shape.max_batch(), noise_rows), shape.complex),
           sizes(window.rows()),
-          turn(std::max(window.rows(), shape.all_taps()), shape.complex)
+          turn(std::max(window.rows(), shape.all_taps()), shape.complex),
+          late_step(shape.all_taps(), shape.complex)
     {
     }
 
@@ -40,9 +41,10 @@ struct workshop {
     new_rows fresh;
     light_step light;
     work_budget budget;
-    simd::plane_buffer values; ///< scratch for a batch or a window
+    simd::plane_buffer values; ///< scratch for a batch or a watch
     simd::float_buffer sizes;
-    simd::plane_buffer turn; ///< scratch that lasts from piece to piece
+    simd::plane_buffer turn;       ///< scratch that lasts from piece to piece
+    simd::sparse_vector late_step; ///< of the last update that was spread
 
     struct rules {
         float step = 1;
