@@ -37,6 +37,13 @@ public:
     void check(const settings& wanted) const override { check_settings(wanted, shape()); }
     void change(const settings& wanted) override;
 
+    /// Full updates that have each run within one call.
+    size_t whole_updates() const { return d_shop->whole_updates; }
+    bool is_spreading() const
+    {
+        return d_spread && d_spread->running() != spread_update::task::none;
+    }
+
 private:
     const simd::backend& d_backend;
     slab_window d_slabs;

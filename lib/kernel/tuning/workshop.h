@@ -55,6 +55,7 @@ struct workshop {
     /// Whether a carrier loop is at work on the desired stream.
     bool derotated = false;
     stream_beginning beginning;
+    size_t whole_updates = 0; ///< full ones that were not spread
 
     /// The most weight that old rows may lose per sample.
     double max_forgetting() const
