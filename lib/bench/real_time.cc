@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "timed_run.h"
 
+#include <gnuradio/fft/fft.h>
 #include <gnuradio/sparsetap/kernel/apwl1.h>
 
 namespace gr::sparsetap::bench {
@@ -16,9 +17,9 @@ constexpr size_t lengths_per_change = 32;
 /// Complex items in a buffer of GNU Radio's, by default.
 constexpr double default_buffer = 8192;
 
-plain_scene noise_alone(size_t num_taps)
+plain_scene noise_alone(size_t num_taps, size_t count)
 {
-    return { num_taps, 0, run_samples, noise_rms };
+    return { num_taps, 0, count, noise_rms };
 }
 
 /// Adds to samples `first` to `end` an echo at a random lag, which turns.
@@ -29,26 +30,26 @@ void add_path(
     std::complex<double> gain =
         qa::gaussian<complex>(random, 1, 1 / std::sqrt(float{ few_paths }))[0];
     const auto turn = std::polar(1.0, 2 * M_PI * doppler);
-    for (size_t n = std::max(first, lag); n < std::min(end, run_samples);
+    for (size_t n = std::max(first, lag); n < std::min(end, data.input.size());
          n++, gain *= turn)
         data.desired[n] += complex(gain) * data.input[n - lag];
 }
 
-plain_scene some_paths(size_t num_taps, double doppler, size_t lifetime)
+plain_scene some_paths(size_t num_taps, size_t count, double doppler, size_t lifetime)
 {
-    plain_scene data = noise_alone(num_taps);
+    plain_scene data = noise_alone(num_taps, count);
     std::mt19937 random(2);
     std::uniform_real_distribution<double> share(-1, 1);
-    for (size_t first = 0; first < run_samples; first += lifetime)
+    for (size_t first = 0; first < count; first += lifetime)
         for (size_t path = 0; path < few_paths; path++)
             add_path(data, random, first, first + lifetime, doppler * share(random));
     return data;
 }
 
 /// By the filter's own FFT path, with learning off; directly it would take minutes.
-plain_scene dense(size_t num_taps)
+plain_scene dense(size_t num_taps, size_t count)
 {
-    plain_scene data = noise_alone(num_taps);
+    plain_scene data = noise_alone(num_taps, count);
     std::mt19937 random(2);
     kernel::apwl1_cc filter(qa::self_tuned(num_taps));
     filter.set_taps(qa::gaussian<complex>(
@@ -60,18 +61,21 @@ plain_scene dense(size_t num_taps)
 
 struct situation {
     const char* name;
-    plain_scene (*make)(size_t num_taps);
+    plain_scene (*make)(size_t num_taps, size_t count);
     void (*adjust)(apwl1_config&) = [](apwl1_config&) {};
 };
 
-plain_scene still(size_t num_taps) { return some_paths(num_taps, 0, run_samples); }
-plain_scene moving(size_t num_taps)
+plain_scene still(size_t num_taps, size_t count)
 {
-    return some_paths(num_taps, largest_doppler, run_samples);
+    return some_paths(num_taps, count, 0, count);
 }
-plain_scene restless(size_t num_taps)
+plain_scene moving(size_t num_taps, size_t count)
 {
-    return some_paths(num_taps, 0, lengths_per_change * num_taps);
+    return some_paths(num_taps, count, largest_doppler, count);
+}
+plain_scene restless(size_t num_taps, size_t count)
+{
+    return some_paths(num_taps, count, 0, lengths_per_change * num_taps);
 }
 
 /// The work is the same in every run, so the least time of each call is free of the
@@ -79,10 +83,11 @@ plain_scene restless(size_t num_taps)
 run_result
 best_run(const apwl1_config& config, const endless_scene<complex>& data, int repeats)
 {
-    run_result best = run(apwl1_processor<complex>(config), data, run_samples, INFINITY);
+    run_result best =
+        run(apwl1_processor<complex>(config), data, data.period(), INFINITY);
     while (--repeats > 0) {
         const auto again =
-            run(apwl1_processor<complex>(config), data, run_samples, INFINITY);
+            run(apwl1_processor<complex>(config), data, data.period(), INFINITY);
         for (size_t call = 0; call < best.call_seconds.size(); call++)
             best.call_seconds[call] =
                 std::min(best.call_seconds[call], again.call_seconds[call]);
@@ -122,6 +127,17 @@ std::vector<double> second_half(const std::vector<double>& seconds)
              seconds.end() };
 }
 
+/// A yardstick for what the cache does to work that is L log L.
+double fft_seconds(size_t size)
+{
+    fft::fft_complex_fwd transform(static_cast<int>(size));
+    std::fill_n(transform.get_inbuf(), size, 1.0F);
+    double least = INFINITY;
+    for (int repeat = 0; repeat < 20; repeat++)
+        least = std::min(least, seconds_for([&] { transform.execute(); }));
+    return least;
+}
+
 } // namespace
 
 void measure_real_time(const options& given)
@@ -146,7 +162,7 @@ void measure_real_time(const options& given)
     std::vector<std::string> yardstick{ "NLMS on VOLK" };
     for (const size_t num_taps : lengths) {
         columns.push_back(fmt::format("L={}", num_taps));
-        const endless_scene<complex> data(still(num_taps));
+        const endless_scene<complex> data(still(num_taps, run_samples));
         double best = 0;
         for (int repeat = 0; repeat < given.repeats; repeat++)
             best = std::max(best, nlms_rate(data, num_taps));
@@ -164,8 +180,10 @@ void measure_real_time(const options& given)
         for (const size_t num_taps : lengths) {
             auto config = qa::self_tuned(num_taps);
             each.adjust(config);
-            const auto result = best_run(
-                config, endless_scene<complex>(each.make(num_taps)), given.repeats);
+            const auto result =
+                best_run(config,
+                         endless_scene<complex>(each.make(num_taps, run_samples)),
+                         given.repeats);
             const auto settled = second_half(result.call_seconds);
             const double rate = rate_of(settled);
             row.push_back(fmt::format("{} ({:.1f}; {:.0f})",
@@ -188,27 +206,42 @@ void measure_real_time(const options& given)
     std::for_each(stalls.begin(), stalls.end(), print_row);
 }
 
-void measure_growth(const options&)
+void measure_growth(const options& given)
 {
     constexpr size_t shortest = 4096;
-    constexpr size_t lengths_run = 32;
-    print_header("Complex, the first 32L samples: seconds and MiB (each over L log L, "
-                 "against L=4096)",
-                 { "L", "six paths", "dense", "heap" });
+    constexpr size_t start_lengths = 32;
+    constexpr size_t all_lengths = 128;
+    print_header(
+        "Complex: ms for the first 32L samples and for 32L once converged, MiB, and "
+        "us for an FFT of 4L (each over L log L, against L=4096)",
+        { "L",
+          "six paths, start",
+          "converged",
+          "dense, start",
+          "converged",
+          "heap",
+          "FFTW" });
     std::vector<double> first;
     for (const size_t num_taps : { shortest, 4 * shortest, 16 * shortest }) {
         std::vector<double> figures;
-        double heap = 0;
+        const auto config = qa::self_tuned(num_taps);
         for (const auto make : { still, dense }) {
-            const endless_scene<complex> data(make(num_taps));
-            const double before = heap_bytes();
-            const auto process = apwl1_processor<complex>(qa::self_tuned(num_taps));
-            heap = (heap_bytes() - before) / (1 << 20);
-            const size_t count = lengths_run * num_taps;
-            figures.push_back(static_cast<double>(count) /
-                              run(process, data, count, INFINITY).rate / 1e6);
+            const auto calls =
+                best_run(config,
+                         endless_scene<complex>(make(num_taps, all_lengths * num_taps)),
+                         given.repeats)
+                    .call_seconds;
+            const auto start =
+                static_cast<ptrdiff_t>(start_lengths * num_taps / call_size);
+            figures.push_back(1e3 *
+                              std::accumulate(calls.begin(), calls.begin() + start, 0.0));
+            figures.push_back(1e3 * static_cast<double>(start_lengths * num_taps) /
+                              rate_of(second_half(calls)));
         }
-        figures.push_back(heap);
+        const double before = heap_bytes();
+        const auto process = apwl1_processor<complex>(config);
+        figures.push_back((heap_bytes() - before) / (1 << 20));
+        figures.push_back(1e6 * fft_seconds(4 * num_taps));
         if (first.empty())
             first = figures;
         const auto l_log_l = [](size_t length) {

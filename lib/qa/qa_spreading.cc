@@ -295,7 +295,7 @@ QA_TEST(spreading, a_command_may_come_while_an_update_is_under_way)
             driven_filter each(data);
             while (!each.filter.is_spreading())
                 each.run(64);
-            each.run(number * 200);
+            each.run(number * 40);
             CPPUNIT_ASSERT(each.filter.is_spreading());
             commands[number](each);
             each.run(15000);

@@ -115,6 +115,19 @@ class Trackers(unittest.TestCase):
         scene = offset_scene(cycles=5e-4, length=30000, envelope=(time < 20000) | (time >= 25000))
         self.assertLess(scene.excess(scene.run(track_carrier=True), 25000, 25256), -42)
 
+    def test_a_carrier_that_was_pulled_while_nothing_was_cancelled_is_soon_held_again(self):
+        excesses = []
+        for seed in range(24):
+            scene = make_scene(seed, 64, 3, snr_db=40, length=50000)
+            lost = slice(30000, 40000)
+            astray = 0.5 * np.exp(2j * np.pi * 5e-5 * np.arange(10000))
+            scene.echo[lost] = (astray * scene.echo[lost]
+                                + scene.level * np.roll(scene.x, 500)[lost])
+            scene.echo *= np.exp(2j * np.pi * 0.01 * scene.time)
+            excesses.append(scene.excess(scene.run(track_carrier=True), 42000))
+        # In a few draws in a hundred, it is the filter that is late.
+        self.assertLess(np.percentile(excesses, 85), -55)
+
     def test_taps_carry_the_present_carrier_phase(self):
         scene = offset_scene(cycles=3e-4, length=10000)
         kernel = scene.kernel(track_carrier=True)

@@ -3,9 +3,17 @@
 
 #include "simd/denormals.h"
 
+// ThreadSanitizer loses track of calls when stacks change.
+#ifdef __SANITIZE_THREAD__
+#undef SPARSETAP_HAVE_CONTEXT
+#endif
+
 #ifdef SPARSETAP_HAVE_CONTEXT
 #include <boost/context/fiber.hpp>
 #include <boost/context/protected_fixedsize_stack.hpp>
+#endif
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
 #endif
 
 namespace gr::sparsetap::kernel {
@@ -18,7 +26,7 @@ public:
     explicit context(std::function<void()> job)
         : d_job(std::move(job)),
           d_other(std::allocator_arg,
-                  boost::context::protected_fixedsize_stack(stack_bytes),
+                  guarded_stack(stack_bytes),
                   [this](boost::context::fiber&& caller) {
                       d_other = std::move(caller);
                       serve();
@@ -43,6 +51,20 @@ public:
     void leave() { d_other = std::move(d_other).resume(); }
 
 private:
+    struct guarded_stack : boost::context::protected_fixedsize_stack {
+        using basic_protected_fixedsize_stack::basic_protected_fixedsize_stack;
+
+        void deallocate(boost::context::stack_context& stack) noexcept
+        {
+#ifdef __SANITIZE_ADDRESS__
+            // The first frame never returns, and its marks would stay on these pages.
+            __asan_unpoison_memory_region(static_cast<char*>(stack.sp) - stack.size,
+                                          stack.size);
+#endif
+            basic_protected_fixedsize_stack::deallocate(stack);
+        }
+    };
+
     /// FFTW takes up to 64 KiB at a time. Pages that are never touched cost nothing.
     static constexpr size_t stack_bytes = size_t{ 1 } << 20;
 

@@ -2,21 +2,6 @@
 #include "learner.h"
 
 #include "simd/vectorised.h"
-#define TR(w)                                                                            \
-    {                                                                                    \
-        static const bool on = getenv("TR");                                             \
-        if (on)                                                                          \
-            printf("%s %ld el=%zu role=%d calm=%d rout=%d age=%.0f nz=%zu mov=%d\n",     \
-                   w,                                                                    \
-                   end(),                                                                \
-                   d_schedule.elapsed(),                                                 \
-                   (int)now,                                                             \
-                   d_schedule.is_calm_for(0),                                            \
-                   d_was_routine,                                                        \
-                   d_fit.age(),                                                          \
-                   d_fit.taps().nonzeros,                                                \
-                   d_fit.motion().is_moving());                                          \
-    } // TR
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -213,7 +198,6 @@ void learner::update(role now)
         return;
     const size_t rows = d_schedule.elapsed();
     d_shop->whole_updates++;
-    TR("F") // TR
     d_fit.update_fully(seen(), given, d_schedule);
     count_full_update(rows);
 }
@@ -260,10 +244,6 @@ bool learner::spread_fit(const channel_fit::terms& given)
 
 void learner::adopt(spread_update::task done)
 {
-    {
-        int now = (int)done;
-        TR("adopt")
-    } // TR
     channel_fit& fit = d_spread->fit();
     const evidence& then = d_spread->seen();
     if (done == spread_update::task::review) {
