@@ -31,7 +31,7 @@ public:
 
     static size_t fast_size(size_t min_size);
 
-    /// Is called before and after each transform, and between the parts of a large one.
+    /// Is called before and after each transform, and halfway through a large one.
     void set_pause(std::function<void()> pause) { d_pause = std::move(pause); }
 
     size_t size() const { return d_size; }
@@ -76,7 +76,7 @@ private:
     std::function<void()> d_pause;
 
     size_t floats(size_t values) const { return d_complex ? 2 * values : values; }
-    size_t part() const { return std::max(d_piece, d_size / 4); }
+    size_t part() const { return std::max(d_piece, d_size / 2); }
     void pause() const
     {
         if (d_pause)

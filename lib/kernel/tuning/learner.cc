@@ -236,9 +236,10 @@ bool learner::spread_fit(const channel_fit::terms& given)
     // Small updates, and those that come once per buffer, are even enough as they are.
     const bool would_stall = interval > 2 * call_items && d_spread->cost() > call_items;
     // While errors fall quickly or are unexpected, a late step would cost too much.
-    const bool can_wait = d_fit.has_seen(lengths_to_settle) && d_schedule.is_calm_for(0);
+    const bool can_wait =
+        d_fit.has_seen(lengths_to_settle, end()) && d_schedule.is_calm_for(0);
     if (would_stall && can_wait)
-        d_spread->start_fit(d_fit, seen(), given, d_schedule, 2 * interval / 3);
+        d_spread->start_fit(d_fit, seen(), given, d_schedule, 3 * interval / 4);
     return would_stall && can_wait;
 }
 

@@ -13,7 +13,7 @@ namespace {
 constexpr float same_noise = 2;
 /// Errors below this share of the desired stream may be the taps' own fault.
 constexpr float plausible_share = 0.1F;
-/// About as much work as a quarter of a transform at 4,096 taps.
+/// About as much work as half a transform at 4,096 taps.
 constexpr size_t blocks_per_piece = 128;
 
 /// In units of the noise: Gaussian errors lie outside once in ten million rows.
