@@ -164,6 +164,20 @@ class Tags(unittest.TestCase):
             error = block_output(input_tags=tags, d=D + 20 * payload * X[::-1], **tuning)
             self.assertLess(SCENE.excess(error - 20 * payload * X[::-1], 2500), limit)
 
+    def test_preambles_shorter_than_the_update_interval_still_add_up(self):
+        for num_taps, preamble, options in ((32, 200, {}), (1024, 40, {}),
+                                            (64, 100, {"update_interval": 300})):
+            scene = make_scene(1, num_taps, 5, snr_db=20, length=300000)
+            kernel, desired = scene.kernel(**options), scene.desired
+            for start in range(0, len(desired), 5 * preamble):
+                for on, part in ((True, slice(start, start + preamble)),
+                                 (False, slice(start + preamble, start + 5 * preamble))):
+                    kernel.set_adapt(on)
+                    kernel.process(scene.x[part], desired[part])
+            # Least squares on the true paths and all 60,000 rows would reach -61.
+            self.assertLess(scene.excess(kernel.process(scene.x[:20000], desired[:20000]), 2000),
+                            -52, num_taps)
+
     def test_malformed_ones_change_nothing(self):
         tags = [tag(50 * n, *setting) for n, setting in enumerate(MALFORMED_SETTINGS)]
         tags += [tag(900, "rx_freq", 1e9), tag(950, "rx_freq", "high"), tag(990, "rx_freq", 1e9)]

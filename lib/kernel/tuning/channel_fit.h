@@ -94,7 +94,7 @@ private:
     int64_t d_arrived = 0;
     row_range d_late_rows{}; ///< the same, in the window that is being loaded
 
-    void move_on(size_t elapsed);
+    void move_on(size_t samples);
     void take_new_rows(const evidence& seen);
     std::optional<knowledge> weigh_rows(const evidence& seen, bool may_move);
     template <class Lean>

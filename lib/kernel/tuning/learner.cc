@@ -318,7 +318,7 @@ void learner::pause()
     taps_changed();
     d_rounds.interrupt();
     d_fit.save_window(seen());
-    d_schedule.skip();
+    d_schedule.pause();
     restart_if_overflowed();
 }
 

@@ -127,6 +127,16 @@ void update_schedule::alert()
     d_glances = 0;
 }
 
+void update_schedule::pause()
+{
+    const size_t seen = std::min(d_elapsed, d_interval);
+    // If spells are alike, the update then ends one, and has all of its rows.
+    d_interval = std::max(d_interval - seen, d_fixed ? 1 : seen);
+    d_calm += static_cast<double>(d_elapsed);
+    d_seen += d_elapsed;
+    d_elapsed = 0;
+}
+
 void update_schedule::updated_lightly(double age)
 {
     d_calm += static_cast<double>(d_elapsed);

@@ -51,8 +51,8 @@ public:
         size_t affordable;  ///< the shortest interval that the budget allows
         bool may_overspend; ///< if errors are not as expected
     };
-    /// Counts from here again, without an update.
-    void skip() { d_elapsed = 0; }
+    /// Counts from here again, without an update, but does not put the next one off.
+    void pause();
     /// Whether errors have been as expected for this many samples.
     bool is_calm_for(double samples) const { return d_calm > samples; }
     /// Whether motion has made the updates more frequent than converging would.
