@@ -175,8 +175,7 @@ class Tags(unittest.TestCase):
                     kernel.set_adapt(on)
                     kernel.process(scene.x[part], desired[part])
             # Least squares on the true paths and all 60,000 rows would reach -61.
-            self.assertLess(scene.excess(kernel.process(scene.x[:20000], desired[:20000]), 2000),
-                            -52, num_taps)
+            self.assertLess(scene.excess(kernel.process(scene.x, desired), 2000), -52, num_taps)
 
     def test_malformed_ones_change_nothing(self):
         tags = [tag(50 * n, *setting) for n, setting in enumerate(MALFORMED_SETTINGS)]
