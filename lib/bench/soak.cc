@@ -9,6 +9,8 @@ namespace {
 constexpr size_t soak_taps = 256;
 constexpr size_t soak_period = 1 << 18;
 constexpr double allowed_rise_db = 1;
+/// One floor scatters by half of that.
+constexpr int floors = 8;
 
 class soak_run
 {
@@ -90,13 +92,19 @@ void soak(const options& given)
 
     for (const auto& [name, config] : cases) {
         soak_run run(config);
-        const double before = run.floor_db();
+        double before = 0;
+        for (int round = 0; round < floors; round++)
+            before += run.floor_db() / floors;
         const double heap_before = heap_bytes();
         for (auto left = std::lround(std::ceil(given.soak_samples / soak_period));
              left > 0;
              left--)
             run.play_trouble();
-        const double after = run.floor_db();
+        double after = 0;
+        for (int round = 0; round < floors; round++) {
+            run.play_trouble();
+            after += run.floor_db() / floors;
+        }
         const double growth = heap_bytes() - heap_before;
         print_row({ name,
                     fmt::format("{:.1f}", before),
