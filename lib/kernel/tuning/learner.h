@@ -21,7 +21,7 @@ public:
     /// The last `count` rows will not be learnt from.
     void void_rows(size_t count);
     void renew_schedule();
-    /// Another learner has used the workshop.
+    /// The next update must be a full one.
     void lose_metric() { d_rounds.end_stretch(); }
 
     /// Estimates the next `count` items of the window, and keeps their errors.

@@ -9,8 +9,8 @@
 
 namespace gr::sparsetap::kernel {
 
-/// Says which updates may be light. A round is a few full updates, which rebuild the
-/// metric and turn taps on and off, and then a stretch of light ones.
+/// Says which updates may be light. A round is a review or a few full updates, which
+/// rebuild the metric and turn taps on and off, and then a stretch of light ones.
 class light_rounds
 {
 public:
