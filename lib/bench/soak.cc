@@ -92,9 +92,7 @@ void soak(const options& given)
 
     for (const auto& [name, config] : cases) {
         soak_run run(config);
-        double before = 0;
-        for (int round = 0; round < floors; round++)
-            before += run.floor_db() / floors;
+        const double before = run.floor_db();
         const double heap_before = heap_bytes();
         for (auto left = std::lround(std::ceil(given.soak_samples / soak_period));
              left > 0;
