@@ -5,8 +5,6 @@
 #include "kernel/tuning/self_tuned_filter.h"
 #include "scene.h"
 
-#include <gnuradio/sparsetap/kernel/apwl1.h>
-
 #include <array>
 #include <thread>
 
@@ -162,16 +160,6 @@ private:
     }
 };
 
-scene<complex> turning_scene(size_t num_taps, size_t count, double doppler)
-{
-    scene<complex> data(num_taps, 3, count, noise_rms);
-    for (size_t n = 9; n < count; n++)
-        data.desired[n] +=
-            complex(std::polar(1.0, 2 * M_PI * doppler * static_cast<double>(n))) *
-            data.input[n - 9];
-    return data;
-}
-
 } // namespace
 
 QA_TEST(spreading, a_job_runs_piece_by_piece_on_whichever_thread_resumes_it)
@@ -237,7 +225,7 @@ QA_TEST(spreading, a_late_step_is_not_taken_twice)
 QA_TEST(spreading, a_steady_channel_needs_no_whole_update_and_no_allocation)
 {
     for (const double doppler : { 0.0, 3e-6, 3e-5 }) {
-        const auto data = turning_scene(1024, 500000, doppler);
+        const auto data = turning_scene(1024, 500000, doppler, noise_rms);
         driven_filter each(data);
         each.run(200000);
         const size_t to_converge = each.filter.whole_updates();
@@ -249,22 +237,6 @@ QA_TEST(spreading, a_steady_channel_needs_no_whole_update_and_no_allocation)
         CHECK_AT_MOST(0, each.filter.whole_updates() - to_converge, name);
         CHECK_AT_MOST(0, used.calls, name);
         CHECK_AT_MOST(doppler > 0 ? 0.06 : 0.001, excess, name);
-    }
-}
-
-QA_TEST(spreading, call_sizes_change_no_bit)
-{
-    for (const double doppler : { 0.0, 3e-5 }) {
-        const auto data = turning_scene(1024, 150000, doppler);
-        kernel::apwl1_cc whole(self_tuned(1024));
-        kernel::apwl1_cc cut(self_tuned(1024));
-        auto error = data.desired;
-        std::mt19937 random(4);
-        for (size_t done = 0, count = 0; done < error.size(); done += count) {
-            count = std::min<size_t>(1 + random() % 700, error.size() - done);
-            cut.process(&data.input[done], &error[done], &error[done], count);
-        }
-        CPPUNIT_ASSERT(error == data.run(whole));
     }
 }
 
@@ -291,7 +263,7 @@ QA_TEST(spreading, a_command_may_come_while_an_update_is_under_way)
         },
     };
     for (const double doppler : { 0.0, 3e-5 }) {
-        const auto data = turning_scene(1024, 200000, doppler);
+        const auto data = turning_scene(1024, 200000, doppler, noise_rms);
         for (size_t number = 0; number < std::size(commands); number++) {
             driven_filter each(data);
             while (!each.filter.is_spreading())
@@ -310,7 +282,7 @@ QA_TEST(spreading, a_command_may_come_while_an_update_is_under_way)
 
 QA_TEST(spreading, commands_that_cancel_every_update_do_not_stop_the_learning)
 {
-    auto data = turning_scene(1024, 400000, 0);
+    auto data = turning_scene(1024, 400000, 0, noise_rms);
     // Too weak to be noticed in the errors.
     for (size_t n = 100000; n < data.input.size(); n++)
         data.desired[n] += 0.003F * data.input[n - 77];

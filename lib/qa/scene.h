@@ -75,6 +75,18 @@ scene<T> fading_scene(size_t num_taps, size_t count)
     return data;
 }
 
+/// Three still paths, and one that turns by `doppler` cycles per sample.
+inline scene<complex>
+turning_scene(size_t num_taps, size_t count, double doppler, float noise_rms)
+{
+    scene<complex> data(num_taps, 3, count, noise_rms);
+    for (size_t n = 9; n < count; n++)
+        data.desired[n] +=
+            complex(std::polar(1.0, 2 * M_PI * doppler * static_cast<double>(n))) *
+            data.input[n - 9];
+    return data;
+}
+
 /// ||a - b||; NaN if either holds one.
 template <class A, class B>
 double distance(const std::vector<A>& a, const std::vector<B>& b)

@@ -75,7 +75,7 @@ private:
     void serve()
     {
         for (; d_job; leave()) {
-            // On x86 each stack has a rounding mode of its own.
+            // On x86 each stack keeps its own setting for denormals.
             const simd::flush_denormals fast_arithmetic;
             d_is_running = true;
             d_job();

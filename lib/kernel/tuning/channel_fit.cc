@@ -66,11 +66,11 @@ void channel_fit::update_fully(const evidence& seen,
                                const terms& given,
                                update_schedule& schedule)
 {
-    take_new_rows(seen);
+    const row_range late = take_new_rows(seen);
     d_shop->window.pause();
     if (!given.may_move)
         d_motion.clear();
-    const std::optional<knowledge> old = weigh_rows(seen, given.may_move);
+    const std::optional<knowledge> old = weigh_rows(seen, late, given.may_move);
     if (old)
         move_taps(*old, given.may_move);
     d_shop->window.pause();
@@ -132,10 +132,10 @@ void channel_fit::review(const evidence& seen)
     d_retired = seen.last(live);
     d_warm_rows = static_cast<double>(live) * (1 - share) / share;
     d_past_is_assumed = true;
-    take_new_rows(seen);
+    const row_range late = take_new_rows(seen);
     d_ageing.fill(static_cast<float>(std::sqrt(share * age / static_cast<double>(live))));
     d_shop->window.pause();
-    if (!weigh_rows(seen, false)) {
+    if (!weigh_rows(seen, late, false)) {
         d_known = {};
         return;
     }
@@ -168,12 +168,13 @@ bool channel_fit::prepare_light(const channel_fit& latest)
     if (!(d_shop->shape.is_stream() && noise > 0 && latest.d_known.information > 0))
         return false;
     const float* priors = latest.d_priors.data();
+    const auto on = static_cast<size_t>(std::count_if(
+        priors, priors + d_taps.length, [](float prior) { return prior > 0; }));
+    if (on > light_step::max_taps)
+        return false;
     const tap_list& list = d_shop->solver.list_taps(priors, latest.d_unit);
-    const auto on = static_cast<size_t>(simd::sum(list.free.data(), list.count));
     // The taps of a silent input have priors too, but are not listed.
-    const auto with_priors = std::count_if(
-        priors, priors + d_taps.length, [](float prior) { return prior > 0; });
-    if (on > light_step::max_taps || on != static_cast<size_t>(with_priors))
+    if (on != static_cast<size_t>(simd::sum(list.free.data(), list.count)))
         return false;
     d_priors = latest.d_priors;
     // Taps that have just come on are listed, though they are still zero.
@@ -218,8 +219,8 @@ void channel_fit::update_lightly(const evidence& seen)
 
 void channel_fit::save_window(const evidence& seen)
 {
-    take_new_rows(seen);
-    if (weigh_rows(seen, false))
+    const row_range late = take_new_rows(seen);
+    if (weigh_rows(seen, late, false))
         retire_rows(seen, seen.end());
     look_for_overflow();
 }
@@ -233,7 +234,8 @@ void channel_fit::look_for_overflow()
     d_shop->window.pause();
 }
 
-void channel_fit::take_new_rows(const evidence& seen)
+/// Returns those whose errors were made without the late step.
+row_range channel_fit::take_new_rows(const evidence& seen)
 {
     const size_t rows = d_shop->window.rows();
     const size_t fresh = std::min<size_t>(seen.end() - d_updated, rows);
@@ -243,12 +245,11 @@ void channel_fit::take_new_rows(const evidence& seen)
     simd::copy(seen.last_errors(fresh), fresh, residuals + (rows - fresh));
     simd::copy(ageing + fresh, rows - fresh, ageing);
     std::fill_n(ageing.re + (rows - fresh), fresh, 1.0F);
-    const int64_t first = seen.last(fresh);
-    d_late_rows = { rows - fresh,
-                    static_cast<size_t>(std::max<int64_t>(d_arrived - first, 0)) };
     d_updated = seen.end();
     d_retired = std::max(d_retired, seen.last(d_shop->window.window()));
     move_on(seen.elapsed);
+    const int64_t late = std::max<int64_t>(d_arrived - seen.last(fresh), 0);
+    return { rows - fresh, static_cast<size_t>(late) };
 }
 
 /// Brings the taps and the ages up to the present.
@@ -265,15 +266,18 @@ void channel_fit::move_on(size_t samples)
 }
 
 /// Poses the cost. Returns what is left of the old knowledge, unless there are no rows.
-std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_move)
+std::optional<knowledge>
+channel_fit::weigh_rows(const evidence& seen, row_range late, bool may_move)
 {
     weighted_window& window = d_shop->window;
     const size_t live = seen.end() - d_retired;
-    const weighted_window::errors errors{
-        d_residuals.view(),  seen.last_errors(window.rows()), d_taps.values.view(),
-        std::abs(seen.gain), !has_seen(lengths_to_converge),  d_shop->late_step,
-        d_late_rows
-    };
+    const weighted_window::errors errors{ d_residuals.view(),
+                                          seen.last_errors(window.rows()),
+                                          d_taps.values.view(),
+                                          std::abs(seen.gain),
+                                          !has_seen(lengths_to_converge),
+                                          d_shop->late_step,
+                                          late };
     if (live == 0 || !window.load(seen.slabs, seen.end(), live, errors))
         return {};
 

@@ -92,11 +92,11 @@ private:
 
     /// Errors from d_updated until this item were made without the workshop's late step.
     int64_t d_arrived = 0;
-    row_range d_late_rows{}; ///< the same, in the window that is being loaded
 
     void move_on(size_t samples);
-    void take_new_rows(const evidence& seen);
-    std::optional<knowledge> weigh_rows(const evidence& seen, bool may_move);
+    row_range take_new_rows(const evidence& seen);
+    std::optional<knowledge>
+    weigh_rows(const evidence& seen, row_range late, bool may_move);
     template <class Lean>
     double judge_motion(const evidence& seen,
                         size_t fresh,

@@ -182,7 +182,7 @@ void learner::update(role now)
                     is_routine();
     if (d_was_routine && (d_rounds.allow_light(end(), d_fit.age()) ||
                           is_spreading(spread_update::task::review))) {
-        update_lightly(false);
+        update_lightly();
         return;
     }
     if (d_spread)
@@ -190,7 +190,8 @@ void learner::update(role now)
     const bool may_spread = d_spread && !d_spread->take_setback() && now == role::alone &&
                             !d_shop->given.update_interval;
     if (may_spread && d_was_routine && can_review()) {
-        update_lightly(true);
+        update_lightly();
+        d_spread->start_review(d_fit, seen(), d_rounds.stretch(d_fit.age()));
         return;
     }
     const channel_fit::terms given = charge_update(now);
@@ -202,13 +203,11 @@ void learner::update(role now)
     count_full_update(rows);
 }
 
-void learner::update_lightly(bool starts_review)
+void learner::update_lightly()
 {
     d_fit.update_lightly(seen());
     d_schedule.updated_lightly(d_fit.age());
     taps_changed();
-    if (starts_review)
-        d_spread->start_review(d_fit, seen(), d_rounds.stretch(d_fit.age()));
 }
 
 /// A review sees one window, which must be a fair part of what full updates would see.
@@ -234,7 +233,7 @@ bool learner::spread_fit(const channel_fit::terms& given)
             ? static_cast<size_t>(d_fit.age() / moving_updates_per_age)
             : d_schedule.elapsed();
     // Small updates, and those that come once per buffer, are even enough as they are.
-    const bool would_stall = interval > 2 * call_items && d_spread->cost() > call_items;
+    const bool would_stall = interval > buffer_items && d_spread->cost() > call_items;
     // While errors fall quickly or are unexpected, a late step would cost too much.
     const bool can_wait =
         d_fit.has_seen(lengths_to_settle, end()) && d_schedule.is_calm_for(0);
@@ -327,7 +326,7 @@ void learner::change_terms(const term_change& change)
     d_fit.change_terms(change);
     d_by_taps.samples_changed();
     d_by_trend.samples_changed();
-    lose_metric();
+    end_light_updates();
 }
 
 void learner::taps_changed()

@@ -21,8 +21,7 @@ public:
     /// The last `count` rows will not be learnt from.
     void void_rows(size_t count);
     void renew_schedule();
-    /// The next update must be a full one.
-    void lose_metric() { d_rounds.end_stretch(); }
+    void end_light_updates() { d_rounds.end_stretch(); }
 
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
@@ -82,7 +81,7 @@ private:
     bool is_spreading(spread_update::task task) const;
     bool is_routine() const;
     bool can_review() const;
-    void update_lightly(bool starts_review);
+    void update_lightly();
     bool spread_fit(const channel_fit::terms& given);
     void count_full_update(size_t rows);
     channel_fit::terms charge_update(role now);

@@ -13,7 +13,7 @@ namespace gr::sparsetap::kernel {
 class new_rows
 {
 public:
-    static constexpr size_t max_rows = 2 * call_items;
+    static constexpr size_t max_rows = buffer_items;
 
     /// It takes at most `window` rows at a time, and at most `max_rows`.
     new_rows(const slab_window& slabs, const filter_shape& shape, size_t window);

@@ -165,7 +165,7 @@ void self_tuned_filter::advance(size_t count)
         d_leader.update(leader_role());
     if (d_contest.has_challenger() && d_challenger.until_update() == 0) {
         d_challenger.update(challenger_role());
-        d_leader.lose_metric();
+        d_leader.end_light_updates();
     }
 }
 

@@ -35,7 +35,8 @@ public:
     /// or regular cancellations would stop all learning.
     bool take_setback() { return std::exchange(d_was_cancelled, false); }
 
-    /// Each takes about `span` samples at most. `fit` must not change meanwhile.
+    /// Each aims at `span` samples, and may take twice that. During the first, `fit` must
+    /// not change.
     void start_fit(const channel_fit& fit,
                    const evidence& seen,
                    const channel_fit::terms& given,

@@ -6,8 +6,9 @@
 
 namespace gr::sparsetap::kernel {
 
-/// GNU Radio hands a block up to half a buffer: by default this many complex items.
-constexpr size_t call_items = 4096;
+/// Complex items in a default buffer of GNU Radio's, which hands a block half at a time.
+constexpr size_t buffer_items = 8192;
+constexpr size_t call_items = buffer_items / 2;
 /// Full updates of a moving channel: more of them fit the noise no better.
 constexpr double moving_updates_per_age = 2;
 /// With this many rows per tap the taps' noise is 30 dB below that of the stream, and
