@@ -45,7 +45,6 @@ add_library(sparsetap-objects OBJECT
     kernel/sounding/timing_meter.cc
     kernel/support/arguments.cc
     kernel/support/build_info.cc
-    kernel/support/fiber.cc
     kernel/support/sample_screen.cc
     kernel/support/sliding_energy.cc
     kernel/tuning/adaptive_ball.cc
@@ -64,7 +63,6 @@ add_library(sparsetap-objects OBJECT
     kernel/tuning/partitioned_filter.cc
     kernel/tuning/self_tuned_filter.cc
     kernel/tuning/slab_weights.cc
-    kernel/tuning/spread_update.cc
     kernel/tuning/stream_products.cc
     kernel/tuning/update_schedule.cc
     kernel/tuning/vector_products.cc
@@ -89,16 +87,6 @@ else()
         PROPERTIES COMPILE_DEFINITIONS SPARSETAP_HAVE_HIGHWAY)
     list(APPEND dependencies PkgConfig::highway)
 endif()
-
-find_package(Boost QUIET COMPONENTS context)
-if(TARGET Boost::context)
-    set_source_files_properties(kernel/support/fiber.cc
-        PROPERTIES COMPILE_DEFINITIONS SPARSETAP_HAVE_CONTEXT)
-    list(APPEND dependencies Boost::context)
-else()
-    message(STATUS "Boost.Context not found: long filters will update in one call")
-endif()
-
 set_source_files_properties(kernel/support/build_info.cc PROPERTIES COMPILE_DEFINITIONS
     "SPARSETAP_VERSION=\"${PROJECT_VERSION}\";SPARSETAP_NO_HIGHWAY=\"${no_highway}\"")
 

@@ -7,7 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 case ${1:-address} in
 address) sanitizers=address,undefined tests='^cpp_' ;;
-thread) sanitizers=thread tests='^cpp_(threads|flowgraph|spreading)' ;;
+thread) sanitizers=thread tests='^cpp_(threads|flowgraph)' ;;
 *) fail "sanitize takes address or thread, not $1" ;;
 esac
 directory=$root/build-${1:-address}

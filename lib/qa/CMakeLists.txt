@@ -5,7 +5,7 @@ if(NOT cppunit_FOUND)
     return()
 endif()
 
-set(suites allocation backends projection recursion spreading streaming threads tuning)
+set(suites allocation backends commands distortion projection recursion streaming threads tuning)
 if(NOT KERNELS_ONLY)
     list(APPEND suites flowgraph)
 endif()

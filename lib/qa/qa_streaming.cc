@@ -101,7 +101,7 @@ QA_TEST(streaming, also_while_the_paths_move)
     check_any_cut(self_tuned(32), fading_scene<complex>(32, 20000));
 }
 
-QA_TEST(streaming, also_while_updates_are_spread)
+QA_TEST(streaming, also_for_a_long_filter)
 {
     for (const double doppler : { 0.0, 3e-5 })
         check_any_cut(self_tuned(1024), turning_scene(1024, 150000, doppler, 0.03F));

@@ -108,10 +108,9 @@ QA_TEST(tuning, products_by_fft_equal_their_definition)
         kernel::slab_window window(shape, backend, rows);
         const float* input = samples.data();
         window.push({ &input, samples.data(), samples.data(), x.size(), true });
-        kernel::fiber idle;
-        const auto products = kernel::make_stream_products(shape, backend, rows, idle);
+        const auto products = kernel::make_stream_products(shape, backend, rows);
         const double rms = products->load(window, num_taps - 1);
-        products->whiten(kernel::noise_whitener(is_complex, backend, idle));
+        products->whiten(kernel::noise_whitener(is_complex, backend));
 
         simd::float_buffer weights(rows);
         for (size_t j = 0; j < rows; j++)

@@ -131,10 +131,8 @@ void fft::forward(size_t filled, spectrum& out)
 {
     float* time = d_time.data();
     std::fill_n(time + floats(filled), floats(d_size - filled), 0.0F);
-    pause();
     if (!d_complex) {
         fftwf_execute_dft_r2c(d_plans.forward, time, as_fftw(out.data()));
-        pause();
         return;
     }
     // Depth first, so that a part is finished while it is cached.
@@ -143,18 +141,14 @@ void fft::forward(size_t filled, spectrum& out)
             if (at % pass.size() == 0)
                 pass.forward(time + 2 * at);
         fftwf_execute_dft(d_plans.forward, as_fftw(time + 2 * at), as_fftw(&out[at]));
-        if ((at + d_piece) % part() == 0)
-            pause();
     }
 }
 
 void fft::inverse(spectrum& in)
 {
     float* time = d_time.data();
-    pause();
     if (!d_complex) {
         fftwf_execute_dft_c2r(d_plans.inverse, as_fftw(in.data()), time);
-        pause();
         return;
     }
     for (size_t at = 0; at < d_size; at += d_piece) {
@@ -163,8 +157,6 @@ void fft::inverse(spectrum& in)
         for (auto pass = d_passes.rbegin(); pass != d_passes.rend(); ++pass)
             if (end % pass->size() == 0)
                 pass->inverse(time + 2 * (end - pass->size()));
-        if (end % part() == 0)
-            pause();
     }
 }
 

@@ -5,7 +5,6 @@
 #include "radix_pass.h"
 
 #include <complex>
-#include <functional>
 
 struct fftwf_plan_s;
 
@@ -30,9 +29,6 @@ public:
     fft(size_t min_size, bool complex, bin_order order = bin_order::natural);
 
     static size_t fast_size(size_t min_size);
-
-    /// Is called before and after each transform, and halfway through a large one.
-    void set_pause(std::function<void()> pause) { d_pause = std::move(pause); }
 
     size_t size() const { return d_size; }
     spectrum make_spectrum() const
@@ -73,15 +69,8 @@ private:
     std::vector<radix_pass> d_passes;
     size_t d_piece;
     plans d_plans{};
-    std::function<void()> d_pause;
 
     size_t floats(size_t values) const { return d_complex ? 2 * values : values; }
-    size_t part() const { return std::max(d_piece, d_size / 2); }
-    void pause() const
-    {
-        if (d_pause)
-            d_pause();
-    }
     void forward(size_t filled, spectrum& out);
 };
 

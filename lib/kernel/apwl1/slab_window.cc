@@ -8,18 +8,20 @@ namespace gr::sparsetap::kernel {
 
 slab_window::slab_window(const filter_shape& shape,
                          const simd::backend& backend,
-                         size_t depth,
-                         size_t max_batch)
+                         size_t depth)
     : d_shape(shape),
       d_backend(backend),
       d_row_lag(shape.is_stream() ? static_cast<int64_t>(shape.num_taps) - 1 : 0),
       d_row_stride(shape.input_length()),
-      d_streams(histories(
-          shape.streams(), depth + d_row_lag, max_batch, d_row_stride, shape.complex)),
-      d_desired(depth, max_batch, 1, shape.complex),
-      d_usable(depth, max_batch, 1, false),
-      d_row_energy(shape.is_stream() ? 0 : depth, max_batch, 1, false),
-      d_stream_energy(max_batch)
+      d_streams(histories(shape.streams(),
+                          depth + d_row_lag,
+                          shape.max_batch(),
+                          d_row_stride,
+                          shape.complex)),
+      d_desired(depth, shape.max_batch(), 1, shape.complex),
+      d_usable(depth, shape.max_batch(), 1, false),
+      d_row_energy(shape.is_stream() ? 0 : depth, shape.max_batch(), 1, false),
+      d_stream_energy(shape.max_batch())
 {
 }
 
@@ -106,14 +108,6 @@ void slab_window::change_terms(const term_change& change)
     for (size_t m = 0; m < num_terms; m++)
         terms[m] = d_streams[d_shape.first_term_of(change.input) + m].at(end() - count);
     change.basis.evaluate(change.samples.at(change.samples.end() - count), count, terms);
-}
-
-void slab_window::copy_from(const slab_window& other, int64_t end)
-{
-    for (size_t s = 0; s < d_streams.size(); s++)
-        d_streams[s].copy_from(other.d_streams[s], end);
-    d_desired.copy_from(other.d_desired, end);
-    d_usable.copy_from(other.d_usable, end);
 }
 
 void slab_window::deepen(size_t depth)

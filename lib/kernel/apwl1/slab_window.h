@@ -17,15 +17,7 @@ namespace gr::sparsetap::kernel {
 class slab_window
 {
 public:
-    slab_window(const filter_shape& shape, const simd::backend& backend, size_t depth)
-        : slab_window(shape, backend, depth, shape.max_batch())
-    {
-    }
-    /// With a `max_batch` of zero, it can only be copied into.
-    slab_window(const filter_shape& shape,
-                const simd::backend& backend,
-                size_t depth,
-                size_t max_batch);
+    slab_window(const filter_shape& shape, const simd::backend& backend, size_t depth);
 
     /// Stores a batch. Its items and the `depth` before them can then be addressed.
     void push(const batch& items);
@@ -63,9 +55,6 @@ public:
 
     /// Rewrites the rows as if the new terms had always been in use.
     void change_terms(const term_change& change);
-
-    /// Takes over the rows before item `end`, without their energies.
-    void copy_from(const slab_window& other, int64_t end);
 
     void deepen(size_t depth);
     void forget() { d_usable.clear(); }

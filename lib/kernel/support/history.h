@@ -49,14 +49,6 @@ public:
         *this = std::move(deeper);
     }
 
-    /// Takes over the items before `end`, which the other must hold.
-    void copy_from(const history& other, int64_t end)
-    {
-        d_end = end;
-        d_origin = oldest();
-        simd::copy(other.at(d_origin), d_depth * d_width, d_values.view());
-    }
-
     void clear() { d_values.clear(); }
 
     /// Goes on from item `end`, with zeros before it.
@@ -79,8 +71,6 @@ private:
     /// The spare room sets how often the past is moved back to the start.
     size_t capacity() const
     {
-        if (d_max_append == 0)
-            return d_depth;
         const size_t spare =
             d_width == 1 ? std::max(d_depth / 4, std::min<size_t>(3 * d_depth, 8192))
                          : d_depth / 2;

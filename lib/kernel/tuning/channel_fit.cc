@@ -34,7 +34,7 @@ void channel_fit::restart(int64_t end, size_t known)
     d_warm_rows = 0;
     d_past_is_assumed = false;
     d_began = end;
-    d_updated = d_retired = d_arrived = end - static_cast<int64_t>(known);
+    d_updated = d_retired = end - static_cast<int64_t>(known);
 }
 
 void channel_fit::assume(simd::const_planes taps, double rows)
@@ -66,129 +66,35 @@ void channel_fit::update_fully(const evidence& seen,
                                const terms& given,
                                update_schedule& schedule)
 {
-    const row_range late = take_new_rows(seen);
-    d_shop->window.pause();
+    take_new_rows(seen);
     if (!given.may_move)
         d_motion.clear();
-    const std::optional<knowledge> old = weigh_rows(seen, late, given.may_move);
+    const std::optional<knowledge> old = weigh_rows(seen, given.may_move);
     if (old)
         move_taps(*old, given.may_move);
-    d_shop->window.pause();
     schedule.updated(outcome(seen, given));
-    d_shop->window.pause();
     if (old)
         retire_rows(seen,
                     seen.last(d_shop->window.window()) +
                         static_cast<int64_t>(schedule.interval()));
-    look_for_overflow();
 }
 
-void channel_fit::copy_all(const channel_fit& other)
+bool channel_fit::prepare_light()
 {
-    copy_taps(other);
-    d_shop->window.pause();
-    d_residuals = other.d_residuals;
-    d_ageing = other.d_ageing;
-    d_past.copy(other.d_past, d_shop->pieces);
-    d_past_known = other.d_past_known;
-    d_unit = other.d_unit;
-    d_warm_rows = other.d_warm_rows;
-    d_past_is_assumed = other.d_past_is_assumed;
-    d_updated = other.d_updated;
-    d_retired = other.d_retired;
-    d_arrived = other.d_arrived;
-    d_shop->window.pause();
-}
-
-void channel_fit::succeed(const channel_fit& old, size_t elapsed, size_t delay)
-{
-    const simd::planes step = d_shop->late_step.values.view();
-    const simd::planes former = d_shop->turn.view();
-    read_taps(delay, step);
-    old.read_taps(elapsed + delay, former);
-    simd::mix(1, step, -1, former, d_taps.length, step);
-    simd::list_nonzeros(d_shop->late_step);
-    d_arrived = d_updated + static_cast<int64_t>(delay);
-}
-
-void channel_fit::copy_taps(const channel_fit& other)
-{
-    d_taps = other.d_taps;
-    d_priors = other.d_priors;
-    d_motion = other.d_motion;
-    d_known = other.d_known;
-    d_began = other.d_began;
-}
-
-/// Errors before learning hold whatever the taps that are off should explain. Their rows
-/// get equal weights, which make them as noisy as a memory that fades, and a past that
-/// confirms the taps makes up the rest.
-void channel_fit::review(const evidence& seen)
-{
-    const double age = d_known.age;
-    const size_t live = reviewed_rows();
-    const double share = std::sqrt(static_cast<double>(live) / rows_known());
-    d_updated = d_arrived = seen.last(d_shop->window.rows());
-    d_retired = seen.last(live);
-    d_warm_rows = static_cast<double>(live) * (1 - share) / share;
-    d_past_is_assumed = true;
-    const row_range late = take_new_rows(seen);
-    d_ageing.fill(static_cast<float>(std::sqrt(share * age / static_cast<double>(live))));
-    d_shop->window.pause();
-    if (!weigh_rows(seen, late, false)) {
-        d_known = {};
-        return;
-    }
-    d_known.age = age;
-    find_step();
-}
-
-/// Most of the memory, and some past.
-size_t channel_fit::reviewed_rows() const
-{
-    return std::clamp<size_t>(
-        static_cast<size_t>(1.5 * age()), 1, d_shop->window.window());
-}
-
-/// A path that was fading through zero may be back by now.
-void channel_fit::spare_grown(const channel_fit& present)
-{
-    const auto by_chance = static_cast<float>(sure * d_unit);
-    for (size_t i = 0; i < present.d_taps.nonzeros; i++) {
-        const size_t k = present.d_taps.index[i];
-        const float size = std::abs(simd::load(present.d_taps.values.view(), k));
-        if (size > std::abs(simd::load(d_taps.values.view(), k)) + by_chance)
-            d_priors[k] = std::max(d_priors[k], size / widest_tap);
-    }
-}
-
-bool channel_fit::prepare_light(const channel_fit& latest)
-{
+    const descent& solver = d_shop->solver;
     const float noise = d_shop->window.white_noise();
-    if (!(d_shop->shape.is_stream() && noise > 0 && latest.d_known.information > 0))
+    if (!(d_shop->shape.is_stream() && d_taps.nonzeros <= light_step::max_taps &&
+          noise > 0 && solver.fits(d_taps)))
         return false;
-    const float* priors = latest.d_priors.data();
-    const auto on = static_cast<size_t>(std::count_if(
-        priors, priors + d_taps.length, [](float prior) { return prior > 0; }));
-    if (on > light_step::max_taps)
-        return false;
-    const tap_list& list = d_shop->solver.list_taps(priors, latest.d_unit);
-    // The taps of a silent input have priors too, but are not listed.
-    if (on != static_cast<size_t>(simd::sum(list.free.data(), list.count)))
-        return false;
-    d_priors = latest.d_priors;
-    // Taps that have just come on are listed, though they are still zero.
-    simd::keep_entries_of(d_shop->light.prepare(d_shop->solver.model(), list, noise),
-                          d_taps);
-    d_motion.restrict_to(d_taps);
+    d_shop->light.prepare(solver.model(), solver.list(), noise);
     return true;
 }
 
 void channel_fit::update_lightly(const evidence& seen)
 {
-    const size_t count = std::min(seen.elapsed, new_rows::max_rows);
+    const size_t count = seen.elapsed;
     new_rows& rows = d_shop->fresh;
-    move_on(seen.elapsed);
+    move_on(count);
     const knowledge fresh{
         rows.load(seen.end(), count, seen.last_errors(count), d_shop->light.noise()),
         static_cast<double>(count) / 2
@@ -212,30 +118,25 @@ void channel_fit::update_lightly(const evidence& seen)
 
     // The window has not followed, so all that is known becomes the past.
     d_retired = seen.end();
-    d_arrived = d_updated;
     d_past_known = d_known;
     d_past_is_assumed = true;
 }
 
 void channel_fit::save_window(const evidence& seen)
 {
-    const row_range late = take_new_rows(seen);
-    if (weigh_rows(seen, late, false))
+    take_new_rows(seen);
+    if (weigh_rows(seen, false))
         retire_rows(seen, seen.end());
-    look_for_overflow();
 }
 
-void channel_fit::look_for_overflow()
+bool channel_fit::has_overflowed() const
 {
-    d_shop->window.pause();
     const float residual = simd::largest(d_residuals.view(), d_shop->window.rows());
-    d_has_overflowed = !(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
-                         residual < 2 * max_error && std::isfinite(d_known.information));
-    d_shop->window.pause();
+    return !(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
+             residual < 2 * max_error && std::isfinite(d_known.information));
 }
 
-/// Returns those whose errors were made without the late step.
-row_range channel_fit::take_new_rows(const evidence& seen)
+void channel_fit::take_new_rows(const evidence& seen)
 {
     const size_t rows = d_shop->window.rows();
     const size_t fresh = std::min<size_t>(seen.end() - d_updated, rows);
@@ -248,8 +149,6 @@ row_range channel_fit::take_new_rows(const evidence& seen)
     d_updated = seen.end();
     d_retired = std::max(d_retired, seen.last(d_shop->window.window()));
     move_on(seen.elapsed);
-    const int64_t late = std::max<int64_t>(d_arrived - seen.last(fresh), 0);
-    return { rows - fresh, static_cast<size_t>(late) };
 }
 
 /// Brings the taps and the ages up to the present.
@@ -266,8 +165,7 @@ void channel_fit::move_on(size_t samples)
 }
 
 /// Poses the cost. Returns what is left of the old knowledge, unless there are no rows.
-std::optional<knowledge>
-channel_fit::weigh_rows(const evidence& seen, row_range late, bool may_move)
+std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_move)
 {
     weighted_window& window = d_shop->window;
     const size_t live = seen.end() - d_retired;
@@ -275,9 +173,7 @@ channel_fit::weigh_rows(const evidence& seen, row_range late, bool may_move)
                                           seen.last_errors(window.rows()),
                                           d_taps.values.view(),
                                           std::abs(seen.gain),
-                                          !has_seen(lengths_to_converge),
-                                          d_shop->late_step,
-                                          late };
+                                          !has_seen(lengths_to_converge) };
     if (live == 0 || !window.load(seen.slabs, seen.end(), live, errors))
         return {};
 
@@ -289,7 +185,6 @@ channel_fit::weigh_rows(const evidence& seen, row_range late, bool may_move)
         return window.lean_along(change, fresh, ignored);
     };
     const double keep = may_move ? judge_motion(seen, fresh, old, lean_along) : 1;
-    window.pause();
     old.information *= keep;
     const simd::planes ageing{ d_ageing.data() };
     simd::scale(std::sqrt(keep), ageing, window.rows() - fresh, ageing);
@@ -297,14 +192,13 @@ channel_fit::weigh_rows(const evidence& seen, row_range late, bool may_move)
     if (!(in_window.information > 0))
         return {};
 
-    window.pause();
     if (d_past_is_assumed)
         assume_past(live, in_window);
     d_past_known.information *= keep;
     d_known = d_past_known + in_window;
     const double unit = 1 / std::sqrt(d_known.information);
     if (d_past_known.information > 0)
-        d_past.scale(keep, unit / d_unit, d_shop->pieces);
+        d_past.scale(keep, unit / d_unit);
     d_unit = unit;
     window.pose(unit);
     return old;
@@ -319,8 +213,8 @@ double channel_fit::judge_motion(const evidence& seen,
 {
     // A turn of all paths together is the carrier loop's to follow.
     simd::planes turn;
-    if (seen.derotated) {
-        turn = seen.last_estimates(fresh, d_shop->turn.view());
+    if (d_shop->derotated) {
+        turn = seen.last_estimates(fresh, d_shop->values.view());
         simd::rotate({ 0, 1 }, turn, fresh, turn);
     }
     const auto elapsed = static_cast<double>(seen.elapsed);
@@ -364,7 +258,7 @@ void channel_fit::widen_priors()
     }
 }
 
-simd::sparse_vector& channel_fit::find_step()
+void channel_fit::move_taps(const knowledge& old, bool may_move)
 {
     // A trend that is not trusted may be that of taps on their way off.
     if (has_velocity())
@@ -373,13 +267,8 @@ simd::sparse_vector& channel_fit::find_step()
         d_shop->window, d_past, 1 - d_past_known.information / d_known.information,
         rows_known(),   d_unit, !has_seen(1)
     };
-    return d_shop->solver.find_step(
+    simd::sparse_vector& step = d_shop->solver.find_step(
         posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
-}
-
-void channel_fit::move_taps(const knowledge& old, bool may_move)
-{
-    simd::sparse_vector& step = find_step();
     d_shop->window.follow(step, d_residuals.view(), d_past);
     const simd::planes taps = d_taps.values.view();
     simd::scale(d_unit, step.values.view(), step.length, step.values.view());
@@ -405,9 +294,7 @@ update_schedule::outcome channel_fit::outcome(const evidence& seen,
     float* sizes = d_shop->sizes.data();
     // With rows unseen, a fast path could be aliased into a slow one.
     const bool sees_all = d_shop->given.max_doppler.has_value();
-    const float before = noise_level(seen.last_errors(rows), rows, sizes);
-    d_shop->window.pause();
-    return { before,
+    return { noise_level(seen.last_errors(rows), rows, sizes),
              noise_level(d_residuals.view() + (window.rows() - rows), rows, sizes),
              rows,
              d_known.age,

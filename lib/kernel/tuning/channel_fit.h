@@ -33,28 +33,13 @@ public:
     /// Learns from the whole window, and tells `schedule` how that went.
     void
     update_fully(const evidence& seen, const terms& given, update_schedule& schedule);
-    /// As assignment, but in pieces.
-    void copy_all(const channel_fit& other);
-    /// Takes over from `old`, which went on filtering for `delay` samples while this one
-    /// was updated after `elapsed`.
-    void succeed(const channel_fit& old, size_t elapsed, size_t delay);
-
-    /// Takes over what `review` needs.
-    void copy_taps(const channel_fit& other);
-    /// Finds which taps should be on, between light updates. It spoils the fit.
-    void review(const evidence& seen);
-    size_t reviewed_rows() const;
-    /// After a review: keeps the taps on that have grown in `present` since it began.
-    void spare_grown(const channel_fit& present);
-    /// Readies the workshop for light updates, right after a full update or a review of
-    /// `latest`, and takes over its choice of taps. False if the channel or the noise
-    /// does not allow them.
-    bool prepare_light(const channel_fit& latest);
+    /// Readies the workshop for light updates, right after a full one. False if the
+    /// channel or the noise does not allow them.
+    bool prepare_light();
     void update_lightly(const evidence& seen);
     /// Keeps the taps, and moves the whole window into the past.
     void save_window(const evidence& seen);
-    /// In the last of the calls that use the whole window.
-    bool has_overflowed() const { return d_has_overflowed; }
+    bool has_overflowed() const;
 
     const simd::sparse_vector& taps() const { return d_taps; }
     const motion_model& motion() const { return d_motion; }
@@ -84,19 +69,14 @@ private:
     double d_unit = 1; ///< of the taps in d_past
     double d_warm_rows = 0;
     bool d_past_is_assumed = false; ///< d_past has to be made from d_past_known
-    bool d_has_overflowed = false;
 
     int64_t d_began = 0;
     int64_t d_updated = 0;
     int64_t d_retired = 0; ///< the first item that is still in the window
 
-    /// Errors from d_updated until this item were made without the workshop's late step.
-    int64_t d_arrived = 0;
-
-    void move_on(size_t samples);
-    row_range take_new_rows(const evidence& seen);
-    std::optional<knowledge>
-    weigh_rows(const evidence& seen, row_range late, bool may_move);
+    void move_on(size_t elapsed);
+    void take_new_rows(const evidence& seen);
+    std::optional<knowledge> weigh_rows(const evidence& seen, bool may_move);
     template <class Lean>
     double judge_motion(const evidence& seen,
                         size_t fresh,
@@ -104,11 +84,9 @@ private:
                         const Lean& lean_along);
     void assume_past(size_t live, const knowledge& window);
     void widen_priors();
-    simd::sparse_vector& find_step();
     void move_taps(const knowledge& old, bool may_move);
     update_schedule::outcome outcome(const evidence& seen, const terms& given) const;
     void retire_rows(const evidence& seen, int64_t due);
-    void look_for_overflow();
 };
 
 } // namespace gr::sparsetap::kernel

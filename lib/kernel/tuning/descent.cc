@@ -71,8 +71,11 @@ simd::sparse_vector& descent::find_step(const problem& posed,
     const size_t length = d_model.length();
     const simd::planes own_priors{ priors };
     const simd::planes scaled_priors{ d_scaled_priors.data() };
-    into_scale(taps, d_scaled_taps.view());
-    into_scale(own_priors, scaled_priors);
+    for (size_t s = 0, k = 0; k < d_num_taps; s++, k += length) {
+        const float inverse = d_model.scale(s) > 0 ? 1 / d_model.scale(s) : 0;
+        simd::scale(inverse, taps + k, length, d_scaled_taps.view() + k);
+        simd::scale(inverse, own_priors + k, length, scaled_priors + k);
+    }
     rescale(d_gradient.view());
     solve(posed, d_scaled_taps.view(), relaxation, scaled_priors.re);
     rescale(d_step.values.view());
@@ -80,16 +83,6 @@ simd::sparse_vector& descent::find_step(const problem& posed,
         if (d_model.scale(s) > 0)
             simd::scale(d_model.scale(s), scaled_priors + k, length, own_priors + k);
     return d_step;
-}
-
-/// Takes sizes of taps into the scale of each stream. A silent one gets zeros.
-void descent::into_scale(simd::const_planes values, simd::planes out) const
-{
-    const size_t length = d_model.length();
-    for (size_t s = 0, k = 0; k < d_num_taps; s++, k += length) {
-        const float inverse = d_model.scale(s) > 0 ? 1 / d_model.scale(s) : 0;
-        simd::scale(inverse, values + k, length, out + k);
-    }
 }
 
 /// Takes a step out of the scale of each stream, or a gradient into it.
@@ -109,14 +102,11 @@ void descent::solve(const problem& posed,
     for (size_t round = 0; round < max_rounds; round++) {
         d_ball.list(priors, posed.unit, d_list);
         d_metric.factor(d_model, d_list);
-        posed.window.pause();
         start_from(taps, posed.unit);
         approach_slabs(posed);
         measure_taps();
-        posed.window.pause();
         const float gain = d_ball.project(
             d_sizes.data(), d_list, d_metric, posed.rows, posed.unit, priors);
-        posed.window.pause();
         // New taps wait for the next update, unless they matter as much as the noise.
         if (gain < likely * likely + static_cast<double>(d_list.count) / 2)
             break;
@@ -130,14 +120,12 @@ void descent::solve(const problem& posed,
     simd::list_nonzeros(d_step);
 }
 
-const tap_list& descent::list_taps(const float* priors, double unit)
+bool descent::fits(const simd::sparse_vector& taps) const
 {
-    if (d_model.streams() > 1) {
-        into_scale({ priors }, { d_scaled_priors.data() });
-        priors = d_scaled_priors.data();
-    }
-    d_ball.list(priors, unit, d_list);
-    return d_list;
+    return taps.nonzeros == d_direction.nonzeros &&
+           std::equal(taps.index.data(),
+                      taps.index.data() + taps.nonzeros,
+                      d_direction.index.data());
 }
 
 void descent::start_from(simd::const_planes taps, double unit)

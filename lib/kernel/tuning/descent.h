@@ -28,9 +28,10 @@ public:
                                    float relaxation,
                                    float* priors);
 
-    /// Lists the taps that are on and their neighbours, as a further step would.
-    const tap_list& list_taps(const float* priors, double unit);
+    /// Whether the last ball has left on just the taps that the metric was made for.
+    bool fits(const simd::sparse_vector& taps) const;
     const curvature& model() const { return d_model; }
+    const tap_list& list() const { return d_list; }
     /// The taps that the last step has fitted, each counted as far as it was free.
     double fitted() const { return d_ball.fitted(); }
 
@@ -58,7 +59,6 @@ private:
 
     void
     solve(const problem& posed, simd::const_planes taps, float relaxation, float* priors);
-    void into_scale(simd::const_planes values, simd::planes out) const;
     void rescale(simd::planes values) const;
     void start_from(simd::const_planes taps, double unit);
     void approach_slabs(const problem& posed);

@@ -11,7 +11,6 @@ struct evidence {
     const history& surprises; ///< errors before learning; zero if void
     std::complex<float> gain; ///< by which the desired stream was divided
     size_t elapsed;           ///< since the last update
-    bool derotated;           ///< a carrier loop is at work on the desired stream
 
     int64_t end() const { return surprises.end(); }
     int64_t last(size_t count) const { return end() - static_cast<int64_t>(count); }

@@ -15,10 +15,6 @@ constexpr size_t lengths_to_settle = 16;
 /// And for this many of the rows' mean age. Without forgetting, they would span only two.
 constexpr double ages_to_settle = 6;
 constexpr double calm_ages = 2;
-/// In windows. With an older memory, full updates that skip windows cost less.
-constexpr double most_reviewed_age = 16;
-/// Of the rows. A review then misses paths that are at most 6 dB stronger.
-constexpr double least_reviewed_share = 0.25;
 
 /// y += (first + j pace) trust drift
 SPARSETAP_VECTORISED
@@ -44,9 +40,8 @@ update_schedule schedule_for(const workshop& shop)
 
 } // namespace
 
-learner::learner(workshop& shop, spread_update* spread, size_t depth)
+learner::learner(workshop& shop, size_t depth)
     : d_shop(&shop),
-      d_spread(spread),
       d_fit(shop),
       d_by_taps(shop.shape, shop.backend, shop.transforms),
       d_by_trend(d_by_taps),
@@ -137,11 +132,7 @@ float learner::watch(size_t rows)
 
 evidence learner::seen() const
 {
-    return { d_shop->slabs,
-             d_surprises,
-             d_gain.value(),
-             d_schedule.elapsed(),
-             d_shop->derotated };
+    return { d_shop->slabs, d_surprises, d_gain.value(), d_schedule.elapsed() };
 }
 
 bool learner::follow_gain(size_t rows)
@@ -162,121 +153,24 @@ bool learner::follow_gain(size_t rows)
     return jumped;
 }
 
-bool learner::is_spreading(spread_update::task task) const
-{
-    return d_spread && d_spread->running() == task;
-}
-
-size_t learner::until_update() const
-{
-    // Unexpected errors cannot wait for an update that has not seen them.
-    return is_spreading(spread_update::task::fit) && d_schedule.is_calm_for(0)
-               ? SIZE_MAX
-               : d_schedule.until_due();
-}
-
 void learner::update(role now)
 {
+    taps_changed();
     // A challenged leader looks at everything, unless its paths leave no time for that.
-    d_was_routine = is_leading(now) && (now == role::alone || d_schedule.is_hurried()) &&
-                    is_routine();
-    if (d_was_routine && (d_rounds.allow_light(end(), d_fit.age()) ||
-                          is_spreading(spread_update::task::review))) {
-        update_lightly();
+    const bool was_routine = is_leading(now) &&
+                             (now == role::alone || d_schedule.is_hurried()) &&
+                             is_routine();
+    if (was_routine && d_rounds.allow_light(end(), d_fit.age())) {
+        d_fit.update_lightly(seen());
+        d_schedule.updated_lightly(d_fit.age());
         return;
     }
-    if (d_spread)
-        d_spread->cancel();
-    const bool may_spread = d_spread && !d_spread->take_setback() && now == role::alone &&
-                            !d_shop->given.update_interval;
-    if (may_spread && d_was_routine && can_review()) {
-        update_lightly();
-        d_spread->start_review(d_fit, seen(), d_rounds.stretch(d_fit.age()));
-        return;
-    }
-    const channel_fit::terms given = charge_update(now);
-    if (may_spread && spread_fit(given))
-        return;
     const size_t rows = d_schedule.elapsed();
-    d_shop->whole_updates++;
-    d_fit.update_fully(seen(), given, d_schedule);
-    count_full_update(rows);
-}
-
-void learner::update_lightly()
-{
-    d_fit.update_lightly(seen());
-    d_schedule.updated_lightly(d_fit.age());
-    taps_changed();
-}
-
-/// A review sees one window, which must be a fair part of what full updates would see.
-bool learner::can_review() const
-{
-    const size_t window = d_shop->window.window();
-    if (!d_rounds.stretch_has_run_out(end(), d_fit.age()) ||
-        window < std::max(least_window, d_shop->shape.linear_taps()))
-        return false;
-    const auto rows = static_cast<double>(window);
-    const double unskipped = ample_rows * static_cast<double>(d_fit.taps().nonzeros + 1);
-    const double seen_fully = d_fit.motion().is_moving()
-                                  ? std::min(d_fit.rows_known(), unskipped)
-                                  : d_fit.rows_known();
-    return rows >= least_reviewed_share * seen_fully &&
-           d_fit.age() < most_reviewed_age * rows;
-}
-
-bool learner::spread_fit(const channel_fit::terms& given)
-{
-    const size_t interval =
-        d_rounds.stretch_has_run_out(end(), d_fit.age())
-            ? static_cast<size_t>(d_fit.age() / moving_updates_per_age)
-            : d_schedule.elapsed();
-    // Small updates, and those that come once per buffer, are even enough as they are.
-    const bool would_stall = interval > buffer_items && d_spread->cost() > call_items;
-    // While errors fall quickly or are unexpected, a late step would cost too much.
-    const bool can_wait =
-        d_fit.has_seen(lengths_to_settle, end()) && d_schedule.is_calm_for(0);
-    if (would_stall && can_wait)
-        d_spread->start_fit(d_fit, seen(), given, d_schedule, 3 * interval / 4);
-    return would_stall && can_wait;
-}
-
-void learner::adopt(spread_update::task done)
-{
-    channel_fit& fit = d_spread->fit();
-    const evidence& then = d_spread->seen();
-    if (done == spread_update::task::review) {
-        fit.spare_grown(d_fit);
-        if (!d_fit.prepare_light(fit)) {
-            d_rounds.interrupt();
-            return;
-        }
-        taps_changed();
-        const size_t rows = std::max(fit.reviewed_rows(), noise_rows);
-        d_schedule.expect(noise_level(then.last_errors(rows), rows, d_shop->sizes.data()),
-                          rows);
-        d_rounds.begin_stretch(then.end(), fit.age());
-        return;
-    }
-    const size_t delay = d_spread->delay();
-    fit.succeed(d_fit, then.elapsed, delay);
-    std::swap(d_fit, fit);
-    d_schedule = d_spread->schedule();
-    d_schedule.advance(delay);
-    count_full_update(then.elapsed);
-    // A light update could not take the late step off these rows.
-    if (d_rounds.allow_light(end(), d_fit.age()))
-        void_rows(std::min(delay, d_surprises.depth()));
-}
-
-void learner::count_full_update(size_t rows)
-{
-    taps_changed();
+    d_fit.update_fully(seen(), charge_update(now), d_schedule);
     restart_if_overflowed();
-    if (!d_was_routine)
+    if (!was_routine)
         d_rounds.interrupt();
-    else if (d_rounds.count_full(rows, d_fit.age()) && d_fit.prepare_light(d_fit))
+    else if (d_rounds.count_full(rows, d_fit.age()) && d_fit.prepare_light())
         d_rounds.begin_stretch(end(), d_fit.age());
 }
 
@@ -289,7 +183,6 @@ bool learner::is_routine() const
            static_cast<double>(d_channel_age) > ages_to_settle * d_fit.age() &&
            d_schedule.is_calm_for(calm_ages * d_fit.age()) &&
            d_schedule.elapsed() <= d_shop->window.window() &&
-           d_shop->given.update_interval.value_or(0) <= new_rows::max_rows &&
            d_shop->max_forgetting() > 0;
 }
 
@@ -326,7 +219,7 @@ void learner::change_terms(const term_change& change)
     d_fit.change_terms(change);
     d_by_taps.samples_changed();
     d_by_trend.samples_changed();
-    end_light_updates();
+    lose_metric();
 }
 
 void learner::taps_changed()

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel_fit.h"
 #include "kernel/offsets/gain_tracker.h"
 #include "light_rounds.h"
-#include "spread_update.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -11,8 +11,8 @@ namespace gr::sparsetap::kernel {
 class learner
 {
 public:
-    /// It can look back on `depth` errors. Without `spread`, each update is done at once.
-    learner(workshop& shop, spread_update* spread, size_t depth);
+    /// It can look back on `depth` errors.
+    learner(workshop& shop, size_t depth);
 
     /// Forgets everything. The `known` items before `end` are its first.
     void restart(int64_t end, size_t known);
@@ -21,7 +21,8 @@ public:
     /// The last `count` rows will not be learnt from.
     void void_rows(size_t count);
     void renew_schedule();
-    void end_light_updates() { d_rounds.end_stretch(); }
+    /// Another learner has used the workshop.
+    void lose_metric() { d_rounds.end_stretch(); }
 
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
@@ -33,7 +34,7 @@ public:
     /// Follows a change of all paths in the last `rows`. Returns true if it was a jump.
     bool follow_gain(size_t rows);
 
-    size_t until_update() const;
+    size_t until_update() const { return d_schedule.until_due(); }
     enum class role {
         alone,      ///< a leader without a challenger
         challenged, ///< a leader with one
@@ -42,8 +43,6 @@ public:
         still_challenger, ///< takes the channel as still
     };
     void update(role now);
-    /// Takes in the update that it had spread.
-    void adopt(spread_update::task done);
     /// Keeps the taps, and saves the window before rows that it cannot use push it out.
     void pause();
     void change_terms(const term_change& change);
@@ -55,14 +54,11 @@ public:
     /// Items learnt from since it started, or since the gain last jumped.
     size_t channel_age() const { return d_channel_age; }
     bool has_velocity() const { return d_fit.has_velocity(); }
-    /// Free for other uses until the next restart.
-    channel_fit& lend_fit() { return d_fit; }
     gain_tracker& gain() { return d_gain; }
     const gain_tracker& gain() const { return d_gain; }
 
 private:
     workshop* d_shop;
-    spread_update* d_spread;
     channel_fit d_fit;
     partitioned_filter d_by_taps;
     partitioned_filter d_by_trend;
@@ -72,18 +68,12 @@ private:
     history d_surprises; ///< errors before learning; zero if void
     size_t d_channel_age = 0;
     bool d_is_restarted = false; ///< it began after an abrupt change
-    bool d_was_routine = false;  ///< when the last update began
 
     int64_t end() const { return d_surprises.end(); }
     int64_t last(size_t count) const { return end() - static_cast<int64_t>(count); }
     evidence seen() const;
 
-    bool is_spreading(spread_update::task task) const;
     bool is_routine() const;
-    bool can_review() const;
-    void update_lightly();
-    bool spread_fit(const channel_fit::terms& given);
-    void count_full_update(size_t rows);
     channel_fit::terms charge_update(role now);
     void taps_changed();
     void restart_if_overflowed();

@@ -9,8 +9,8 @@
 
 namespace gr::sparsetap::kernel {
 
-/// Says which updates may be light. A round is a review or a few full updates, which
-/// rebuild the metric and turn taps on and off, and then a stretch of light ones.
+/// Says which updates may be light. A round is a few full updates, which rebuild
+/// the metric and turn taps on and off, and then a stretch of light ones.
 class light_rounds
 {
 public:
@@ -39,19 +39,9 @@ public:
     void begin_stretch(int64_t now, double age)
     {
         interrupt();
-        d_light_until = now + static_cast<int64_t>(stretch(age));
+        d_light_until = now + static_cast<int64_t>(std::min(d_ages * age, d_most_items));
         d_first_age = age;
         d_ages = std::min(2 * d_ages, most_ages);
-    }
-    /// The items in the next one.
-    size_t stretch(double age) const
-    {
-        return static_cast<size_t>(std::min(d_ages * age, d_most_items));
-    }
-    /// Whether a stretch has run its full length, and nothing has happened since.
-    bool stretch_has_run_out(int64_t now, double age) const
-    {
-        return d_light_until != INT64_MIN && !allow_light(now, age);
     }
     void end_stretch() { d_light_until = INT64_MIN; }
 

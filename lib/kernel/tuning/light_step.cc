@@ -24,8 +24,7 @@ light_step::light_step(const filter_shape& shape)
 {
 }
 
-const simd::sparse_vector&
-light_step::prepare(const curvature& model, const tap_list& taps, float noise)
+void light_step::prepare(const curvature& model, const tap_list& taps, float noise)
 {
     d_noise = noise;
     d_step.clear();
@@ -40,7 +39,6 @@ light_step::prepare(const curvature& model, const tap_list& taps, float noise)
     }
     d_metric.factor(model, d_list);
     simd::zero(d_slope.view() + taps.count, metric::max_block);
-    return d_step;
 }
 
 simd::sparse_vector& light_step::find(new_rows& rows,

@@ -15,10 +15,8 @@ public:
 
     explicit light_step(const filter_shape& shape);
 
-    /// At most `max_taps` of the list may be free. `noise` is an RMS. Returns zeros
-    /// that list the free taps.
-    const simd::sparse_vector&
-    prepare(const curvature& model, const tap_list& taps, float noise);
+    /// At most `max_taps` of the list may be free. `noise` is an RMS.
+    void prepare(const curvature& model, const tap_list& taps, float noise);
     float noise() const { return d_noise; }
 
     /// Returns a step from `taps`, in `unit`. The old rows have lost `forgotten` of their

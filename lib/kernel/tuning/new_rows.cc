@@ -5,12 +5,12 @@
 
 namespace gr::sparsetap::kernel {
 
-new_rows::new_rows(const slab_window& slabs, const filter_shape& shape, size_t window)
+new_rows::new_rows(const slab_window& slabs, const filter_shape& shape, size_t max_rows)
     : d_slabs(slabs),
       d_shape(shape),
-      d_weights(std::min(window, max_rows)),
-      d_errors(std::min(window, max_rows), shape.complex),
-      d_scratch(std::min(window, max_rows), shape.complex)
+      d_weights(max_rows),
+      d_errors(max_rows, shape.complex),
+      d_scratch(max_rows, shape.complex)
 {
 }
 

@@ -4,7 +4,6 @@
 #include "kernel/apwl1/slab_window.h"
 #include "lean.h"
 #include "metric.h"
-#include "update_schedule.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -13,10 +12,7 @@ namespace gr::sparsetap::kernel {
 class new_rows
 {
 public:
-    static constexpr size_t max_rows = buffer_items;
-
-    /// It takes at most `window` rows at a time, and at most `max_rows`.
-    new_rows(const slab_window& slabs, const filter_shape& shape, size_t window);
+    new_rows(const slab_window& slabs, const filter_shape& shape, size_t max_rows);
 
     /// Takes the `count` rows before item `end`, and returns their information.
     double load(int64_t end, size_t count, simd::const_planes errors, float noise);

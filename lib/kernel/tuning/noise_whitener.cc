@@ -18,8 +18,8 @@ constexpr double leak = 0.2;
 
 } // namespace
 
-noise_whitener::noise_whitener(bool complex, const simd::backend& backend, fiber& pieces)
-    : d_backend(backend), d_pieces(pieces), d_taps(max_order + 1, complex)
+noise_whitener::noise_whitener(bool complex, const simd::backend& backend)
+    : d_backend(backend), d_taps(max_order + 1, complex)
 {
 }
 
@@ -44,11 +44,8 @@ void noise_whitener::design(simd::const_planes errors, size_t count)
     if (count <= max_order)
         return;
     linear_predictor<max_order> predictor;
-    for (size_t lag = 0; lag <= max_order; lag++) {
+    for (size_t lag = 0; lag <= max_order; lag++)
         predictor.set_lag(lag, simd::inner(errors + lag, errors, count - lag));
-        if (lag % 3 == 0)
-            d_pieces.pause();
-    }
 
     const auto values = static_cast<double>(count);
     const double length_per_order = std::log(values) / values;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/support/fiber.h"
 #include "simd/backend.h"
 
 namespace gr::sparsetap::kernel {
@@ -14,7 +13,7 @@ public:
     /// Enough for four real tones, or the edges of a band.
     static constexpr size_t max_order = 8;
 
-    noise_whitener(bool complex, const simd::backend& backend, fiber& pieces);
+    noise_whitener(bool complex, const simd::backend& backend);
 
     /// Fits the filter to errors of about unit size.
     void design(simd::const_planes errors, size_t count);
@@ -31,7 +30,6 @@ public:
 
 private:
     const simd::backend& d_backend;
-    fiber& d_pieces;
     simd::sparse_vector d_taps;
     size_t d_order = 0;
 

@@ -45,12 +45,6 @@ size_t depth_for(const filter_shape& shape, size_t window)
                       partitioned_filter::depth_for(shape) });
 }
 
-/// A copy of a window of vectors would double the memory.
-std::unique_ptr<spread_update> spread_for(workshop& shop)
-{
-    return shop.shape.is_stream() ? std::make_unique<spread_update>(shop) : nullptr;
-}
-
 } // namespace
 
 void self_tuned_filter::check_settings(const settings& wanted, const filter_shape& shape)
@@ -70,14 +64,12 @@ self_tuned_filter::self_tuned_filter(const filter_shape& shape,
       d_slabs(shape, backend, depth_for(shape, window_for(shape, given))),
       d_shop(
           std::make_unique<workshop>(d_slabs, shape, backend, window_for(shape, given))),
-      d_spread(spread_for(*d_shop)),
-      d_leader(*d_shop, d_spread.get(), depth()),
+      d_leader(*d_shop, depth()),
       d_challenger(d_leader),
       d_contest(shape.linear_taps()),
       d_estimates(shape.max_batch(), shape.complex),
       d_taps(shape.all_taps(), shape.complex)
 {
-    lend_challenger();
     change(given);
 }
 
@@ -108,8 +100,6 @@ size_t self_tuned_filter::until_event() const
                             d_leader.until_update());
     if (d_contest.has_challenger())
         count = std::min(count, d_challenger.until_update());
-    if (d_spread)
-        count = std::min(count, d_spread->until_piece());
     return std::max<size_t>(count, 1);
 }
 
@@ -122,7 +112,6 @@ void self_tuned_filter::process(const batch& items, float* estimates)
 {
     d_shop->beginning.look(shape(), items, d_end);
     if (std::exchange(d_adapting, items.adapting) && !items.adapting) {
-        cancel_spread();
         d_leader.pause();
         if (d_contest.has_challenger())
             d_challenger.pause();
@@ -156,16 +145,13 @@ void self_tuned_filter::advance(size_t count)
 {
     d_since_watch += count;
     d_shop->budget.advance(count);
-    if (d_spread)
-        if (const auto done = d_spread->advance(count); done != spread_update::task::none)
-            d_leader.adopt(done);
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
     if (d_leader.until_update() == 0)
         d_leader.update(leader_role());
     if (d_contest.has_challenger() && d_challenger.until_update() == 0) {
         d_challenger.update(challenger_role());
-        d_leader.end_light_updates();
+        d_leader.lose_metric();
     }
 }
 
@@ -217,7 +203,6 @@ void self_tuned_filter::watch(size_t passed)
         d_shop->budget.reset();
         [[fallthrough]];
     case contest::verdict::start_challenger:
-        cancel_spread();
         d_challenger.restart(d_end, std::min(passed, 2 * rows));
         break;
     case contest::verdict::change_places:
@@ -236,7 +221,6 @@ void self_tuned_filter::read_taps(float* taps) const
 
 void self_tuned_filter::write_taps(const float* taps)
 {
-    cancel_spread();
     d_slabs.import_taps(taps, d_taps.view());
     d_leader.restart_from(
         d_end, d_taps.view(), warm_lengths * static_cast<double>(shape().linear_taps()));
@@ -246,7 +230,6 @@ void self_tuned_filter::write_taps(const float* taps)
 
 void self_tuned_filter::expect_change()
 {
-    cancel_spread();
     d_challenger.restart(d_end, 0);
     d_contest.reset();
     d_contest.open();
@@ -255,7 +238,6 @@ void self_tuned_filter::expect_change()
 
 void self_tuned_filter::change_terms(const term_change& change)
 {
-    cancel_spread();
     d_slabs.change_terms(change);
     d_leader.change_terms(change);
     d_challenger.change_terms(change);
@@ -263,7 +245,6 @@ void self_tuned_filter::change_terms(const term_change& change)
 
 void self_tuned_filter::reset()
 {
-    cancel_spread();
     d_slabs.clear();
     d_leader.restart(d_end, 0);
     d_contest.reset();
@@ -281,20 +262,14 @@ void self_tuned_filter::forget_window()
 
 void self_tuned_filter::change(const settings& wanted)
 {
-    workshop::rules given = d_shop->given;
+    workshop::rules& given = d_shop->given;
     given.step = static_cast<float>(wanted.step.value_or(given.step));
     if (wanted.max_doppler)
         given.max_doppler =
             wanted.max_doppler < any_doppler ? wanted.max_doppler : std::nullopt;
-    if (wanted.update_interval)
+    if (wanted.update_interval &&
+        given.update_interval != static_cast<size_t>(*wanted.update_interval)) {
         given.update_interval = wanted.update_interval;
-
-    const workshop::rules& old = d_shop->given;
-    const bool is_rescheduled = given.update_interval != old.update_interval;
-    if (is_rescheduled || given.step != old.step || given.max_doppler != old.max_doppler)
-        cancel_spread();
-    d_shop->given = given;
-    if (is_rescheduled) {
         d_leader.renew_schedule();
         d_challenger.renew_schedule();
         d_since_watch = 0;
@@ -303,39 +278,22 @@ void self_tuned_filter::change(const settings& wanted)
         resize(*wanted.window);
 }
 
-/// Updates are only spread while the challenger is idle.
-void self_tuned_filter::lend_challenger()
-{
-    if (d_spread)
-        d_spread->work_in(d_challenger.lend_fit());
-}
-
-void self_tuned_filter::cancel_spread()
-{
-    if (d_spread)
-        d_spread->cancel();
-}
-
 /// The leader goes on from its taps, as sure of them as it was.
 void self_tuned_filter::resize(size_t window)
 {
-    cancel_spread();
     const size_t depth = depth_for(shape(), window);
     d_slabs.deepen(depth);
     auto shop = std::make_unique<workshop>(d_slabs, shape(), d_backend, window);
     shop->given = d_shop->given;
     shop->beginning = d_shop->beginning;
-    auto spread = spread_for(*shop);
-    learner leader(*shop, spread.get(), depth);
+    learner leader(*shop, depth);
     learner challenger(leader);
     d_leader.read_taps(d_taps.view());
     leader.restart_from(d_end, d_taps.view(), d_leader.rows_known());
 
-    d_spread = std::move(spread);
     d_shop = std::move(shop);
     d_leader = std::move(leader);
     d_challenger = std::move(challenger);
-    lend_challenger();
     d_contest.reset();
     d_since_watch = 0;
 }

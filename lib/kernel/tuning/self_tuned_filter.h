@@ -21,8 +21,6 @@ public:
                       const simd::backend& backend,
                       const settings& given);
 
-    ~self_tuned_filter() override { cancel_spread(); }
-
     void process(const batch& items, float* estimate) override;
     size_t items_until_update() const override;
     void read_taps(float* taps) const override;
@@ -37,18 +35,10 @@ public:
     void check(const settings& wanted) const override { check_settings(wanted, shape()); }
     void change(const settings& wanted) override;
 
-    /// Full updates that have each run within one call.
-    size_t whole_updates() const { return d_shop->whole_updates; }
-    bool is_spreading() const
-    {
-        return d_spread && d_spread->running() != spread_update::task::none;
-    }
-
 private:
     const simd::backend& d_backend;
     slab_window d_slabs;
     std::unique_ptr<workshop> d_shop;
-    std::unique_ptr<spread_update> d_spread; ///< of the leader, while it is alone
     learner d_leader;
     learner d_challenger;
     contest d_contest;
@@ -68,8 +58,6 @@ private:
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t passed);
-    void lend_challenger();
-    void cancel_spread();
     void resize(size_t window);
 };
 

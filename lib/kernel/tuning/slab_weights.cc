@@ -13,8 +13,6 @@ namespace {
 constexpr float same_noise = 2;
 /// Errors below this share of the desired stream may be the taps' own fault.
 constexpr float plausible_share = 0.1F;
-/// About as much work as half a transform at 4,096 taps.
-constexpr size_t blocks_per_piece = 128;
 
 /// In units of the noise: Gaussian errors lie outside once in ten million rows.
 float slab_width(bool complex) { return complex ? 4.0F : 5.3F; }
@@ -96,9 +94,8 @@ void weigh_by_noise(
     weigh_block(sizes, sizes, count, noise, slab_width(complex), noise, weights);
 }
 
-slab_weights::slab_weights(size_t max_rows, size_t num_taps, bool complex, fiber& pieces)
-    : d_pieces(pieces),
-      d_span(1 + num_taps / noise_rows),
+slab_weights::slab_weights(size_t max_rows, size_t num_taps, bool complex)
+    : d_span(1 + num_taps / noise_rows),
       d_complex(complex),
       d_predicted(blocks_in(max_rows)),
       d_noise(d_predicted),
@@ -146,8 +143,6 @@ void slab_weights::measure_blocks(const sizes& rows, size_t blocks)
         d_noise[block] = std::max({ noise_level(rows.residuals + first, count, d_complex),
                                     best * static_cast<float>(M_SQRT1_2),
                                     rows.rounding });
-        if ((block + 1) % blocks_per_piece == 0)
-            d_pieces.pause();
     }
 }
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/support/fiber.h"
 #include "simd/planes.h"
 
 namespace gr::sparsetap::kernel {
@@ -26,7 +25,7 @@ void weigh_by_noise(
 class slab_weights
 {
 public:
-    slab_weights(size_t max_rows, size_t num_taps, bool complex, fiber& pieces);
+    slab_weights(size_t max_rows, size_t num_taps, bool complex);
 
     struct sizes {
         const float* residuals; ///< of the errors under the present taps
@@ -41,7 +40,6 @@ public:
     float weigh(const sizes& rows, float* weights);
 
 private:
-    fiber& d_pieces;
     size_t d_span; ///< blocks that a sample takes to pass through the filter
     bool d_complex;
     std::vector<float> d_predicted; ///< per block, newest first

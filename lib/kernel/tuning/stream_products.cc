@@ -5,8 +5,6 @@
 #include "stream_pairs.h"
 #include "window_products.h"
 
-#include <utility>
-
 namespace gr::sparsetap::kernel {
 namespace {
 
@@ -51,10 +49,7 @@ void add_sliding_power(simd::const_planes x,
 class stream_products final : public window_products
 {
 public:
-    stream_products(const filter_shape& shape,
-                    const simd::backend& backend,
-                    size_t rows,
-                    fiber& pieces)
+    stream_products(const filter_shape& shape, const simd::backend& backend, size_t rows)
         : d_backend(backend),
           d_pairs(shape),
           d_num_inputs(shape.num_inputs),
@@ -68,7 +63,6 @@ public:
           d_sums(samples() + 5),
           d_rise(std::max(d_num_taps, noise_rows))
     {
-        d_fft.set_pause([&pieces] { pieces.pause(); });
         while (streams() < shape.streams())
             d_streams.push_back({ {}, 0, d_scratch, d_product, d_product, d_product });
         for (size_t i = 0; i < d_rise.size(); i++) {
@@ -88,7 +82,6 @@ public:
     {
         d_slabs = &slabs;
         d_first = first;
-        d_has_spectra = false;
         double energy = 0;
         for (size_t s = 0; s < streams(); s++)
             d_streams[s].raw = d_slabs->row(first, s);
@@ -103,8 +96,6 @@ public:
 
     void whiten(const noise_whitener& whitener) override
     {
-        if (std::exchange(d_has_spectra, true) && !d_is_whitened && whitener.order() == 0)
-            return;
         d_is_whitened = whitener.order() > 0;
         d_tapered_rows = {};
         for (stream& each : d_streams) {
@@ -274,7 +265,6 @@ private:
     simd::fft d_fft;
     int64_t d_first = 0;
     float d_rms = 0;
-    bool d_has_spectra = false;
     bool d_is_whitened = false;
     row_range d_tapered_rows{};
     double d_tapered_energy = 0;
@@ -475,12 +465,10 @@ private:
 
 } // namespace
 
-std::unique_ptr<window_products> make_stream_products(const filter_shape& shape,
-                                                      const simd::backend& backend,
-                                                      size_t rows,
-                                                      fiber& pieces)
+std::unique_ptr<window_products>
+make_stream_products(const filter_shape& shape, const simd::backend& backend, size_t rows)
 {
-    return std::make_unique<stream_products>(shape, backend, rows, pieces);
+    return std::make_unique<stream_products>(shape, backend, rows);
 }
 
 } // namespace gr::sparsetap::kernel

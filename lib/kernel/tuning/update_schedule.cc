@@ -13,6 +13,11 @@ constexpr size_t least_interval = 4;
 /// Light updates cost the same at any length, so a long filter need not wait longer.
 constexpr size_t least_light_interval = 16;
 constexpr double updates_per_age = 3;
+/// Full updates of a moving channel: more of them fit the noise no better.
+constexpr double moving_updates_per_age = 2;
+/// With this many rows per tap the taps' noise is 30 dB below that of the stream, and
+/// windows may go unseen.
+constexpr double ample_rows = 1000;
 /// Fewer new rows than this share of the memory's age move nothing, so bursts of noise
 /// must not bring an update for every few.
 constexpr double least_share = 1.0 / 512;
@@ -145,7 +150,7 @@ void update_schedule::updated_lightly(double age)
         d_interval =
             in_whole_vectors(std::clamp(static_cast<size_t>(age / updates_per_age),
                                         std::min(d_least, least_light_interval),
-                                        std::min(d_window, call_items)));
+                                        d_window));
 }
 
 void update_schedule::updated(const outcome& update)
@@ -156,19 +161,14 @@ void update_schedule::updated(const outcome& update)
     // With F taps fitted to n rows, the next errors will be n / (n - F) times as large.
     const double rows = std::max(2 * update.age, 1.0);
     const double left = std::max(1 - update.fitted / rows, 1 / most_overfit);
-    expect(update.after / static_cast<float>(left), update.rows);
+    d_expected = update.after / static_cast<float>(left);
+    d_expected_rows = update.rows;
+    d_drift = 0;
 
     const bool learning = update.before > unexpected * d_expected;
     d_soonest = d_fixed ? d_least : soonest_after(update);
     const auto wanted = learning ? 0 : static_cast<size_t>(latest_after(update));
     d_interval = d_fixed.value_or(std::max({ d_soonest, update.affordable, wanted }));
-}
-
-void update_schedule::expect(float level, size_t rows)
-{
-    d_expected = level;
-    d_expected_rows = rows;
-    d_drift = 0;
 }
 
 size_t update_schedule::soonest_after(const outcome& update) const

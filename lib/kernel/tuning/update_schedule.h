@@ -6,15 +6,6 @@
 
 namespace gr::sparsetap::kernel {
 
-/// Complex items in a default buffer of GNU Radio's, which hands a block half at a time.
-constexpr size_t buffer_items = 8192;
-constexpr size_t call_items = buffer_items / 2;
-/// Full updates of a moving channel: more of them fit the noise no better.
-constexpr double moving_updates_per_age = 2;
-/// With this many rows per tap the taps' noise is 30 dB below that of the stream, and
-/// windows may go unseen.
-constexpr double ample_rows = 1000;
-
 /// When to update: often while errors are not as expected, and ever more rarely as the
 /// memory grows.
 class update_schedule
@@ -64,8 +55,6 @@ public:
     /// After an update that has not measured the errors.
     void updated_lightly(double age);
     void updated(const outcome& update);
-    /// Takes the level of `rows` errors as the usual one.
-    void expect(float level, size_t rows);
 
 private:
     size_t d_num_taps;

@@ -46,17 +46,14 @@ size_t weighted_window::rows_for(const filter_shape& shape, size_t window)
 
 weighted_window::weighted_window(const filter_shape& shape,
                                  const simd::backend& backend,
-                                 size_t window,
-                                 fiber& pieces)
-    : d_pieces(pieces),
-      d_shape(shape),
+                                 size_t window)
+    : d_shape(shape),
       d_window(window),
       d_rows(rows_for(shape, window)),
-      d_products(shape.is_stream() ? make_stream_products(shape, backend, d_rows, pieces)
+      d_products(shape.is_stream() ? make_stream_products(shape, backend, d_rows)
                                    : make_vector_products(shape, d_rows)),
-      d_whitener(shape.complex, backend, pieces),
-      d_slab_weights(
-          d_rows, shape.is_stream() ? shape.num_taps : 1, shape.complex, pieces),
+      d_whitener(shape.complex, backend),
+      d_slab_weights(d_rows, shape.is_stream() ? shape.num_taps : 1, shape.complex),
       d_errors(d_rows, shape.complex),
       d_scratch(d_rows, shape.complex),
       d_residual_sizes(d_rows),
@@ -83,11 +80,7 @@ bool weighted_window::load(const slab_window& slabs,
     const float estimate_level = d_products->strongest_effect(found.taps);
     find_void_rows(
         slabs.desired(first), found.surprises, faint * estimate_level * found.gain);
-    pause();
-    if (found.missed_by.count > 0)
-        catch_up(found);
     simd::multiply(slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
-    pause();
     const slab_weights::sizes sizes{
         d_residual_sizes.data() + skipped,
         d_surprise_sizes.data() + skipped,
@@ -95,12 +88,9 @@ bool weighted_window::load(const slab_window& slabs,
         std::clamp(precision * estimate_level, least_noise, 1 / least_noise),
         noise_level(d_scratch.view() + skipped, count, weights) / found.gain
     };
-    pause();
     simd::multiply(found.residuals, 1, d_counts.data(), d_rows, d_errors.view());
     simd::modulus(d_errors.view(), 1, d_rows, d_residual_sizes.data());
-    pause();
     d_noise = d_slab_weights.weigh(sizes, weights + skipped);
-    pause();
 
     // Faint errors owe their colour to bands that are too weak to learn quickly, and
     // whitening would hide those for good.
@@ -114,25 +104,13 @@ bool weighted_window::load(const slab_window& slabs,
                              count,
                              found.are_early,
                              scaled);
-        pause();
         if (d_whitener.order() > 0)
             weigh_whitened(found, sizes);
     }
     d_products->whiten(d_whitener);
     std::fill_n(weights, d_rows - live, 0.0F);
     simd::multiply(d_errors.view(), 1, weights, d_rows, d_errors.view());
-    pause();
     return true;
-}
-
-void weighted_window::catch_up(const errors& found)
-{
-    d_whitener.switch_off();
-    d_products->whiten(d_whitener);
-    const row_range rows = found.missed_by;
-    const simd::planes residuals = found.residuals + rows.first;
-    d_products->predict(found.missed, rows, d_scratch.view());
-    simd::mix(1, residuals, -d_rms, d_scratch.view(), rows.count, residuals);
 }
 
 /// Where the desired stream is `silent`, the receiver is blanked or a burst has passed
@@ -176,7 +154,6 @@ void weighted_window::weigh_whitened(const errors& found,
         d_whitener.apply(raw, d_rows, d_errors.view());
         simd::multiply(d_errors.view(), 1, whole, d_rows, d_errors.view());
         simd::modulus(d_errors.view(), 1, d_rows, out.data());
-        pause();
     };
     whiten(found.surprises, d_surprise_sizes);
     whiten(found.residuals, d_residual_sizes);
@@ -191,7 +168,6 @@ lean weighted_window::lean_along(const simd::sparse_vector& change,
         return {};
     const row_range rows{ d_rows - count, count };
     d_products->predict(change, rows, d_scratch.view());
-    pause();
     return measure_lean(d_errors.view() + rows.first,
                         weights() + rows.first,
                         count,
@@ -235,7 +211,6 @@ void weighted_window::follow(const simd::sparse_vector& step,
 {
     const simd::planes y = d_scratch.view();
     d_products->move(step, past, y);
-    pause();
     simd::mix(1, residuals, static_cast<float>(-d_rms * d_unit), y, d_rows, residuals);
     simd::multiply(residuals, 1, d_counts.data(), d_rows, residuals);
 }
@@ -246,7 +221,6 @@ weighted_window::retire(row_range rows, simd::const_planes residuals, past_cost&
     knowledge known = sum_rows<1>(weights(), d_products->row_power(), rows, d_rows - 1);
     if (!(known.information > 0))
         return {};
-    pause();
     const simd::planes scaled = d_errors.view();
     d_whitener.apply(residuals, d_rows, scaled);
     simd::multiply(scaled, 1 / (d_rms * d_unit), weights(), d_rows, scaled);

@@ -29,24 +29,19 @@ public:
     /// `window` rows are held, and a few before them for the noise and its whitener.
     weighted_window(const filter_shape& shape,
                     const simd::backend& backend,
-                    size_t window,
-                    fiber& pieces);
+                    size_t window);
     static size_t rows_for(const filter_shape& shape, size_t window);
 
     size_t rows() const { return d_rows; }
     size_t window() const { return d_window; }
     window_products& products() { return *d_products; }
-    /// Ends a piece, if the update is spread.
-    void pause() { d_pieces.pause(); }
 
     struct errors {
-        simd::planes residuals;       ///< under the present taps, except in `missed_by`
+        simd::const_planes residuals; ///< under the present taps
         simd::const_planes surprises; ///< before learning; zero if the row is void
         simd::const_planes taps;
-        float gain;                        ///< by which the desired stream was divided
-        bool are_early;                    ///< the taps have not had the time to converge
-        const simd::sparse_vector& missed; ///< a step that came too late for some rows
-        row_range missed_by;               ///< `load` takes it off their residuals
+        float gain;     ///< by which the desired stream was divided
+        bool are_early; ///< the taps have not had the time to converge
     };
 
     /// Takes the rows that end at item `end`, and weighs the newest `live` of them by
@@ -82,7 +77,6 @@ public:
     knowledge retire(row_range rows, simd::const_planes residuals, past_cost& past);
 
 private:
-    fiber& d_pieces;
     filter_shape d_shape;
     size_t d_window;
     size_t d_rows;
@@ -104,7 +98,6 @@ private:
     void find_void_rows(simd::const_planes desired,
                         simd::const_planes surprises,
                         float silent);
-    void catch_up(const errors& found);
     void weigh_whitened(const errors& found, const slab_weights::sizes& sizes);
 };
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "kernel/apwl1/slab_window.h"
-#include "kernel/support/fiber.h"
 #include "noise_whitener.h"
 #include "simd/fft.h"
 
@@ -29,18 +28,14 @@ struct past_cost {
         0; ///< that the curvature has been through, as far as they still count
 
     /// Multiplies the cost by `factor`, and the unit of the taps by `unit_ratio`.
-    void scale(double factor, double unit_ratio, fiber& pieces)
+    void scale(double factor, double unit_ratio)
     {
+        const simd::planes slope{ as_floats(gradient.data()) };
+        const simd::planes bend{ curvature.data() };
         const double slope_factor = factor * unit_ratio;
-        scale_from(*this, slope_factor, slope_factor * unit_ratio, pieces);
+        simd::scale(slope_factor, slope, 2 * gradient.size(), slope);
+        simd::scale(slope_factor * unit_ratio, bend, curvature.size(), bend);
         roundings = roundings * static_cast<float>(factor) + 1;
-    }
-
-    void copy(const past_cost& other, fiber& pieces)
-    {
-        scale_from(other, 1, 1, pieces);
-        is_empty = other.is_empty;
-        roundings = other.roundings;
     }
 
     void clear()
@@ -49,25 +44,6 @@ struct past_cost {
         roundings = 0;
         std::fill(gradient.begin(), gradient.end(), 0.0F);
         std::fill(curvature.begin(), curvature.end(), 0.0F);
-    }
-
-private:
-    void scale_from(const past_cost& other, double slope, double bend, fiber& pieces)
-    {
-        const auto scale_part =
-            [&](double by, const float* in, size_t count, float* out) {
-                constexpr size_t per_piece = 32768;
-                for (size_t at = 0; at < count; at += per_piece) {
-                    pieces.pause();
-                    simd::scale(
-                        by, { in + at }, std::min(per_piece, count - at), { out + at });
-                }
-            };
-        scale_part(slope,
-                   as_floats(other.gradient.data()),
-                   2 * gradient.size(),
-                   as_floats(gradient.data()));
-        scale_part(bend, other.curvature.data(), curvature.size(), curvature.data());
     }
 };
 
@@ -135,11 +111,9 @@ protected:
     }
 };
 
-/// Their transforms end pieces of `pieces`.
 std::unique_ptr<window_products> make_stream_products(const filter_shape& shape,
                                                       const simd::backend& backend,
-                                                      size_t rows,
-                                                      fiber& pieces);
+                                                      size_t rows);
 std::unique_ptr<window_products> make_vector_products(const filter_shape& shape,
                                                       size_t rows);
 

@@ -19,15 +19,13 @@ struct workshop {
           shape(shape),
           backend(backend),
           transforms(shape),
-          window(shape, backend, window_rows, pieces),
+          window(shape, backend, window_rows),
           solver(shape),
           fresh(slabs, shape, window_rows),
           light(shape),
           budget(window_rows, shape.complex),
-          values(std::max(shape.max_batch(), noise_rows), shape.complex),
-          sizes(window.rows()),
-          turn(std::max(window.rows(), shape.all_taps()), shape.complex),
-          late_step(shape.all_taps(), shape.complex)
+          values(std::max(shape.max_batch(), window.rows()), shape.complex),
+          sizes(window.rows())
     {
     }
 
@@ -35,16 +33,13 @@ struct workshop {
     filter_shape shape;
     const simd::backend& backend;
     partitioned_filter::transforms transforms;
-    fiber pieces; ///< of an update that is spread
     weighted_window window;
     descent solver;
     new_rows fresh;
     light_step light;
     work_budget budget;
-    simd::plane_buffer values; ///< scratch for a batch or a watch
+    simd::plane_buffer values; ///< scratch for a batch or a window
     simd::float_buffer sizes;
-    simd::plane_buffer turn;       ///< scratch that lasts from piece to piece
-    simd::sparse_vector late_step; ///< of the last update that was spread
 
     struct rules {
         float step = 1;
@@ -55,7 +50,6 @@ struct workshop {
     /// Whether a carrier loop is at work on the desired stream.
     bool derotated = false;
     stream_beginning beginning;
-    size_t whole_updates = 0; ///< full ones that were not spread
 
     /// The most weight that old rows may lose per sample.
     double max_forgetting() const
