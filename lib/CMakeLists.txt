@@ -9,6 +9,14 @@ add_library(sparsetap-objects OBJECT
     simd/running_sums.cc
     simd/spectra.cc
     simd/volk_backend.cc
+    kernel/alignment/aligner.cc
+    kernel/alignment/clock_loop.cc
+    kernel/alignment/lag_finder.cc
+    kernel/alignment/lag_profile.cc
+    kernel/alignment/match_meter.cc
+    kernel/alignment/resampler.cc
+    kernel/alignment/tapered_block.cc
+    kernel/alignment/timing_meter.cc
     kernel/apwl1/apwl1.cc
     kernel/apwl1/manual_filter.cc
     kernel/apwl1/projection_settings.cc
@@ -23,50 +31,42 @@ add_library(sparsetap-objects OBJECT
     kernel/offsets/gain_tracker.cc
     kernel/offsets/input_dc.cc
     kernel/offsets/offset_trackers.cc
+    kernel/paths/channel_view.cc
+    kernel/paths/echo_correlator.cc
+    kernel/paths/echo_refiner.cc
+    kernel/paths/echo_search.cc
+    kernel/paths/paths.cc
+    kernel/paths/pulse_shape.cc
+    kernel/paths/stream_record.cc
     kernel/pipeline.cc
     kernel/rivals/batch.cc
     kernel/rivals/rlasso.cc
     kernel/rivals/sparse_lms.cc
-    kernel/sounding/aligner.cc
-    kernel/sounding/channel_view.cc
-    kernel/sounding/clock_loop.cc
-    kernel/sounding/echo_correlator.cc
-    kernel/sounding/echo_refiner.cc
-    kernel/sounding/echo_search.cc
-    kernel/sounding/interpolation.cc
-    kernel/sounding/lag_finder.cc
-    kernel/sounding/lag_profile.cc
-    kernel/sounding/match_meter.cc
-    kernel/sounding/paths.cc
-    kernel/sounding/pulse_shape.cc
-    kernel/sounding/resampler.cc
-    kernel/sounding/stream_record.cc
-    kernel/sounding/tapered_block.cc
-    kernel/sounding/timing_meter.cc
     kernel/support/arguments.cc
     kernel/support/build_info.cc
+    kernel/support/interpolation.cc
     kernel/support/sample_screen.cc
     kernel/support/sliding_energy.cc
-    kernel/tuning/adaptive_ball.cc
     kernel/tuning/channel_fit.cc
-    kernel/tuning/contest.cc
-    kernel/tuning/curvature.cc
-    kernel/tuning/descent.cc
+    kernel/tuning/control/contest.cc
+    kernel/tuning/control/motion_model.cc
+    kernel/tuning/control/update_schedule.cc
+    kernel/tuning/cost/lean.cc
+    kernel/tuning/cost/new_rows.cc
+    kernel/tuning/cost/noise_whitener.cc
+    kernel/tuning/cost/slab_weights.cc
+    kernel/tuning/cost/stream_products.cc
+    kernel/tuning/cost/vector_products.cc
+    kernel/tuning/cost/weighted_window.cc
     kernel/tuning/harm_limit.cc
-    kernel/tuning/lean.cc
     kernel/tuning/learner.cc
-    kernel/tuning/light_step.cc
-    kernel/tuning/metric.cc
-    kernel/tuning/motion_model.cc
-    kernel/tuning/new_rows.cc
-    kernel/tuning/noise_whitener.cc
     kernel/tuning/partitioned_filter.cc
     kernel/tuning/self_tuned_filter.cc
-    kernel/tuning/slab_weights.cc
-    kernel/tuning/stream_products.cc
-    kernel/tuning/update_schedule.cc
-    kernel/tuning/vector_products.cc
-    kernel/tuning/weighted_window.cc)
+    kernel/tuning/solver/adaptive_ball.cc
+    kernel/tuning/solver/curvature.cc
+    kernel/tuning/solver/descent.cc
+    kernel/tuning/solver/light_step.cc
+    kernel/tuning/solver/metric.cc)
 target_include_directories(sparsetap-objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_compile_options(sparsetap-objects PRIVATE ${SPARSETAP_NUMERIC_FLAGS})
 target_compile_definitions(sparsetap-objects PRIVATE gnuradio_sparsetap_EXPORTS)

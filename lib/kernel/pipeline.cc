@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pipeline.h"
 
-#include "kernel/sounding/paths.h"
+#include "kernel/paths/paths.h"
 #include "kernel/support/arguments.h"
 #include "simd/arrays.h"
 #include "simd/denormals.h"

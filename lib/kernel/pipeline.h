@@ -5,7 +5,7 @@
 #include "kernel/distortion/distortion_terms.h"
 #include "kernel/offsets/input_dc.h"
 #include "kernel/offsets/offset_trackers.h"
-#include "kernel/sounding/channel_view.h"
+#include "kernel/paths/channel_view.h"
 #include "kernel/support/power_meter.h"
 #include "kernel/support/sample_screen.h"
 #include "kernel/support/stream_delay.h"

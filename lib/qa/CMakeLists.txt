@@ -34,7 +34,7 @@ if(NOT KERNELS_ONLY)
 endif()
 if(soapy_FOUND)
     add_library(simulated-radio MODULE EXCLUDE_FROM_ALL
-        simulated_radio.cc ../kernel/sounding/interpolation.cc)
+        simulated_radio.cc ../kernel/support/interpolation.cc)
     target_include_directories(simulated-radio PRIVATE ..)
     target_link_libraries(simulated-radio PRIVATE PkgConfig::soapy)
     target_compile_options(simulated-radio PRIVATE -fopenmp-simd)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
 #include "heap_use.h"
-#include "kernel/sounding/stream_record.h"
+#include "kernel/paths/stream_record.h"
 #include "scene.h"
 
 #include <gnuradio/sparsetap/kernel/aligner.h>

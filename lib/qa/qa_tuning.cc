@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
 #include "kernel/offsets/gain_tracker.h"
-#include "kernel/tuning/linear_prediction.h"
-#include "kernel/tuning/metric.h"
+#include "kernel/tuning/cost/linear_prediction.h"
+#include "kernel/tuning/cost/slab_weights.h"
+#include "kernel/tuning/cost/window_products.h"
 #include "kernel/tuning/partitioned_filter.h"
-#include "kernel/tuning/slab_weights.h"
-#include "kernel/tuning/window_products.h"
+#include "kernel/tuning/solver/metric.h"
 #include "test_planes.h"
 
 #include <numeric>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A SoapySDR driver for the tests. What any of its devices sends, the others receive,
 // late, through two paths, on a clock of their own, and with overflows.
-#include "kernel/sounding/interpolation.h"
+#include "kernel/support/interpolation.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Errors.h>

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "evidence.h"
-#include "motion_model.h"
-#include "update_schedule.h"
+#include "kernel/tuning/control/motion_model.h"
+#include "kernel/tuning/control/update_schedule.h"
 #include "workshop.h"
 
 namespace gr::sparsetap::kernel {

@@ -3,7 +3,7 @@
 
 #include "channel_fit.h"
 #include "kernel/offsets/gain_tracker.h"
-#include "light_rounds.h"
+#include "kernel/tuning/control/light_rounds.h"
 
 namespace gr::sparsetap::kernel {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "contest.h"
+#include "kernel/tuning/control/contest.h"
 #include "learner.h"
 
 namespace gr::sparsetap::kernel {

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "descent.h"
 #include "kernel/support/stream_beginning.h"
-#include "light_step.h"
+#include "kernel/tuning/control/work_budget.h"
+#include "kernel/tuning/solver/descent.h"
+#include "kernel/tuning/solver/light_step.h"
 #include "partitioned_filter.h"
-#include "work_budget.h"
 
 namespace gr::sparsetap::kernel {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel_view.h"
 
-#include "hann.h"
+#include "kernel/support/hann.h"
 #include "simd/backend.h"
 #include "simd/fft.h"
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "contest.h"
 
-#include "slab_weights.h"
+#include "kernel/tuning/cost/slab_weights.h"
 
 #include <cmath>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "slab_weights.h"
+#include "kernel/tuning/cost/slab_weights.h"
 
 #include <algorithm>
 #include <cstddef>

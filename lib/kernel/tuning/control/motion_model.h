@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "weighted_window.h"
+#include "kernel/tuning/cost/weighted_window.h"
 
 namespace gr::sparsetap::kernel {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "adaptive_ball.h"
-#include "weighted_window.h"
+#include "kernel/tuning/cost/weighted_window.h"
 
 namespace gr::sparsetap::kernel {
 

@@ -2,7 +2,7 @@
 #include "update_schedule.h"
 
 #include "kernel/support/chance.h"
-#include "slab_weights.h"
+#include "kernel/tuning/cost/slab_weights.h"
 
 namespace gr::sparsetap::kernel {
 namespace {

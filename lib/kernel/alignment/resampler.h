@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "interpolation.h"
+#include "kernel/support/interpolation.h"
 
 namespace gr::sparsetap::kernel {
 

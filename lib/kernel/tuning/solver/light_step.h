@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "new_rows.h"
+#include "kernel/tuning/cost/new_rows.h"
 
 namespace gr::sparsetap::kernel {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/tuning/cost/stream_pairs.h"
 #include "simd/arrays.h"
-#include "stream_pairs.h"
 
 namespace gr::sparsetap::kernel {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "kernel/apwl1/slab_window.h"
+#include "kernel/tuning/solver/metric.h"
 #include "lean.h"
-#include "metric.h"
 
 namespace gr::sparsetap::kernel {
 

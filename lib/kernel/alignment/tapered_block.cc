@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tapered_block.h"
 
-#include "hann.h"
 #include "kernel/support/arguments.h"
+#include "kernel/support/hann.h"
 #include "simd/arrays.h"
 #include "simd/vectorised.h"
 
