@@ -48,12 +48,12 @@ add_library(sparsetap-objects OBJECT
     kernel/support/sample_screen.cc
     kernel/support/sliding_energy.cc
     kernel/tuning/channel_fit.cc
-    kernel/tuning/control/contest.cc
     kernel/tuning/control/motion_model.cc
+    kernel/tuning/control/shadow_control.cc
     kernel/tuning/control/update_schedule.cc
-    kernel/tuning/cost/lean.cc
     kernel/tuning/cost/new_rows.cc
     kernel/tuning/cost/noise_whitener.cc
+    kernel/tuning/cost/score.cc
     kernel/tuning/cost/slab_weights.cc
     kernel/tuning/cost/stream_products.cc
     kernel/tuning/cost/vector_products.cc

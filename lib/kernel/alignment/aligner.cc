@@ -241,7 +241,7 @@ private:
         d_schedule.watch(now);
         if (!d_clock)
             return;
-        if (now.strength < std::log(d_block) + sure * sure) {
+        if (now.strength < std::log(d_block) + strict_z * strict_z) {
             d_clock->coast();
             return;
         }

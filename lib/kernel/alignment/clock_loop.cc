@@ -50,24 +50,25 @@ void clock_loop::anchor()
 
 void clock_loop::correct(const timing& measured)
 {
-    const double surprise = measured.lateness - d_ahead;
+    const double innovation = measured.lateness - d_ahead;
     // A block with only the end of a burst in it counts for less.
     const double noise =
         d_usual_noise > 0 ? std::max(measured.variance / d_usual_noise, 1.0) : 1;
     d_usual_noise = std::min(measured.variance,
                              d_usual_noise > 0 ? noise_growth * d_usual_noise : INFINITY);
     const double variance = d_ahead_variance + noise;
-    const double limit = least_slip * least_slip + sure * sure * measured.variance;
-    const bool surprised = surprise * surprise > limit * (d_ahead_variance + 1);
-    // One surprise is a slip; two in a row mean that the offset is wrong.
-    if (std::exchange(d_was_surprised, surprised) && surprised)
+    const double limit =
+        least_slip * least_slip + strict_z * strict_z * measured.variance;
+    const bool is_outlier = innovation * innovation > limit * (d_ahead_variance + 1);
+    // One outlier is a slip; two in a row mean that the offset is wrong.
+    if (std::exchange(d_was_surprised, is_outlier) && is_outlier)
         d_growth_variance = unknown;
-    if (surprised) {
+    if (is_outlier) {
         anchor();
         return;
     }
-    d_ahead += d_ahead_variance / variance * surprise;
-    d_growth += d_covariance / variance * surprise;
+    d_ahead += d_ahead_variance / variance * innovation;
+    d_growth += d_covariance / variance * innovation;
     d_growth = std::clamp(d_growth, -max_slope * d_block, max_slope * d_block);
     d_growth_variance -= d_covariance * d_covariance / variance;
     d_covariance *= noise / variance;

@@ -171,7 +171,7 @@ timing_meter::fit timing_meter::fit_line(double lateness)
         curvature > 0 ? bins_alike * scatter / curvature / curvature : INFINITY;
     // What is across the common phase is noise, however few the bins. A tone has no
     // slope.
-    const bool is_telling = std::norm(sum) > bins_alike * sure * sure * across &&
+    const bool is_telling = std::norm(sum) > bins_alike * strict_z * strict_z * across &&
                             curvature > std::abs(sum) * std::pow(bins_alike * spacing, 2);
     return { phase, is_telling, { -slope / curvature, variance } };
 }

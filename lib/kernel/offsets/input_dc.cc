@@ -74,11 +74,11 @@ void input_dc<T>::follow_level(const batch& items, const T* estimate)
         return;
     if (items.derotated) {
         const auto samples = static_cast<double>(block);
-        const auto [error, lean] = d_gear.observe(d_errors / samples, block);
+        const auto [error, bias] = d_gear.observe(d_errors / samples, block);
         // Half of the DC loop's gains, since on a slow carrier both see the same error.
         if (d_gear.engaged())
             d_level +=
-                narrow<T>(lean != 0.0 ? lean / 2.0 : samples / d_gear.memory() * error);
+                narrow<T>(bias != 0.0 ? bias / 2.0 : samples / d_gear.memory() * error);
     }
     d_errors = 0;
     d_filled = 0;

@@ -9,7 +9,7 @@ namespace gr::sparsetap::kernel {
 
 /// Chooses the memory of a tracking loop from its errors, one per block of samples.
 ///
-/// The memory grows while the errors average to zero and is cut when they lean one way.
+/// The memory grows while the errors average to zero and is cut when they are biased.
 /// Until they first do, the loop stays disengaged and so adds no noise.
 class loop_gear
 {
@@ -38,7 +38,7 @@ public:
 
     struct reading {
         std::complex<double> error; ///< limited, so that an impulse moves the loop little
-        std::complex<double> lean;  ///< the mean error if it has just become significant
+        std::complex<double> bias;  ///< the mean error if it has just become significant
     };
 
     reading observe(std::complex<double> error, size_t samples)
@@ -56,11 +56,11 @@ public:
         if (!(std::norm(d_sum) > significance * significance * d_variance))
             return { error, 0 };
 
-        const auto lean = d_sum / d_weight;
+        const auto bias = d_sum / d_weight;
         d_engaged = true;
         d_memory = std::clamp(d_memory / cut, min_memory, max_memory_after_cut);
         d_sum = d_weight = d_variance = 0;
-        return { error, lean };
+        return { error, bias };
     }
 
 private:

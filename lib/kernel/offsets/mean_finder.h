@@ -11,8 +11,8 @@
 namespace gr::sparsetap::kernel {
 
 /// Finds a mean in the input that is large enough to confuse a filter: one that, summed
-/// over the taps, outweighs the rest. The scatter of 16 block means says how sure it is,
-/// so a slow signal does not pass for one.
+/// over the taps, outweighs the rest. The scatter of 16 block means says how significant
+/// it is, so a slow signal does not pass for one.
 class mean_finder
 {
 public:
@@ -73,8 +73,8 @@ private:
         d_window = {};
         d_block = std::min(2 * d_block, d_max_block);
         // Twice, for the long tails of a variance from so few values.
-        const bool is_sure = size > 2 * sure * sure * variance;
-        if (is_sure && size * static_cast<double>(d_num_taps) > power)
+        const bool is_significant = size > 2 * strict_z * strict_z * variance;
+        if (is_significant && size * static_cast<double>(d_num_taps) > power)
             return mean;
         return {};
     }

@@ -143,11 +143,11 @@ void offset_trackers<T>::finish_block()
 template <class T>
 void offset_trackers<T>::correct_dc(std::complex<double> mean_error)
 {
-    const auto [error, lean] = d_dc_gear.observe(mean_error, d_block);
+    const auto [error, bias] = d_dc_gear.observe(mean_error, d_block);
     // Twice the gain of a plain mean: the early, poor blocks then fade quadratically.
     const double gain = 2 * static_cast<double>(d_block) / d_dc_gear.memory();
     if (d_dc_gear.engaged())
-        d_dc += lean != 0.0 ? lean : gain * error;
+        d_dc += bias != 0.0 ? bias : gain * error;
 }
 
 template <class T>
@@ -156,7 +156,7 @@ void offset_trackers<T>::correct_carrier(double phase_error)
     const double turn = std::exchange(d_filter_turn, 0);
     const auto reading = d_carrier_gear.observe(phase_error, d_block);
     const double error = reading.error.real();
-    d_was_pulled |= reading.lean != 0.0;
+    d_was_pulled |= reading.bias != 0.0;
     if (!d_carrier_gear.engaged())
         return;
     // The gains of a least-squares line through the last `memory` samples of phase.

@@ -73,8 +73,8 @@ private:
     /// Returns true if the echoes have stopped changing.
     bool improve()
     {
-        const auto qualities =
-            refine(d_streams, d_pulse, d_complex ? sure * sure : INFINITY, d_echoes);
+        const auto qualities = refine(
+            d_streams, d_pulse, d_complex ? strict_z * strict_z : INFINITY, d_echoes);
         double moved = 0;
         std::vector<echo> kept;
         double strongest = 0;

@@ -8,9 +8,9 @@
 namespace gr::sparsetap::kernel {
 
 /// In standard deviations. A wrong alarm is costly: it comes once in 30,000 tests.
-constexpr double sure = 4;
+constexpr double strict_z = 4;
 /// A wrong alarm only costs a little noise: it comes once in 700 tests.
-constexpr double likely = 3;
+constexpr double loose_z = 3;
 
 /// Real numbers in a value.
 constexpr double parts(bool complex) { return complex ? 2 : 1; }

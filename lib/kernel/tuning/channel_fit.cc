@@ -12,14 +12,14 @@ constexpr size_t window_parts = 3;
 
 } // namespace
 
-channel_fit::channel_fit(workshop& shop)
-    : d_shop(&shop),
-      d_taps(shop.shape.all_taps(), shop.shape.complex),
-      d_priors(shop.shape.all_taps()),
-      d_motion(shop.shape.all_taps(), shop.shape.complex),
-      d_residuals(shop.window.rows(), shop.shape.complex),
-      d_ageing(shop.window.rows()),
-      d_past(shop.window.products().make_past())
+channel_fit::channel_fit(workspace& space)
+    : d_space(&space),
+      d_taps(space.shape.all_taps(), space.shape.complex),
+      d_priors(space.shape.all_taps()),
+      d_motion(space.shape.all_taps(), space.shape.complex),
+      d_residuals(space.window.rows(), space.shape.complex),
+      d_ageing(space.window.rows()),
+      d_past(space.window.products().make_past())
 {
 }
 
@@ -49,7 +49,7 @@ void channel_fit::assume(simd::const_planes taps, double rows)
 
 void channel_fit::change_terms(const term_change& change)
 {
-    change.carry_over(d_shop->shape, d_taps);
+    change.carry_over(d_space->shape, d_taps);
     for (size_t i = 0; i < d_taps.nonzeros; i++) {
         const size_t k = d_taps.index[i];
         if (d_priors[k] == 0)
@@ -59,60 +59,61 @@ void channel_fit::change_terms(const term_change& change)
 
 bool channel_fit::has_seen(size_t lengths, int64_t until) const
 {
-    return until - d_began >= static_cast<int64_t>(lengths * d_shop->shape.linear_taps());
+    return until - d_began >=
+           static_cast<int64_t>(lengths * d_space->shape.linear_taps());
 }
 
-void channel_fit::update_fully(const evidence& seen,
+void channel_fit::update_fully(const observations& seen,
                                const terms& given,
                                update_schedule& schedule)
 {
     take_new_rows(seen);
     if (!given.may_move)
         d_motion.clear();
-    const std::optional<knowledge> old = weigh_rows(seen, given.may_move);
+    const std::optional<information> old = weigh_rows(seen, given.may_move);
     if (old)
         move_taps(*old, given.may_move);
     schedule.updated(outcome(seen, given));
     if (old)
         retire_rows(seen,
-                    seen.last(d_shop->window.window()) +
+                    seen.last(d_space->window.window()) +
                         static_cast<int64_t>(schedule.interval()));
 }
 
 bool channel_fit::prepare_light()
 {
-    const descent& solver = d_shop->solver;
-    const float noise = d_shop->window.white_noise();
-    if (!(d_shop->shape.is_stream() && d_taps.nonzeros <= light_step::max_taps &&
+    const descent& solver = d_space->solver;
+    const float noise = d_space->window.white_noise();
+    if (!(d_space->shape.is_stream() && d_taps.nonzeros <= light_step::max_taps &&
           noise > 0 && solver.fits(d_taps)))
         return false;
-    d_shop->light.prepare(solver.model(), solver.list(), noise);
+    d_space->light.prepare(solver.model(), solver.list(), noise);
     return true;
 }
 
-void channel_fit::update_lightly(const evidence& seen)
+void channel_fit::update_lightly(const observations& seen)
 {
     const size_t count = seen.elapsed;
-    new_rows& rows = d_shop->fresh;
+    new_rows& rows = d_space->fresh;
     move_on(count);
-    const knowledge fresh{
-        rows.load(seen.end(), count, seen.last_errors(count), d_shop->light.noise()),
+    const information fresh{
+        rows.load(seen.end(), count, seen.last_errors(count), d_space->light.noise()),
         static_cast<double>(count) / 2
     };
-    knowledge old{ d_known.information, d_known.age - fresh.age };
+    information old{ d_known.amount, d_known.age - fresh.age };
     const double keep =
         judge_motion(seen, count, old, [&](const auto& change, auto ignored) {
-            return rows.lean_along(change, ignored);
+            return rows.score_along(change, ignored);
         });
-    old.information *= keep;
-    d_known = knowledge{ old.information, d_known.age } + fresh;
-    d_unit = 1 / std::sqrt(d_known.information);
+    old.amount *= keep;
+    d_known = information{ old.amount, d_known.age } + fresh;
+    d_unit = 1 / std::sqrt(d_known.amount);
 
-    const double old_share = old.information / d_known.information;
+    const double old_share = old.amount / d_known.amount;
     const simd::planes taps = d_taps.values.view();
     const simd::planes step =
-        d_shop->light.find(rows, taps, d_unit, 1 - keep, old_share).values.view();
-    simd::mix_listed(d_taps, 0, step, d_unit * d_shop->given.step, step);
+        d_space->light.find(rows, taps, d_unit, 1 - keep, old_share).values.view();
+    simd::mix_listed(d_taps, 0, step, d_unit * d_space->given.step, step);
     simd::mix_listed(d_taps, 1, step, 1, taps);
     d_motion.follow(step, d_taps, old_share, old.age);
 
@@ -122,7 +123,7 @@ void channel_fit::update_lightly(const evidence& seen)
     d_past_is_assumed = true;
 }
 
-void channel_fit::save_window(const evidence& seen)
+void channel_fit::save_window(const observations& seen)
 {
     take_new_rows(seen);
     if (weigh_rows(seen, false))
@@ -131,14 +132,14 @@ void channel_fit::save_window(const evidence& seen)
 
 bool channel_fit::has_overflowed() const
 {
-    const float residual = simd::largest(d_residuals.view(), d_shop->window.rows());
+    const float residual = simd::largest(d_residuals.view(), d_space->window.rows());
     return !(simd::largest(d_taps.values.view(), d_taps.length) < max_tap &&
-             residual < 2 * max_error && std::isfinite(d_known.information));
+             residual < 2 * max_error && std::isfinite(d_known.amount));
 }
 
-void channel_fit::take_new_rows(const evidence& seen)
+void channel_fit::take_new_rows(const observations& seen)
 {
-    const size_t rows = d_shop->window.rows();
+    const size_t rows = d_space->window.rows();
     const size_t fresh = std::min<size_t>(seen.end() - d_updated, rows);
     const simd::planes residuals = d_residuals.view();
     const simd::planes ageing{ d_ageing.data() };
@@ -147,7 +148,7 @@ void channel_fit::take_new_rows(const evidence& seen)
     simd::copy(ageing + fresh, rows - fresh, ageing);
     std::fill_n(ageing.re + (rows - fresh), fresh, 1.0F);
     d_updated = seen.end();
-    d_retired = std::max(d_retired, seen.last(d_shop->window.window()));
+    d_retired = std::max(d_retired, seen.last(d_space->window.window()));
     move_on(seen.elapsed);
 }
 
@@ -164,10 +165,11 @@ void channel_fit::move_on(size_t samples)
     }
 }
 
-/// Poses the cost. Returns what is left of the old knowledge, unless there are no rows.
-std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_move)
+/// Poses the cost. Returns what is left of the old information, unless there are no rows.
+std::optional<information> channel_fit::weigh_rows(const observations& seen,
+                                                   bool may_move)
 {
-    weighted_window& window = d_shop->window;
+    weighted_window& window = d_space->window;
     const size_t live = seen.end() - d_retired;
     const weighted_window::errors errors{ d_residuals.view(),
                                           seen.last_errors(window.rows()),
@@ -178,26 +180,26 @@ std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_
         return {};
 
     // Its age is counted from the middle of the new rows.
-    knowledge old{ d_known.information,
-                   d_known.age - static_cast<double>(seen.elapsed) / 2 };
+    information old{ d_known.amount,
+                     d_known.age - static_cast<double>(seen.elapsed) / 2 };
     const size_t fresh = std::min(seen.elapsed, live);
-    const auto lean_along = [&](const auto& change, auto ignored) {
-        return window.lean_along(change, fresh, ignored);
+    const auto score_along = [&](const auto& change, auto ignored) {
+        return window.score_along(change, fresh, ignored);
     };
-    const double keep = may_move ? judge_motion(seen, fresh, old, lean_along) : 1;
-    old.information *= keep;
+    const double keep = may_move ? judge_motion(seen, fresh, old, score_along) : 1;
+    old.amount *= keep;
     const simd::planes ageing{ d_ageing.data() };
     simd::scale(std::sqrt(keep), ageing, window.rows() - fresh, ageing);
-    const knowledge in_window = window.age(ageing.re);
-    if (!(in_window.information > 0))
+    const information in_window = window.age(ageing.re);
+    if (!(in_window.amount > 0))
         return {};
 
     if (d_past_is_assumed)
         assume_past(live, in_window);
-    d_past_known.information *= keep;
+    d_past_known.amount *= keep;
     d_known = d_past_known + in_window;
-    const double unit = 1 / std::sqrt(d_known.information);
-    if (d_past_known.information > 0)
+    const double unit = 1 / std::sqrt(d_known.amount);
+    if (d_past_known.amount > 0)
         d_past.scale(keep, unit / d_unit);
     d_unit = unit;
     window.pose(unit);
@@ -205,41 +207,42 @@ std::optional<knowledge> channel_fit::weigh_rows(const evidence& seen, bool may_
 }
 
 /// Returns what is left of the old rows' weight.
-template <class Lean>
-double channel_fit::judge_motion(const evidence& seen,
+template <class Score>
+double channel_fit::judge_motion(const observations& seen,
                                  size_t fresh,
-                                 const knowledge& old,
-                                 const Lean& lean_along)
+                                 const information& old,
+                                 const Score& score_along)
 {
     // A turn of all paths together is the carrier loop's to follow.
     simd::planes turn;
-    if (d_shop->derotated) {
-        turn = seen.last_estimates(fresh, d_shop->values.view());
+    if (d_space->derotated) {
+        turn = seen.last_estimates(fresh, d_space->values.view());
         simd::rotate({ 0, 1 }, turn, fresh, turn);
     }
     const auto elapsed = static_cast<double>(seen.elapsed);
     // Fewer rows than taps could not hold them.
     const double shortest = std::max(elapsed, static_cast<double>(d_taps.nonzeros));
-    const double keep = d_motion.forget(lean_along(d_motion.recent_steps(), turn),
-                                        elapsed,
-                                        old,
-                                        std::min(1 / shortest, d_shop->max_forgetting()));
+    const double keep =
+        d_motion.forget(score_along(d_motion.recent_steps(), turn),
+                        elapsed,
+                        old,
+                        std::min(1 / shortest, d_space->max_forgetting()));
     if (d_motion.is_moving() || has_velocity())
-        d_motion.weigh_trend(lean_along(d_motion.trend(), turn), elapsed, old.age);
+        d_motion.weigh_trend(score_along(d_motion.trend(), turn), elapsed, old.age);
     return keep;
 }
 
 /// Makes a past of rows like the window's that have confirmed the present taps.
-void channel_fit::assume_past(size_t live, const knowledge& window)
+void channel_fit::assume_past(size_t live, const information& window)
 {
     if (d_warm_rows > 0)
-        d_past_known = { window.information * d_warm_rows / static_cast<double>(live),
+        d_past_known = { window.amount * d_warm_rows / static_cast<double>(live),
                          d_warm_rows / 2 };
-    d_unit = 1 / std::sqrt(d_past_known.information);
+    d_unit = 1 / std::sqrt(d_past_known.amount);
     d_past.clear();
-    d_shop->window.products().keep_curvature(
-        { d_shop->window.rows() - live, live }, 1, d_past);
-    d_shop->window.products().assume_heard(d_taps.values.view(), d_past);
+    d_space->window.products().keep_curvature(
+        { d_space->window.rows() - live, live }, 1, d_past);
+    d_space->window.products().assume_heard(d_taps.values.view(), d_past);
     d_warm_rows = 0;
     d_past_is_assumed = false;
 }
@@ -258,18 +261,18 @@ void channel_fit::widen_priors()
     }
 }
 
-void channel_fit::move_taps(const knowledge& old, bool may_move)
+void channel_fit::move_taps(const information& old, bool may_move)
 {
     // A trend that is not trusted may be that of taps on their way off.
     if (has_velocity())
         widen_priors();
     const descent::problem posed{
-        d_shop->window, d_past, 1 - d_past_known.information / d_known.information,
-        rows_known(),   d_unit, !has_seen(1)
+        d_space->window, d_past, 1 - d_past_known.amount / d_known.amount,
+        rows_known(),    d_unit, !has_seen(1)
     };
-    simd::sparse_vector& step = d_shop->solver.find_step(
-        posed, d_taps.values.view(), d_shop->given.step, d_priors.data());
-    d_shop->window.follow(step, d_residuals.view(), d_past);
+    simd::sparse_vector& step = d_space->solver.find_step(
+        posed, d_taps.values.view(), d_space->given.step, d_priors.data());
+    d_space->window.follow(step, d_residuals.view(), d_past);
     const simd::planes taps = d_taps.values.view();
     simd::scale(d_unit, step.values.view(), step.length, step.values.view());
     simd::mix(1, taps, 1, step.values.view(), step.length, taps);
@@ -279,26 +282,24 @@ void channel_fit::move_taps(const knowledge& old, bool may_move)
     simd::list_nonzeros(d_taps);
     if (!may_move)
         return;
-    d_motion.follow(step.values.view(),
-                    d_taps,
-                    std::min(old.information / d_known.information, 1.0),
-                    old.age);
+    d_motion.follow(
+        step.values.view(), d_taps, std::min(old.amount / d_known.amount, 1.0), old.age);
     d_motion.restrict_to(d_taps);
 }
 
-update_schedule::outcome channel_fit::outcome(const evidence& seen,
+update_schedule::outcome channel_fit::outcome(const observations& seen,
                                               const terms& given) const
 {
-    const weighted_window& window = d_shop->window;
+    const weighted_window& window = d_space->window;
     const size_t rows = std::max(std::min(seen.elapsed, window.window()), noise_rows);
-    float* sizes = d_shop->sizes.data();
+    float* sizes = d_space->sizes.data();
     // With rows unseen, a fast path could be aliased into a slow one.
-    const bool sees_all = d_shop->given.max_doppler.has_value();
+    const bool sees_all = d_space->given.max_doppler.has_value();
     return { noise_level(seen.last_errors(rows), rows, sizes),
              noise_level(d_residuals.view() + (window.rows() - rows), rows, sizes),
              rows,
              d_known.age,
-             d_shop->solver.fitted(),
+             d_space->solver.fitted(),
              sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
              d_motion.is_moving(),
              given.affordable,
@@ -306,14 +307,14 @@ update_schedule::outcome channel_fit::outcome(const evidence& seen,
 }
 
 /// Moves at least the rows before item `due` into the past.
-void channel_fit::retire_rows(const evidence& seen, int64_t due)
+void channel_fit::retire_rows(const observations& seen, int64_t due)
 {
-    weighted_window& window = d_shop->window;
+    weighted_window& window = d_space->window;
     if (due <= d_retired)
         return;
     // Rows from before a start served while there was nothing better, but are not kept.
     const int64_t first =
-        std::max({ d_retired, d_began, d_shop->beginning.first_whole_row() });
+        std::max({ d_retired, d_began, d_space->beginning.first_whole_row() });
     const auto part = static_cast<int64_t>(window.window() / window_parts);
     d_retired = std::min(seen.end(), std::max(due, d_retired + part));
     if (first >= d_retired)

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "evidence.h"
 #include "kernel/tuning/control/motion_model.h"
 #include "kernel/tuning/control/update_schedule.h"
-#include "workshop.h"
+#include "observations.h"
+#include "workspace.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -17,7 +17,7 @@ constexpr size_t lengths_to_converge = 4;
 class channel_fit
 {
 public:
-    explicit channel_fit(workshop& shop);
+    explicit channel_fit(workspace& space);
 
     /// Forgets everything. The `known` items before `end` are its first.
     void restart(int64_t end, size_t known);
@@ -32,13 +32,13 @@ public:
     };
     /// Learns from the whole window, and tells `schedule` how that went.
     void
-    update_fully(const evidence& seen, const terms& given, update_schedule& schedule);
-    /// Readies the workshop for light updates, right after a full one. False if the
+    update_fully(const observations& seen, const terms& given, update_schedule& schedule);
+    /// Readies the workspace for light updates, right after a full one. False if the
     /// channel or the noise does not allow them.
     bool prepare_light();
-    void update_lightly(const evidence& seen);
+    void update_lightly(const observations& seen);
     /// Keeps the taps, and moves the whole window into the past.
-    void save_window(const evidence& seen);
+    void save_window(const observations& seen);
     bool has_overflowed() const;
 
     const simd::sparse_vector& taps() const { return d_taps; }
@@ -50,13 +50,13 @@ public:
     double age() const { return d_known.age; }
     double rows_known() const { return 2 * d_known.age; }
     /// Zero before the first update.
-    double tap_noise() const { return d_known.information > 0 ? d_unit : 0; }
+    double tap_noise() const { return d_known.amount > 0 ? d_unit : 0; }
     /// Whether so many filter lengths lie between the restart and the last update.
     bool has_seen(size_t lengths) const { return has_seen(lengths, d_updated); }
     bool has_seen(size_t lengths, int64_t until) const;
 
 private:
-    workshop* d_shop;
+    workspace* d_space;
     simd::sparse_vector d_taps;
     simd::float_buffer d_priors;
     motion_model d_motion;
@@ -64,9 +64,9 @@ private:
     simd::plane_buffer d_residuals; ///< of the last update's rows, under its taps
     simd::float_buffer d_ageing;    ///< the root of what is left of their weights
     past_cost d_past;
-    knowledge d_past_known;
-    knowledge d_known; ///< by past and window together
-    double d_unit = 1; ///< of the taps in d_past
+    information d_past_known;
+    information d_known; ///< by past and window together
+    double d_unit = 1;   ///< of the taps in d_past
     double d_warm_rows = 0;
     bool d_past_is_assumed = false; ///< d_past has to be made from d_past_known
 
@@ -75,18 +75,18 @@ private:
     int64_t d_retired = 0; ///< the first item that is still in the window
 
     void move_on(size_t elapsed);
-    void take_new_rows(const evidence& seen);
-    std::optional<knowledge> weigh_rows(const evidence& seen, bool may_move);
-    template <class Lean>
-    double judge_motion(const evidence& seen,
+    void take_new_rows(const observations& seen);
+    std::optional<information> weigh_rows(const observations& seen, bool may_move);
+    template <class Score>
+    double judge_motion(const observations& seen,
                         size_t fresh,
-                        const knowledge& old,
-                        const Lean& lean_along);
-    void assume_past(size_t live, const knowledge& window);
+                        const information& old,
+                        const Score& score_along);
+    void assume_past(size_t live, const information& window);
     void widen_priors();
-    void move_taps(const knowledge& old, bool may_move);
-    update_schedule::outcome outcome(const evidence& seen, const terms& given) const;
-    void retire_rows(const evidence& seen, int64_t due);
+    void move_taps(const information& old, bool may_move);
+    update_schedule::outcome outcome(const observations& seen, const terms& given) const;
+    void retire_rows(const observations& seen, int64_t due);
 };
 
 } // namespace gr::sparsetap::kernel

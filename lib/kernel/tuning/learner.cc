@@ -27,27 +27,27 @@ void add_drift(const float* drift, float trust, int first, int pace, int count, 
 
 bool is_leading(learner::role now)
 {
-    return now == learner::role::alone || now == learner::role::challenged;
+    return now == learner::role::alone || now == learner::role::shadowed;
 }
 
-update_schedule schedule_for(const workshop& shop)
+update_schedule schedule_for(const workspace& space)
 {
-    return { shop.shape.linear_taps(),
-             shop.window.window(),
-             shop.shape.complex,
-             shop.given.update_interval };
+    return { space.shape.linear_taps(),
+             space.window.window(),
+             space.shape.complex,
+             space.given.update_interval };
 }
 
 } // namespace
 
-learner::learner(workshop& shop, size_t depth)
-    : d_shop(&shop),
-      d_fit(shop),
-      d_by_taps(shop.shape, shop.backend, shop.transforms),
+learner::learner(workspace& space, size_t depth)
+    : d_space(&space),
+      d_fit(space),
+      d_by_taps(space.shape, space.backend, space.transforms),
       d_by_trend(d_by_taps),
-      d_schedule(schedule_for(shop)),
-      d_rounds(shop.shape.linear_taps(), shop.window.window()),
-      d_surprises(depth, shop.shape.max_batch(), 1, shop.shape.complex)
+      d_schedule(schedule_for(space)),
+      d_rounds(space.shape.linear_taps(), space.window.window()),
+      d_innovations(depth, space.shape.max_batch(), 1, space.shape.complex)
 {
 }
 
@@ -59,13 +59,13 @@ void learner::restart(int64_t end, size_t known)
     d_gain = {};
     d_schedule.restart(known, known);
     d_rounds.reset();
-    d_surprises.restart(end);
+    d_innovations.restart(end);
     d_channel_age = 0;
     d_is_restarted = known > 0;
-    const slab_window& slabs = d_shop->slabs;
+    const slab_window& slabs = d_space->slabs;
     const int64_t first = last(known);
     simd::multiply(
-        slabs.desired(first), 1, slabs.usable(first), known, d_surprises.at(first));
+        slabs.desired(first), 1, slabs.usable(first), known, d_innovations.at(first));
 }
 
 void learner::restart_from(int64_t end, simd::const_planes taps, double rows)
@@ -73,25 +73,28 @@ void learner::restart_from(int64_t end, simd::const_planes taps, double rows)
     restart(end, 0);
     d_fit.assume(taps, rows);
     if (rows > 0)
-        d_schedule.restart(0, std::max(d_shop->shape.linear_taps(), noise_rows));
+        d_schedule.restart(0, std::max(d_space->shape.linear_taps(), noise_rows));
 }
 
-void learner::void_rows(size_t count) { simd::zero(d_surprises.at(last(count)), count); }
+void learner::void_rows(size_t count)
+{
+    simd::zero(d_innovations.at(last(count)), count);
+}
 
 void learner::renew_schedule()
 {
     const size_t elapsed = d_schedule.elapsed();
-    d_schedule = schedule_for(*d_shop);
+    d_schedule = schedule_for(*d_space);
     d_schedule.advance(elapsed);
 }
 
 void learner::estimate(size_t count, bool adapting, simd::planes out)
 {
-    const slab_window& slabs = d_shop->slabs;
+    const slab_window& slabs = d_space->slabs;
     const int64_t first = end();
     d_by_taps.predict(slabs, d_fit.taps(), first, count, out);
     if (has_velocity()) {
-        const simd::planes drift = d_shop->values.view();
+        const simd::planes drift = d_space->values.view();
         d_by_trend.predict(slabs, d_fit.motion().trend(), first, count, drift);
         const auto since = static_cast<int>(d_schedule.elapsed());
         add_drift(drift.re, d_fit.motion().trust(), since, adapting, count, out.re);
@@ -99,7 +102,7 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
             add_drift(drift.im, d_fit.motion().trust(), since, adapting, count, out.im);
     }
 
-    const simd::planes errors = d_surprises.append(count);
+    const simd::planes errors = d_innovations.append(count);
     simd::const_planes desired = slabs.desired(first);
     if (d_gain.value() != 1.0F) {
         simd::rotate(1.0F / d_gain.value(), desired, count, errors);
@@ -117,7 +120,7 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
 
 bool learner::glance(size_t rows)
 {
-    const float energy = simd::energy(d_surprises.at(last(rows)), rows);
+    const float energy = simd::energy(d_innovations.at(last(rows)), rows);
     return d_gain.is_resting() &&
            d_schedule.glance(std::sqrt(energy / static_cast<float>(rows)), rows);
 }
@@ -125,14 +128,14 @@ bool learner::glance(size_t rows)
 float learner::watch(size_t rows)
 {
     const float level =
-        noise_level(d_surprises.at(last(rows)), rows, d_shop->sizes.data());
+        noise_level(d_innovations.at(last(rows)), rows, d_space->sizes.data());
     d_schedule.watch(level, rows);
     return level * std::abs(d_gain.value());
 }
 
-evidence learner::seen() const
+observations learner::seen() const
 {
-    return { d_shop->slabs, d_surprises, d_gain.value(), d_schedule.elapsed() };
+    return { d_space->slabs, d_innovations, d_gain.value(), d_schedule.elapsed() };
 }
 
 bool learner::follow_gain(size_t rows)
@@ -143,11 +146,12 @@ bool learner::follow_gain(size_t rows)
     // Taps with a memory as short as the gain's would fight it.
     const auto block = static_cast<double>(rows);
     const double max_share =
-        d_fit.age() > 2 * block ? d_shop->max_forgetting() * block : 0;
-    const bool jumped = d_gain.observe(d_surprises.at(last(rows)),
-                                       seen().last_estimates(rows, d_shop->values.view()),
-                                       rows,
-                                       { max_share, has_velocity() });
+        d_fit.age() > 2 * block ? d_space->max_forgetting() * block : 0;
+    const bool jumped =
+        d_gain.observe(d_innovations.at(last(rows)),
+                       seen().last_estimates(rows, d_space->values.view()),
+                       rows,
+                       { max_share, has_velocity() });
     if (jumped)
         d_channel_age = 0;
     return jumped;
@@ -178,30 +182,30 @@ void learner::update(role now)
 bool learner::is_routine() const
 {
     const size_t lengths =
-        2 + rows_to_settle * d_fit.taps().nonzeros / d_shop->shape.linear_taps();
+        2 + rows_to_settle * d_fit.taps().nonzeros / d_space->shape.linear_taps();
     return d_fit.has_seen(std::min(lengths, lengths_to_settle)) &&
            static_cast<double>(d_channel_age) > ages_to_settle * d_fit.age() &&
            d_schedule.is_calm_for(calm_ages * d_fit.age()) &&
-           d_schedule.elapsed() <= d_shop->window.window() &&
-           d_shop->max_forgetting() > 0;
+           d_schedule.elapsed() <= d_space->window.window() &&
+           d_space->max_forgetting() > 0;
 }
 
 /// Pays for a full update now, and says what it may do.
 channel_fit::terms learner::charge_update(role now)
 {
     // A leader that follows motion or is surprised must not wait for the budget. Its
-    // errors would start a challenger, which would keep the budget spent for good.
+    // errors would start a shadow, which would keep the budget spent for good.
     const bool is_young =
         d_is_restarted && !d_fit.has_seen(restart_lengths) && !has_velocity();
     const bool is_charged = is_young || !is_leading(now);
-    if (is_charged && !d_shop->given.update_interval)
-        d_shop->budget.spend();
+    if (is_charged && !d_space->given.update_interval)
+        d_space->budget.spend();
 
     const bool is_converging =
         now != role::lost && !d_fit.has_seen(lengths_to_converge, end());
-    return { now != role::still_challenger && d_fit.has_seen(1) &&
-                 d_shop->max_forgetting() > 0,
-             is_charged ? d_shop->budget.least_interval(is_converging) : 0,
+    return { now != role::still_shadow && d_fit.has_seen(1) &&
+                 d_space->max_forgetting() > 0,
+             is_charged ? d_space->budget.least_interval(is_converging) : 0,
              is_leading(now) && !is_converging };
 }
 

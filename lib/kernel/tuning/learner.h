@@ -12,7 +12,7 @@ class learner
 {
 public:
     /// It can look back on `depth` errors.
-    learner(workshop& shop, size_t depth);
+    learner(workspace& space, size_t depth);
 
     /// Forgets everything. The `known` items before `end` are its first.
     void restart(int64_t end, size_t known);
@@ -21,7 +21,7 @@ public:
     /// The last `count` rows will not be learnt from.
     void void_rows(size_t count);
     void renew_schedule();
-    /// Another learner has used the workshop.
+    /// Another learner has used the workspace.
     void lose_metric() { d_rounds.end_stretch(); }
 
     /// Estimates the next `count` items of the window, and keeps their errors.
@@ -36,11 +36,11 @@ public:
 
     size_t until_update() const { return d_schedule.until_due(); }
     enum class role {
-        alone,      ///< a leader without a challenger
-        challenged, ///< a leader with one
-        lost,       ///< the same, and it cancels nothing
-        challenger,
-        still_challenger, ///< takes the channel as still
+        alone,    ///< a leader without a shadow
+        shadowed, ///< a leader with one
+        lost,     ///< the same, and it cancels nothing
+        shadow,
+        still_shadow, ///< takes the channel as still
     };
     void update(role now);
     /// Keeps the taps, and saves the window before rows that it cannot use push it out.
@@ -58,20 +58,20 @@ public:
     const gain_tracker& gain() const { return d_gain; }
 
 private:
-    workshop* d_shop;
+    workspace* d_space;
     channel_fit d_fit;
     partitioned_filter d_by_taps;
     partitioned_filter d_by_trend;
     gain_tracker d_gain;
     update_schedule d_schedule;
     light_rounds d_rounds;
-    history d_surprises; ///< errors before learning; zero if void
+    history d_innovations; ///< errors before learning; zero if void
     size_t d_channel_age = 0;
     bool d_is_restarted = false; ///< it began after an abrupt change
 
-    int64_t end() const { return d_surprises.end(); }
+    int64_t end() const { return d_innovations.end(); }
     int64_t last(size_t count) const { return end() - static_cast<int64_t>(count); }
-    evidence seen() const;
+    observations seen() const;
 
     bool is_routine() const;
     channel_fit::terms charge_update(role now);

@@ -62,11 +62,11 @@ self_tuned_filter::self_tuned_filter(const filter_shape& shape,
     : adaptive_filter(shape),
       d_backend(backend),
       d_slabs(shape, backend, depth_for(shape, window_for(shape, given))),
-      d_shop(
-          std::make_unique<workshop>(d_slabs, shape, backend, window_for(shape, given))),
-      d_leader(*d_shop, depth()),
-      d_challenger(d_leader),
-      d_contest(shape.linear_taps()),
+      d_space(
+          std::make_unique<workspace>(d_slabs, shape, backend, window_for(shape, given))),
+      d_leader(*d_space, depth()),
+      d_shadow(d_leader),
+      d_shadow_control(shape.linear_taps()),
       d_estimates(shape.max_batch(), shape.complex),
       d_taps(shape.all_taps(), shape.complex)
 {
@@ -75,7 +75,7 @@ self_tuned_filter::self_tuned_filter(const filter_shape& shape,
 
 size_t self_tuned_filter::depth() const
 {
-    return depth_for(shape(), d_shop->window.window());
+    return depth_for(shape(), d_space->window.window());
 }
 
 size_t self_tuned_filter::watched_rows() const
@@ -86,11 +86,11 @@ size_t self_tuned_filter::watched_rows() const
 size_t self_tuned_filter::watch_interval() const
 {
     const size_t wanted =
-        d_leader.gain().may_wander() || d_contest.is_young()
+        d_leader.gain().may_wander() || d_shadow_control.is_young()
             ? watched_rows()
             : std::clamp(shape().num_taps / 2, least_watch_interval, most_watch_interval);
     // With a given interval, the taps change at its multiples only.
-    const size_t grid = d_shop->given.update_interval.value_or(1);
+    const size_t grid = d_space->given.update_interval.value_or(1);
     return (wanted + grid - 1) / grid * grid;
 }
 
@@ -98,8 +98,8 @@ size_t self_tuned_filter::until_event() const
 {
     size_t count = std::min(watch_interval() - std::min(d_since_watch, watch_interval()),
                             d_leader.until_update());
-    if (d_contest.has_challenger())
-        count = std::min(count, d_challenger.until_update());
+    if (d_shadow_control.has_shadow())
+        count = std::min(count, d_shadow.until_update());
     return std::max<size_t>(count, 1);
 }
 
@@ -110,13 +110,13 @@ size_t self_tuned_filter::items_until_update() const
 
 void self_tuned_filter::process(const batch& items, float* estimates)
 {
-    d_shop->beginning.look(shape(), items, d_end);
+    d_space->beginning.look(shape(), items, d_end);
     if (std::exchange(d_adapting, items.adapting) && !items.adapting) {
         d_leader.pause();
-        if (d_contest.has_challenger())
-            d_challenger.pause();
+        if (d_shadow_control.has_shadow())
+            d_shadow.pause();
     }
-    d_shop->derotated = items.derotated;
+    d_space->derotated = items.derotated;
     d_slabs.push(items);
     for (size_t done = 0; done < items.count;) {
         const size_t count =
@@ -133,48 +133,49 @@ void self_tuned_filter::process(const batch& items, float* estimates)
 void self_tuned_filter::estimate(size_t count, bool adapting)
 {
     const simd::planes estimates = d_estimates.view();
-    if (d_contest.has_challenger())
-        d_challenger.estimate(count, adapting, estimates);
+    if (d_shadow_control.has_shadow())
+        d_shadow.estimate(count, adapting, estimates);
     d_leader.estimate(count, adapting, estimates);
     if (adapting)
-        limit_harm(d_slabs.desired(d_end), count, estimates, d_shop->values.view());
+        limit_harm(d_slabs.desired(d_end), count, estimates, d_space->values.view());
     d_end += static_cast<int64_t>(count);
 }
 
 void self_tuned_filter::advance(size_t count)
 {
     d_since_watch += count;
-    d_shop->budget.advance(count);
+    d_space->budget.advance(count);
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
     if (d_leader.until_update() == 0)
         d_leader.update(leader_role());
-    if (d_contest.has_challenger() && d_challenger.until_update() == 0) {
-        d_challenger.update(challenger_role());
+    if (d_shadow_control.has_shadow() && d_shadow.until_update() == 0) {
+        d_shadow.update(shadow_role());
         d_leader.lose_metric();
     }
 }
 
 learner::role self_tuned_filter::leader_role() const
 {
-    if (!d_contest.has_challenger())
+    if (!d_shadow_control.has_shadow())
         return learner::role::alone;
-    return d_contest.leader_is_lost() ? learner::role::lost : learner::role::challenged;
+    return d_shadow_control.leader_is_lost() ? learner::role::lost
+                                             : learner::role::shadowed;
 }
 
 /// On a slow sweep a short memory can pass for motion, so a leader that moves is
 /// tested against a still channel.
-learner::role self_tuned_filter::challenger_role() const
+learner::role self_tuned_filter::shadow_role() const
 {
-    return d_leader.has_velocity() && !d_contest.leader_was_lost()
-               ? learner::role::still_challenger
-               : learner::role::challenger;
+    return d_leader.has_velocity() && !d_shadow_control.leader_was_lost()
+               ? learner::role::still_shadow
+               : learner::role::shadow;
 }
 
 void self_tuned_filter::watch(size_t passed)
 {
     const size_t rows = watched_rows();
-    if (d_glances < most_glances && !d_contest.has_challenger() &&
+    if (d_glances < most_glances && !d_shadow_control.has_shadow() &&
         d_leader.glance(rows)) {
         d_glances++;
         return;
@@ -182,33 +183,35 @@ void self_tuned_filter::watch(size_t passed)
     const size_t unjudged = passed * (1 + std::exchange(d_glances, 0));
     if (d_leader.follow_gain(rows)) {
         d_leader.void_rows(std::min(2 * passed, depth()));
-        d_contest.reset();
+        d_shadow_control.reset();
         return;
     }
     // Errors rise anyway while the first echoes arrive.
-    if (d_end < d_shop->beginning.first_whole_row() && !d_contest.has_challenger()) {
+    if (d_end < d_space->beginning.first_whole_row() && !d_shadow_control.has_shadow()) {
         d_leader.watch(rows);
         return;
     }
     const int64_t first = d_end - static_cast<int64_t>(rows);
-    const simd::planes desired = d_shop->values.view();
+    const simd::planes desired = d_space->values.view();
     simd::multiply(d_slabs.desired(first), 1, d_slabs.usable(first), rows, desired);
-    const contest::levels levels{ noise_level(desired, rows, d_shop->sizes.data()),
-                                  d_leader.watch(rows),
-                                  d_contest.has_challenger() ? d_challenger.watch(rows)
-                                                             : 0 };
-    switch (d_contest.judge(levels, unjudged, d_shop->given.max_doppler.has_value())) {
-    case contest::verdict::try_again:
+    const shadow_control::levels levels{
+        noise_level(desired, rows, d_space->sizes.data()),
+        d_leader.watch(rows),
+        d_shadow_control.has_shadow() ? d_shadow.watch(rows) : 0
+    };
+    switch (d_shadow_control.judge(
+        levels, unjudged, d_space->given.max_doppler.has_value())) {
+    case shadow_control::verdict::try_again:
         // This is rare, and with slow updates it would never catch a fast channel.
-        d_shop->budget.reset();
+        d_space->budget.reset();
         [[fallthrough]];
-    case contest::verdict::start_challenger:
-        d_challenger.restart(d_end, std::min(passed, 2 * rows));
+    case shadow_control::verdict::start_shadow:
+        d_shadow.restart(d_end, std::min(passed, 2 * rows));
         break;
-    case contest::verdict::change_places:
-        std::swap(d_leader, d_challenger);
+    case shadow_control::verdict::change_places:
+        std::swap(d_leader, d_shadow);
         break;
-    case contest::verdict::carry_on:
+    case shadow_control::verdict::carry_on:
         break;
     }
 }
@@ -230,9 +233,9 @@ void self_tuned_filter::write_taps(const float* taps)
 
 void self_tuned_filter::expect_change()
 {
-    d_challenger.restart(d_end, 0);
-    d_contest.reset();
-    d_contest.open();
+    d_shadow.restart(d_end, 0);
+    d_shadow_control.reset();
+    d_shadow_control.open();
     d_since_watch = 0;
 }
 
@@ -240,29 +243,29 @@ void self_tuned_filter::change_terms(const term_change& change)
 {
     d_slabs.change_terms(change);
     d_leader.change_terms(change);
-    d_challenger.change_terms(change);
+    d_shadow.change_terms(change);
 }
 
 void self_tuned_filter::reset()
 {
     d_slabs.clear();
     d_leader.restart(d_end, 0);
-    d_contest.reset();
+    d_shadow_control.reset();
     d_since_watch = d_glances = 0;
-    d_shop->beginning = {};
-    d_shop->budget.reset();
+    d_space->beginning = {};
+    d_space->budget.reset();
 }
 
 void self_tuned_filter::forget_window()
 {
     d_slabs.forget();
     d_leader.void_rows(depth());
-    d_challenger.void_rows(depth());
+    d_shadow.void_rows(depth());
 }
 
 void self_tuned_filter::change(const settings& wanted)
 {
-    workshop::rules& given = d_shop->given;
+    workspace::rules& given = d_space->given;
     given.step = static_cast<float>(wanted.step.value_or(given.step));
     if (wanted.max_doppler)
         given.max_doppler =
@@ -271,10 +274,10 @@ void self_tuned_filter::change(const settings& wanted)
         given.update_interval != static_cast<size_t>(*wanted.update_interval)) {
         given.update_interval = wanted.update_interval;
         d_leader.renew_schedule();
-        d_challenger.renew_schedule();
+        d_shadow.renew_schedule();
         d_since_watch = 0;
     }
-    if (wanted.window && static_cast<size_t>(*wanted.window) != d_shop->window.window())
+    if (wanted.window && static_cast<size_t>(*wanted.window) != d_space->window.window())
         resize(*wanted.window);
 }
 
@@ -283,18 +286,18 @@ void self_tuned_filter::resize(size_t window)
 {
     const size_t depth = depth_for(shape(), window);
     d_slabs.deepen(depth);
-    auto shop = std::make_unique<workshop>(d_slabs, shape(), d_backend, window);
-    shop->given = d_shop->given;
-    shop->beginning = d_shop->beginning;
-    learner leader(*shop, depth);
-    learner challenger(leader);
+    auto space = std::make_unique<workspace>(d_slabs, shape(), d_backend, window);
+    space->given = d_space->given;
+    space->beginning = d_space->beginning;
+    learner leader(*space, depth);
+    learner shadow(leader);
     d_leader.read_taps(d_taps.view());
     leader.restart_from(d_end, d_taps.view(), d_leader.rows_known());
 
-    d_shop = std::move(shop);
+    d_space = std::move(space);
     d_leader = std::move(leader);
-    d_challenger = std::move(challenger);
-    d_contest.reset();
+    d_shadow = std::move(shadow);
+    d_shadow_control.reset();
     d_since_watch = 0;
 }
 

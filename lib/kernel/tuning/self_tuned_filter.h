@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/tuning/control/contest.h"
+#include "kernel/tuning/control/shadow_control.h"
 #include "learner.h"
 
 namespace gr::sparsetap::kernel {
@@ -10,7 +10,7 @@ constexpr const char* manual_only = R"(is only used with tuning="manual")";
 
 /// APWL1 with the slabs, the step, the ball and the memory taken from the data.
 ///
-/// The leader gives the estimates, and a challenger runs beside it when the channel may
+/// The leader gives the estimates, and a shadow runs beside it when the channel may
 /// have changed. docs/method.md has the reasoning.
 class self_tuned_filter final : public adaptive_filter
 {
@@ -38,10 +38,10 @@ public:
 private:
     const simd::backend& d_backend;
     slab_window d_slabs;
-    std::unique_ptr<workshop> d_shop;
+    std::unique_ptr<workspace> d_space;
     learner d_leader;
-    learner d_challenger;
-    contest d_contest;
+    learner d_shadow;
+    shadow_control d_shadow_control;
     simd::plane_buffer d_estimates;
     mutable simd::plane_buffer d_taps; ///< scratch for reading and writing them
     int64_t d_end = 0;
@@ -54,7 +54,7 @@ private:
     size_t watch_interval() const;
     size_t until_event() const;
     learner::role leader_role() const;
-    learner::role challenger_role() const;
+    learner::role shadow_role() const;
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t passed);

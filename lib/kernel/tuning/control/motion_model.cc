@@ -24,25 +24,26 @@ motion_model::motion_model(size_t num_taps, bool complex)
 {
 }
 
-double motion_model::forget(const lean& along_steps,
+double motion_model::forget(const score_test& along_steps,
                             double elapsed,
-                            knowledge known,
+                            information known,
                             double max_rate)
 {
-    if (!(known.information > 0))
+    if (!(known.amount > 0))
         return 1;
     // As in a Kalman filter, the less is known the slower it fades: a pause loses little.
-    d_peak = std::max(d_peak, known.information);
-    const double fade = known.information / d_peak;
+    d_peak = std::max(d_peak, known.amount);
+    const double fade = known.amount / d_peak;
 
-    // Errors also lean while taps are missing, and a short memory would never find those.
-    const bool was_incomplete = d_has_grown && trust() == 0 && along_steps.score < sure;
-    const double score = was_incomplete ? -sure : along_steps.score;
-    // The log-likelihood ratio for a lean of one standard deviation per memory. A lean
+    // The score is also high while taps are missing, and a short memory would never find
+    // those.
+    const bool was_incomplete = d_has_grown && trust() == 0 && along_steps.z < strict_z;
+    const double score = was_incomplete ? -strict_z : along_steps.z;
+    // The log-likelihood ratio for a score of one standard deviation per memory. A score
     // beyond doubt does not wait for that.
     const double weight = pace(elapsed, known.age);
     const double evidence =
-        weight * (score - weight / 2) + std::max(score - sure, 0.0) / 2;
+        weight * (score - weight / 2) + std::max(score - strict_z, 0.0) / 2;
     const double wanted = d_rate * fade * std::exp(std::min(evidence, 10.0));
     const double rate = std::min(std::max(wanted, resting_rate / known.age), max_rate);
     d_rate = rate / fade;
@@ -50,13 +51,12 @@ double motion_model::forget(const lean& along_steps,
     return 1 / (1 + rate * elapsed);
 }
 
-void motion_model::weigh_trend(const lean& along_trend, double elapsed, double age)
+void motion_model::weigh_trend(const score_test& along_trend, double elapsed, double age)
 {
     // Trusting too little by 1 would leave the taps behind by the trend times the age.
     const double full = along_trend.reach * age;
     const double weight = pace(elapsed, age);
-    const double change =
-        weight * (along_trend.score - weight) * full / (1 + full * full);
+    const double change = weight * (along_trend.z - weight) * full / (1 + full * full);
     d_trust = static_cast<float>(std::clamp(d_trust + change, -1.0, 1.0));
 }
 

@@ -6,13 +6,14 @@
 namespace gr::sparsetap::kernel {
 
 /// How the channel moves: how fast to forget, and the velocity of each tap. Both are
-/// steered by how the errors of new rows lean, which is zero on average at their best.
+/// steered by the scores of the errors of new rows, which are zero on average at their
+/// best.
 class motion_model
 {
 public:
     motion_model(size_t num_taps, bool complex);
 
-    /// Errors lean along the taps' recent steps while the memory is too long.
+    /// Errors correlate with the taps' recent steps while the memory is too long.
     const simd::sparse_vector& recent_steps() const { return d_recent_steps; }
     /// The taps' mean change per sample. The share `trust` of it is predicted to go on.
     const simd::sparse_vector& trend() const { return d_trend; }
@@ -22,9 +23,11 @@ public:
 
     /// Returns what is left of the old rows' weight after `elapsed` samples, forgetting
     /// at most `max_rate` of it per sample. `known` is what they knew.
-    double
-    forget(const lean& along_steps, double elapsed, knowledge known, double max_rate);
-    void weigh_trend(const lean& along_trend, double elapsed, double age);
+    double forget(const score_test& along_steps,
+                  double elapsed,
+                  information known,
+                  double max_rate);
+    void weigh_trend(const score_test& along_trend, double elapsed, double age);
 
     /// Takes in a step to `taps`. `kept` is the old rows' share of the information.
     void follow(simd::const_planes step,

@@ -61,7 +61,7 @@ size_t in_whole_vectors(size_t rows)
 double alarm_level(size_t window)
 {
     const double watches = static_cast<double>(window) / noise_rows;
-    return sure * sure + 2 * std::log(std::max(watches, 1.0));
+    return strict_z * strict_z + 2 * std::log(std::max(watches, 1.0));
 }
 
 } // namespace

@@ -36,10 +36,11 @@ double new_rows::load(int64_t end, size_t count, simd::const_planes errors, floa
            static_cast<double>(pieces * piece * d_shape.num_inputs);
 }
 
-lean new_rows::lean_along(const simd::sparse_vector& change, simd::const_planes ignored)
+score_test new_rows::score_along(const simd::sparse_vector& change,
+                                 simd::const_planes ignored)
 {
     d_slabs.predict(change, d_first, d_count, d_scratch.view());
-    return measure_lean(
+    return measure_score(
         d_errors.view(), d_weights.data(), d_count, 1, d_scratch.view(), ignored);
 }
 

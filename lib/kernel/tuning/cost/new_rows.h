@@ -3,7 +3,7 @@
 
 #include "kernel/apwl1/slab_window.h"
 #include "kernel/tuning/solver/metric.h"
-#include "lean.h"
+#include "score.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -17,8 +17,8 @@ public:
     /// Takes the `count` rows before item `end`, and returns their information.
     double load(int64_t end, size_t count, simd::const_planes errors, float noise);
 
-    /// See `weighted_window::lean_along`.
-    lean lean_along(const simd::sparse_vector& change, simd::const_planes ignored);
+    /// See `weighted_window::score_along`.
+    score_test score_along(const simd::sparse_vector& change, simd::const_planes ignored);
 
     /// Of their cost, for the listed taps that are free, with taps in `unit`.
     void gradient(const tap_list& taps, double unit, simd::planes out);

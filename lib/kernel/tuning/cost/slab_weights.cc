@@ -44,7 +44,7 @@ float clipped_power(const float* sizes, size_t count, float limit)
 
 SPARSETAP_VECTORISED
 void weigh_block(const float* residuals,
-                 const float* surprises,
+                 const float* innovations,
                  size_t count,
                  float noise,
                  float width,
@@ -55,7 +55,7 @@ void weigh_block(const float* residuals,
 #pragma omp simd
     for (size_t j = 0; j < count; j++) {
         const float weight = 1 / proven(residuals[j] * scale, noise, plausible);
-        weights[j] = surprises[j] > 0 ? weight : 0;
+        weights[j] = innovations[j] > 0 ? weight : 0;
     }
 }
 
@@ -112,7 +112,7 @@ float slab_weights::weigh(const sizes& rows, float* weights)
     for (size_t block = 0; block < blocks; block++) {
         const auto [first, count] = rows_of(block, rows.count);
         weigh_block(rows.residuals + first,
-                    rows.surprises + first,
+                    rows.innovations + first,
                     count,
                     d_noise[block],
                     slab_width(d_complex),
@@ -131,7 +131,7 @@ void slab_weights::measure_blocks(const sizes& rows, size_t blocks)
     size_t worst = 0;
     for (size_t block = 0; block < blocks; block++) {
         const auto [first, count] = rows_of(block, rows.count);
-        d_predicted[block] = noise_level(rows.surprises + first, count, d_complex);
+        d_predicted[block] = noise_level(rows.innovations + first, count, d_complex);
         if (d_predicted[block] >= d_predicted[worst]) {
             worst = block;
         } else if (worst + d_span <= block) {

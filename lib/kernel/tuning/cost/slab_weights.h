@@ -28,8 +28,8 @@ public:
     slab_weights(size_t max_rows, size_t num_taps, bool complex);
 
     struct sizes {
-        const float* residuals; ///< of the errors under the present taps
-        const float* surprises; ///< of the errors before learning; 0 if the row is void
+        const float* residuals;   ///< of the errors under the present taps
+        const float* innovations; ///< of the errors before learning; 0 if the row is void
         size_t count;
         float rounding; ///< no noise can be less
         float desired;  ///< the level of the desired stream

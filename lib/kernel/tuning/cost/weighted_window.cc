@@ -17,7 +17,7 @@ constexpr float least_noise = 1e-18F;
 
 /// The sum over rows of weight^power times the row's power, and their mean age.
 template <int Power>
-SPARSETAP_VECTORISED knowledge
+SPARSETAP_VECTORISED information
 sum_rows(const float* weights, const float* row_power, row_range rows, size_t newest)
 {
     double sum = 0;
@@ -29,9 +29,9 @@ sum_rows(const float* weights, const float* row_power, row_range rows, size_t ne
 #pragma omp simd reduction(+ : sum, moment)
     for (int j = 0; j < count; j++) {
         const double weight = weights[j];
-        const double information = (Power == 2 ? weight * weight : weight) * row_power[j];
-        sum += information;
-        moment += information * (oldest - j);
+        const double amount = (Power == 2 ? weight * weight : weight) * row_power[j];
+        sum += amount;
+        moment += amount * (oldest - j);
     }
     return { sum, sum > 0 ? moment / sum + 0.5 : 0 };
 }
@@ -57,7 +57,7 @@ weighted_window::weighted_window(const filter_shape& shape,
       d_errors(d_rows, shape.complex),
       d_scratch(d_rows, shape.complex),
       d_residual_sizes(d_rows),
-      d_surprise_sizes(d_rows),
+      d_innovation_sizes(d_rows),
       d_counts(d_rows),
       d_weights(d_rows)
 {
@@ -79,11 +79,11 @@ bool weighted_window::load(const slab_window& slabs,
     float* weights = d_weights.data();
     const float estimate_level = d_products->strongest_effect(found.taps);
     find_void_rows(
-        slabs.desired(first), found.surprises, faint * estimate_level * found.gain);
+        slabs.desired(first), found.innovations, faint * estimate_level * found.gain);
     simd::multiply(slabs.desired(first), 1, d_counts.data(), d_rows, d_scratch.view());
     const slab_weights::sizes sizes{
         d_residual_sizes.data() + skipped,
-        d_surprise_sizes.data() + skipped,
+        d_innovation_sizes.data() + skipped,
         count,
         std::clamp(precision * estimate_level, least_noise, 1 / least_noise),
         noise_level(d_scratch.view() + skipped, count, weights) / found.gain
@@ -116,11 +116,11 @@ bool weighted_window::load(const slab_window& slabs,
 /// Where the desired stream is `silent`, the receiver is blanked or a burst has passed
 /// all paths. Such rows fit too well, and say nothing of most taps.
 void weighted_window::find_void_rows(simd::const_planes desired,
-                                     simd::const_planes surprises,
+                                     simd::const_planes innovations,
                                      float silent)
 {
-    float* sizes = d_surprise_sizes.data();
-    simd::modulus(surprises, 1, d_rows, sizes);
+    float* sizes = d_innovation_sizes.data();
+    simd::modulus(innovations, 1, d_rows, sizes);
     for (size_t j = 0; j < d_rows; j++)
         d_counts[j] = sizes[j] > 0 ? 1 : 0;
     const auto is_silent = [&](size_t j) {
@@ -147,7 +147,7 @@ void weighted_window::weigh_whitened(const errors& found,
     // A void row spoils those that the whitener mixes it into.
     float* whole = d_weights.data();
     for (size_t j = 0, run = 0; j < d_rows; j++) {
-        run = d_surprise_sizes[j] > 0 ? run + 1 : 0;
+        run = d_innovation_sizes[j] > 0 ? run + 1 : 0;
         whole[j] = run > d_whitener.order() ? 1 : 0;
     }
     const auto whiten = [&](simd::const_planes raw, simd::float_buffer& out) {
@@ -155,35 +155,35 @@ void weighted_window::weigh_whitened(const errors& found,
         simd::multiply(d_errors.view(), 1, whole, d_rows, d_errors.view());
         simd::modulus(d_errors.view(), 1, d_rows, out.data());
     };
-    whiten(found.surprises, d_surprise_sizes);
+    whiten(found.innovations, d_innovation_sizes);
     whiten(found.residuals, d_residual_sizes);
     d_slab_weights.weigh(sizes, d_weights.data() + (d_rows - sizes.count));
 }
 
-lean weighted_window::lean_along(const simd::sparse_vector& change,
-                                 size_t count,
-                                 simd::const_planes ignored)
+score_test weighted_window::score_along(const simd::sparse_vector& change,
+                                        size_t count,
+                                        simd::const_planes ignored)
 {
     if (change.nonzeros == 0)
         return {};
     const row_range rows{ d_rows - count, count };
     d_products->predict(change, rows, d_scratch.view());
-    return measure_lean(d_errors.view() + rows.first,
-                        weights() + rows.first,
-                        count,
-                        d_rms,
-                        d_scratch.view(),
-                        ignored);
+    return measure_score(d_errors.view() + rows.first,
+                         weights() + rows.first,
+                         count,
+                         d_rms,
+                         d_scratch.view(),
+                         ignored);
 }
 
-knowledge weighted_window::age(const float* ageing)
+information weighted_window::age(const float* ageing)
 {
     const simd::planes weights{ d_weights.data() };
     simd::multiply(weights, 1, ageing, d_rows, weights);
     simd::multiply(d_errors.view(), 1, ageing, d_rows, d_errors.view());
-    knowledge known = sum_rows<2>(
+    information known = sum_rows<2>(
         weights.re, d_products->row_power(), { d_rows - d_live, d_live }, d_rows - 1);
-    known.information *= double{ d_rms } * d_rms;
+    known.amount *= double{ d_rms } * d_rms;
     return known;
 }
 
@@ -215,18 +215,18 @@ void weighted_window::follow(const simd::sparse_vector& step,
     simd::multiply(residuals, 1, d_counts.data(), d_rows, residuals);
 }
 
-knowledge
+information
 weighted_window::retire(row_range rows, simd::const_planes residuals, past_cost& past)
 {
-    knowledge known = sum_rows<1>(weights(), d_products->row_power(), rows, d_rows - 1);
-    if (!(known.information > 0))
+    information known = sum_rows<1>(weights(), d_products->row_power(), rows, d_rows - 1);
+    if (!(known.amount > 0))
         return {};
     const simd::planes scaled = d_errors.view();
     d_whitener.apply(residuals, d_rows, scaled);
     simd::multiply(scaled, 1 / (d_rms * d_unit), weights(), d_rows, scaled);
     d_products->keep_gradient(rows, scaled, past);
-    d_products->keep_curvature(rows, known.information, past);
-    known.information /= d_unit * d_unit;
+    d_products->keep_curvature(rows, known.amount, past);
+    known.amount /= d_unit * d_unit;
     return known;
 }
 

@@ -1,23 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "lean.h"
+#include "score.h"
 #include "slab_weights.h"
 #include "window_products.h"
 
 namespace gr::sparsetap::kernel {
 
 /// What some rows know of a lone tap: the reciprocal of its variance.
-struct knowledge {
-    double information = 0;
+struct information {
+    double amount = 0;
     double age = 0; ///< in samples, averaged by information
 
-    knowledge operator+(const knowledge& other) const
+    information operator+(const information& other) const
     {
-        const double sum = information + other.information;
-        return { sum,
-                 sum > 0 ? (age * information + other.age * other.information) / sum
-                         : 0 };
+        const double sum = amount + other.amount;
+        return { sum, sum > 0 ? (age * amount + other.age * other.amount) / sum : 0 };
     }
 };
 
@@ -37,8 +35,8 @@ public:
     window_products& products() { return *d_products; }
 
     struct errors {
-        simd::const_planes residuals; ///< under the present taps
-        simd::const_planes surprises; ///< before learning; zero if the row is void
+        simd::const_planes residuals;   ///< under the present taps
+        simd::const_planes innovations; ///< before learning; zero if the row is void
         simd::const_planes taps;
         float gain;     ///< by which the desired stream was divided
         bool are_early; ///< the taps have not had the time to converge
@@ -53,12 +51,12 @@ public:
 
     /// Of the newest `count` rows. `ignored`, if given, is a change of their estimates
     /// that does not count.
-    lean lean_along(const simd::sparse_vector& change,
-                    size_t count,
-                    simd::const_planes ignored);
+    score_test score_along(const simd::sparse_vector& change,
+                           size_t count,
+                           simd::const_planes ignored);
 
     /// Multiplies each row's error by `ageing`. Returns what the rows then know.
-    knowledge age(const float* ageing);
+    information age(const float* ageing);
 
     /// From here on, taps are in this unit.
     void pose(double unit);
@@ -74,7 +72,7 @@ public:
     void follow(const simd::sparse_vector& step, simd::planes residuals, past_cost& past);
 
     /// Moves `rows` into the past. Returns what they knew.
-    knowledge retire(row_range rows, simd::const_planes residuals, past_cost& past);
+    information retire(row_range rows, simd::const_planes residuals, past_cost& past);
 
 private:
     filter_shape d_shape;
@@ -91,12 +89,12 @@ private:
     simd::plane_buffer d_errors;
     simd::plane_buffer d_scratch;
     simd::float_buffer d_residual_sizes;
-    simd::float_buffer d_surprise_sizes;
+    simd::float_buffer d_innovation_sizes;
     simd::float_buffer d_counts; ///< 0 if the row has no error, else 1
     simd::float_buffer d_weights;
 
     void find_void_rows(simd::const_planes desired,
-                        simd::const_planes surprises,
+                        simd::const_planes innovations,
                         float silent);
     void weigh_whitened(const errors& found, const slab_weights::sizes& sizes);
 };

@@ -230,7 +230,8 @@ void adaptive_ball::pool_groups(size_t origin, size_t size, float blur)
     const auto least_variance = [&](size_t count) {
         const double spread = std::min<double>(blur, count);
         const double values = static_cast<double>(count) / spread * parts(d_complex) / 2;
-        return (likely / std::sqrt(values) + likely * likely / (3 * values) + d_overfit) /
+        return (loose_z / std::sqrt(values) + loose_z * loose_z / (3 * values) +
+                d_overfit) /
                spread;
     };
     const double least_if_whole = least_variance(size);

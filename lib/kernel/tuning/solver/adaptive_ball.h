@@ -8,7 +8,7 @@ namespace gr::sparsetap::kernel {
 
 /// A tap lies within so many deviations of its prior. One that grows between two
 /// projections takes the prior with it.
-constexpr auto widest_tap = static_cast<float>(sure);
+constexpr auto widest_tap = static_cast<float>(strict_z);
 
 /// Chooses the weighted l1 ball from the data, and projects each tap's own estimate onto
 /// it.

@@ -108,7 +108,7 @@ void descent::solve(const problem& posed,
         const float gain = d_ball.project(
             d_sizes.data(), d_list, d_metric, posed.rows, posed.unit, priors);
         // New taps wait for the next update, unless they matter as much as the noise.
-        if (gain < likely * likely + static_cast<double>(d_list.count) / 2)
+        if (gain < loose_z * loose_z + static_cast<double>(d_list.count) / 2)
             break;
     }
 

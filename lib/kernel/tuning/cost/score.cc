@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "lean.h"
+#include "score.h"
 
 #include "kernel/support/chance.h"
 #include "simd/arrays.h"
@@ -32,12 +32,12 @@ void take_out(simd::const_planes ignored,
 
 } // namespace
 
-lean measure_lean(simd::const_planes errors,
-                  const float* weights,
-                  size_t count,
-                  float scale,
-                  simd::planes effect,
-                  simd::const_planes ignored)
+score_test measure_score(simd::const_planes errors,
+                         const float* weights,
+                         size_t count,
+                         float scale,
+                         simd::planes effect,
+                         simd::const_planes ignored)
 {
     simd::multiply(effect, scale, weights, count, effect);
     if (ignored.im)

@@ -10,11 +10,11 @@
 namespace gr::sparsetap::kernel {
 
 /// What the learners of a filter share: the settings, and the space for an update.
-struct workshop {
-    workshop(const slab_window& slabs,
-             const filter_shape& shape,
-             const simd::backend& backend,
-             size_t window_rows)
+struct workspace {
+    workspace(const slab_window& slabs,
+              const filter_shape& shape,
+              const simd::backend& backend,
+              size_t window_rows)
         : slabs(slabs),
           shape(shape),
           backend(backend),
