@@ -48,6 +48,7 @@ add_library(sparsetap-objects OBJECT
     kernel/support/sample_screen.cc
     kernel/support/sliding_energy.cc
     kernel/tuning/channel_fit.cc
+    kernel/tuning/control/misfit.cc
     kernel/tuning/control/motion_model.cc
     kernel/tuning/control/shadow_control.cc
     kernel/tuning/control/update_schedule.cc

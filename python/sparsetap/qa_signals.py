@@ -91,3 +91,27 @@ def any_channel(rng, num_taps, real):
     if kind == 1:
         return white(rng, paths, real) @ between_taps(num_taps, rng.uniform(0, num_taps - 1, paths))
     return white(rng, num_taps, real) * np.exp(-4 * np.arange(num_taps) / num_taps)
+
+
+def ringing(rng, length, all_pass=False):
+    """The response of two poles, which dies away within `length` samples."""
+    radius, angle = np.exp(-rng.uniform(6, 12) / length), rng.uniform(0.3, 2.8)
+    poles = np.array([1, -2 * radius * np.cos(angle), radius**2])
+    return signal.lfilter(poles[::-1] if all_pass else [1], poles, np.arange(length) == 0)
+
+
+# What a radio may add to the channel, as an odd number of taps.
+FILTERS = {
+    "low_pass": lambda rng, length: signal.firwin(length, rng.uniform(0.1, 0.6)),
+    "high_pass": lambda rng, length: signal.firwin(length, rng.uniform(0.4, 0.8), pass_zero=False),
+    "band_pass": lambda rng, length: signal.firwin(length, rng.uniform(0.1, 0.5) + np.r_[0, 0.3],
+                                                   pass_zero=False),
+    "notch": lambda rng, length: signal.firwin(length, rng.uniform(0.1, 0.6) + np.r_[0, 0.2]),
+    "resonance": ringing,
+    "all_pass": lambda rng, length: ringing(rng, length, all_pass=True),
+}
+
+
+def unshaped_symbols(rng, length, samples_per_symbol):
+    """QPSK with zeros between, as before the transmitter's pulse."""
+    return 1j ** rng.integers(4, size=length) * (np.arange(length) % samples_per_symbol == 0)

@@ -5,8 +5,10 @@ import itertools
 import unittest
 
 import numpy as np
+from gnuradio import sparsetap
 from qa_scenes import decibels, delay_rows, filtered, make_scene, random_taps, white
-from qa_signals import INPUTS, any_channel, band_limited, multicarrier, pulse_shaped
+from qa_signals import (FILTERS, INPUTS, any_channel, band_limited, multicarrier, pulse_shaped,
+                        unshaped_symbols)
 
 LENGTHS = 96
 
@@ -19,6 +21,23 @@ def draw(seed, snr_db=None):
     x = make_input(rng, LENGTHS * max(num_taps, 64), num_taps)
     return make_scene(seed, x=x, taps=any_channel(rng, num_taps, np.isrealobj(x)),
                       snr_db=drawn_snr_db if snr_db is None else snr_db)
+
+
+def draw_filtered(seed):
+    """Paths behind a radio's filter, which in every other round shapes the noise too."""
+    rng = np.random.default_rng([4, seed])
+    half = int(2 ** rng.uniform(4, 6)) | 1
+    count = LENGTHS * max(2 * half, 64)
+    inputs = (white(rng, count), white(rng, count, True), multicarrier(rng, count, 0.9),
+              unshaped_symbols(rng, count, 2))
+    x = inputs[rng.integers(len(inputs))]
+    response = list(FILTERS.values())[seed % len(FILTERS)](rng, half)
+    scene = make_scene(seed, x=x, snr_db=rng.uniform(10, 70),
+                       taps=np.convolve(any_channel(rng, half + 1, np.isrealobj(x)), response))
+    if seed // len(FILTERS) % 2:
+        shaped = filtered(scene.noise, response / np.linalg.norm(response))
+        scene.noise = shaped + scene.noise[::-1] / 30
+    return scene
 
 
 def least_squares_error(scene, known):
@@ -39,10 +58,9 @@ def loss_db(scene, error, start, stop):
 
 
 class Sweep(unittest.TestCase):
-    def test_it_is_as_good_as_least_squares(self):
+    def check_against_least_squares(self, scenes):
         losses = []
-        for seed in range(12 * len(INPUTS)):
-            scene = draw(seed)
+        for scene in scenes:
             error, span = scene.run(), len(scene.x) // LENGTHS
             losses.append([loss_db(scene, error, first * span, last * span)
                            for first, last in ((12, 16), (72, 96))])
@@ -51,6 +69,18 @@ class Sweep(unittest.TestCase):
         self.assertLess(np.mean(early > 6), 0.05)
         self.assertLess(settled.mean(), 0.3)
         self.assertLess(settled.max(), 6)
+
+    def test_it_is_as_good_as_least_squares(self):
+        self.check_against_least_squares(map(draw, range(12 * len(INPUTS))))
+
+    def test_also_behind_a_radios_filter(self):
+        self.check_against_least_squares(map(draw_filtered, range(16 * len(FILTERS))))
+
+    def test_the_echo_of_a_low_pass_is_not_taken_for_an_interferer(self):
+        for seed, num_taps in enumerate((32, 64, 128, 256) * 3):
+            response = FILTERS["low_pass"](np.random.default_rng(seed), 31)
+            scene = make_scene(seed, taps=np.pad(response, (0, num_taps - 31)), length=4096)
+            self.assertLess(scene.excess(scene.run(), 6 * num_taps, 8 * num_taps), -28, seed)
 
     def test_it_beats_least_squares_on_few_paths(self):
         for seed, make in enumerate((white, multicarrier, lambda *size: pulse_shaped(*size, 2))):
@@ -81,6 +111,86 @@ class Sweep(unittest.TestCase):
         for num_taps in (2, 16):
             scene = make_scene(x=hum, taps=np.r_[-40, 40.3, np.zeros(num_taps - 2)])
             self.assertLess(scene.excess(scene.run(), 20000), -45)
+
+
+class Life:
+    """A link to which one thing after another happens. Each event is a method."""
+
+    EVENTS = ("new_channel", "new_path", "new_gain", "slip", "new_waveform", "new_noise", "jammer")
+    WAVEFORMS = (white, multicarrier, lambda *size: pulse_shaped(*size, 2))
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng([5, seed])
+        self.num_taps = int(2 ** self.rng.uniform(5, 7))
+        self.history = np.zeros(self.num_taps)
+        self.jammer_level = 0
+        self.new_channel()
+        self.new_waveform()
+        self.new_noise()
+
+    def new_channel(self):
+        taps = any_channel(self.rng, self.num_taps, False)
+        self.taps = taps / np.linalg.norm(taps)
+
+    def new_path(self):
+        self.taps = self.taps + random_taps(self.rng, self.num_taps, 1) * self.rng.uniform(0.03, 1)
+
+    def new_gain(self):
+        self.taps = self.taps * self.rng.uniform(0.5, 2) * 1j ** self.rng.uniform(0, 4)
+
+    def slip(self):
+        self.taps = np.roll(self.taps, 1)
+
+    def new_waveform(self):
+        self.waveform = self.WAVEFORMS[self.rng.integers(len(self.WAVEFORMS))]
+
+    def new_noise(self):
+        self.noise_level = 10 ** (-self.rng.uniform(15, 55) / 20)
+
+    def jammer(self):
+        self.jammer_level = 20 - self.jammer_level
+
+    def go_on(self, count):
+        """The input, the desired stream and its noise."""
+        x = self.waveform(self.rng, count)
+        echo = filtered(np.r_[self.history, x], self.taps)[self.num_taps:]
+        self.history = x[-self.num_taps:]
+        tone = self.jammer_level * np.exp(1j * np.arange(count))
+        noise = self.noise_level * (white(self.rng, count) + tone)
+        return x, echo + noise, noise
+
+
+class Lives(unittest.TestCase):
+    """What came before must not leave the filter much worse than a new one."""
+
+    def losses_db(self, life, events):
+        """After each event: soon, and in the end."""
+        span = life.num_taps
+        veteran = sparsetap.kernel.apwl1_cc(span)
+        veteran.process(*life.go_on(48 * span)[:2])
+        for event in events:
+            getattr(life, event)()
+            x, desired, noise = life.go_on(48 * span)
+            old, new = (np.abs(kernel.process(x, desired) - noise) ** 2 + life.noise_level**2 / 10
+                        for kernel in (veteran, sparsetap.kernel.apwl1_cc(span)))
+            yield [10 * np.log10(old[part].mean() / new[part].mean())
+                   for part in (slice(8 * span, 16 * span), slice(32 * span, None))]
+
+    def test_any_events_in_any_order(self):
+        losses = []
+        for life in map(Life, range(80)):
+            losses += self.losses_db(life, life.rng.choice(Life.EVENTS, 5))
+        soon, late = np.transpose(losses)
+        self.assertLess(np.mean(soon > 6), 0.03)
+        self.assertLess(np.mean(late > 3), 0.015)
+
+    def test_a_weak_path_that_appears_under_a_jammer(self):
+        losses = []
+        for life in map(Life, range(40)):
+            life.noise_level = 0.02
+            life.jammer()
+            losses += self.losses_db(life, ["new_path"])
+        self.assertLess(np.mean(np.transpose(losses)[1] > 3), 0.06)
 
 
 class Beginnings(unittest.TestCase):

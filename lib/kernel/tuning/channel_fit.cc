@@ -9,6 +9,10 @@ namespace {
 constexpr float max_tap = 1e36F;
 /// Rows leave the window in at most this many parts, since each costs transforms.
 constexpr size_t window_parts = 3;
+/// Of an input that fills two thirds of the band.
+constexpr double wideband_blur = 1.5;
+/// Of its life. A fit on input that shows all bands at once misfits for less than this.
+constexpr double learning_share = 0.3;
 
 } // namespace
 
@@ -19,7 +23,8 @@ channel_fit::channel_fit(workspace& space)
       d_motion(space.shape.all_taps(), space.shape.complex),
       d_residuals(space.window.rows(), space.shape.complex),
       d_ageing(space.window.rows()),
-      d_past(space.window.products().make_past())
+      d_past(space.window.products().make_past()),
+      d_whitener(space.shape.complex, space.backend)
 {
 }
 
@@ -31,6 +36,9 @@ void channel_fit::restart(int64_t end, size_t known)
     d_residuals.clear();
     d_past.clear();
     d_past_known = d_known = {};
+    d_whitener.switch_off();
+    d_misfit = {};
+    d_unmeasured_rows = d_misfit_rows = 0;
     d_warm_rows = 0;
     d_past_is_assumed = false;
     d_began = end;
@@ -63,6 +71,18 @@ bool channel_fit::has_seen(size_t lengths, int64_t until) const
            static_cast<int64_t>(lengths * d_space->shape.linear_taps());
 }
 
+bool channel_fit::can_see_motion() const
+{
+    return has_seen(d_blur > wideband_blur ? lengths_to_converge : 1);
+}
+
+bool channel_fit::is_learning() const
+{
+    return !has_seen(lengths_to_learn) &&
+           static_cast<double>(d_misfit_rows) >
+               learning_share * static_cast<double>(d_updated - d_began);
+}
+
 void channel_fit::update_fully(const observations& seen,
                                const terms& given,
                                update_schedule& schedule)
@@ -71,13 +91,18 @@ void channel_fit::update_fully(const observations& seen,
     if (!given.may_move)
         d_motion.clear();
     const std::optional<information> old = weigh_rows(seen, given.may_move);
-    if (old)
+    if (old) {
         move_taps(*old, given.may_move);
+        d_whitener = d_space->window.whitener();
+        d_blur = d_space->solver.model().blur(0);
+    }
     schedule.updated(outcome(seen, given));
-    if (old)
-        retire_rows(seen,
-                    seen.last(d_space->window.window()) +
-                        static_cast<int64_t>(schedule.interval()));
+    if (!old)
+        return;
+    retire_rows(seen,
+                seen.last(d_space->window.window()) +
+                    static_cast<int64_t>(schedule.interval()));
+    measure_misfit(seen);
 }
 
 bool channel_fit::prepare_light()
@@ -175,7 +200,7 @@ std::optional<information> channel_fit::weigh_rows(const observations& seen,
                                           seen.last_errors(window.rows()),
                                           d_taps.values.view(),
                                           std::abs(seen.gain),
-                                          !has_seen(lengths_to_converge) };
+                                          d_misfit.is_likely() ? d_misfit.share : 0 };
     if (live == 0 || !window.load(seen.slabs, seen.end(), live, errors))
         return {};
 
@@ -261,15 +286,45 @@ void channel_fit::widen_priors()
     }
 }
 
+/// What the whitener has taken for an interferer may be the echo of a filter, whose taps
+/// would then stay off for good. So the misfit is spread over the priors of all taps.
+void channel_fit::open_taps()
+{
+    const size_t count = d_space->shape.linear_taps();
+    const auto least =
+        static_cast<float>(d_space->window.tap_like_errors() *
+                           std::sqrt(d_misfit.share / static_cast<double>(count)));
+    for (size_t k = 0; k < count; k++)
+        d_priors[k] = std::max(d_priors[k], least);
+}
+
+/// Of what the step has left, so that taps are not blamed for what they have just learnt.
+void channel_fit::measure_misfit(const observations& seen)
+{
+    weighted_window& window = d_space->window;
+    d_unmeasured_rows += std::min(seen.elapsed, window.window());
+    if (d_unmeasured_rows * 2 * window_parts < window.window())
+        return;
+    d_misfit = d_space->meter.measure(window,
+                                      seen.slabs.row(seen.last(window.rows()), 0),
+                                      d_residuals.view(),
+                                      d_space->values.view());
+    d_misfit_rows += d_misfit.is_certain() ? d_unmeasured_rows : 0;
+    d_unmeasured_rows = 0;
+}
+
 void channel_fit::move_taps(const information& old, bool may_move)
 {
     // A trend that is not trusted may be that of taps on their way off.
     if (has_velocity())
         widen_priors();
-    const descent::problem posed{
-        d_space->window, d_past, 1 - d_past_known.amount / d_known.amount,
-        rows_known(),    d_unit, !has_seen(1)
-    };
+    if (d_misfit.is_likely() && d_space->window.whitener().order() > 0)
+        open_taps();
+    const descent::problem posed{ d_space->window,
+                                  d_past,
+                                  1 - d_past_known.amount / d_known.amount,
+                                  rows_known(),
+                                  d_unit };
     simd::sparse_vector& step = d_space->solver.find_step(
         posed, d_taps.values.view(), d_space->given.step, d_priors.data());
     d_space->window.follow(step, d_residuals.view(), d_past);
@@ -292,16 +347,17 @@ update_schedule::outcome channel_fit::outcome(const observations& seen,
 {
     const weighted_window& window = d_space->window;
     const size_t rows = std::max(std::min(seen.elapsed, window.window()), noise_rows);
-    float* sizes = d_space->sizes.data();
     // With rows unseen, a fast path could be aliased into a slow one.
     const bool sees_all = d_space->given.max_doppler.has_value();
-    return { noise_level(seen.last_errors(rows), rows, sizes),
-             noise_level(d_residuals.view() + (window.rows() - rows), rows, sizes),
+    return { d_space->level(seen.last_errors(rows), rows, d_whitener),
+             d_space->level(
+                 d_residuals.view() + (window.rows() - rows), rows, d_whitener),
              rows,
              d_known.age,
              d_space->solver.fitted(),
              sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
              d_motion.is_moving(),
+             d_misfit.is_certain(),
              given.affordable,
              given.may_overspend };
 }

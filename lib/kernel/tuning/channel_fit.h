@@ -54,6 +54,15 @@ public:
     /// Whether so many filter lengths lie between the restart and the last update.
     bool has_seen(size_t lengths) const { return has_seen(lengths, d_updated); }
     bool has_seen(size_t lengths, int64_t until) const;
+    /// As of the last update.
+    const noise_whitener& whitener() const { return d_whitener; }
+    const misfit& last_misfit() const { return d_misfit; }
+    /// Input that fills only part of the band may be a sweep, whose progress passes for
+    /// motion at first.
+    bool can_see_motion() const;
+    /// Whether it is young, and its misfit shows that it has yet to get to know the
+    /// input.
+    bool is_learning() const;
 
 private:
     workspace* d_space;
@@ -70,6 +79,12 @@ private:
     double d_warm_rows = 0;
     bool d_past_is_assumed = false; ///< d_past has to be made from d_past_known
 
+    noise_whitener d_whitener;
+    double d_blur = 1; ///< of the input, see `curvature`
+    misfit d_misfit;
+    size_t d_unmeasured_rows = 0;
+    size_t d_misfit_rows = 0; ///< since the restart, with a certain misfit
+
     int64_t d_began = 0;
     int64_t d_updated = 0;
     int64_t d_retired = 0; ///< the first item that is still in the window
@@ -84,6 +99,8 @@ private:
                         const Score& score_along);
     void assume_past(size_t live, const information& window);
     void widen_priors();
+    void open_taps();
+    void measure_misfit(const observations& seen);
     void move_taps(const information& old, bool may_move);
     update_schedule::outcome outcome(const observations& seen, const terms& given) const;
     void retire_rows(const observations& seen, int64_t due);

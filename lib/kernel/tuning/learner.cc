@@ -118,19 +118,21 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
     }
 }
 
-bool learner::glance(size_t rows)
+bool learner::is_uneventful(size_t rows) const
 {
     const float energy = simd::energy(d_innovations.at(last(rows)), rows);
     return d_gain.is_resting() &&
-           d_schedule.glance(std::sqrt(energy / static_cast<float>(rows)), rows);
+           d_schedule.is_uneventful(std::sqrt(energy / static_cast<float>(rows)));
 }
 
-float learner::watch(size_t rows)
+shadow_control::contender learner::watch(size_t rows, const learner& leader)
 {
-    const float level =
-        noise_level(d_innovations.at(last(rows)), rows, d_space->sizes.data());
+    const simd::const_planes errors = d_innovations.at(last(rows));
+    float level = d_space->level(errors, rows, whitener());
     d_schedule.watch(level, rows);
-    return level * std::abs(d_gain.value());
+    if (&leader != this && leader.whitener().order() + whitener().order() > 0)
+        level = d_space->level(errors, rows, leader.whitener());
+    return { level * std::abs(d_gain.value()), d_fit.last_misfit(), d_fit.is_learning() };
 }
 
 observations learner::seen() const
@@ -160,7 +162,7 @@ bool learner::follow_gain(size_t rows)
 void learner::update(role now)
 {
     taps_changed();
-    // A challenged leader looks at everything, unless its paths leave no time for that.
+    // A shadowed leader looks at everything, unless its paths leave no time for that.
     const bool was_routine = is_leading(now) &&
                              (now == role::alone || d_schedule.is_hurried()) &&
                              is_routine();
@@ -203,8 +205,7 @@ channel_fit::terms learner::charge_update(role now)
 
     const bool is_converging =
         now != role::lost && !d_fit.has_seen(lengths_to_converge, end());
-    return { now != role::still_shadow && d_fit.has_seen(1) &&
-                 d_space->max_forgetting() > 0,
+    return { d_fit.can_see_motion() && d_space->max_forgetting() > 0,
              is_charged ? d_space->budget.least_interval(is_converging) : 0,
              is_leading(now) && !is_converging };
 }

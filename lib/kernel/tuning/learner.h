@@ -4,6 +4,7 @@
 #include "channel_fit.h"
 #include "kernel/offsets/gain_tracker.h"
 #include "kernel/tuning/control/light_rounds.h"
+#include "kernel/tuning/control/shadow_control.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -27,10 +28,12 @@ public:
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
 
-    /// A quick look at its last `rows` errors. If true, they need not be watched.
-    bool glance(size_t rows);
-    /// The level of its last `rows` errors. It updates sooner if that is unexpected.
-    float watch(size_t rows);
+    /// A cheap look at its last `rows` errors. If true, they need not be watched.
+    bool is_uneventful(size_t rows) const;
+    /// Updates sooner if the level of its last `rows` errors is unexpected. The level
+    /// that it returns is as heard through the noise whitener of `leader`.
+    shadow_control::contender watch(size_t rows, const learner& leader);
+    const noise_whitener& whitener() const { return d_fit.whitener(); }
     /// Follows a change of all paths in the last `rows`. Returns true if it was a jump.
     bool follow_gain(size_t rows);
 
@@ -40,7 +43,6 @@ public:
         shadowed, ///< a leader with one
         lost,     ///< the same, and it cancels nothing
         shadow,
-        still_shadow, ///< takes the channel as still
     };
     void update(role now);
     /// Keeps the taps, and saves the window before rows that it cannot use push it out.

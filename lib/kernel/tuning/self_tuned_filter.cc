@@ -15,8 +15,8 @@ constexpr size_t window_lengths = 3;
 /// Errors are watched twice per filter length, within these bounds.
 constexpr size_t least_watch_interval = noise_rows / 2;
 constexpr size_t most_watch_interval = 4 * noise_rows;
-/// While nothing happens, so many watches in a row are only a glance.
-constexpr size_t most_glances = 7;
+/// While nothing happens, one in so many watches is enough.
+constexpr size_t calm_watches = 8;
 /// What given taps are worth, in filter lengths.
 constexpr double warm_lengths = 4;
 /// No motion is faster, so this is no limit.
@@ -150,7 +150,7 @@ void self_tuned_filter::advance(size_t count)
     if (d_leader.until_update() == 0)
         d_leader.update(leader_role());
     if (d_shadow_control.has_shadow() && d_shadow.until_update() == 0) {
-        d_shadow.update(shadow_role());
+        d_shadow.update(learner::role::shadow);
         d_leader.lose_metric();
     }
 }
@@ -163,44 +163,37 @@ learner::role self_tuned_filter::leader_role() const
                                              : learner::role::shadowed;
 }
 
-/// On a slow sweep a short memory can pass for motion, so a leader that moves is
-/// tested against a still channel.
-learner::role self_tuned_filter::shadow_role() const
-{
-    return d_leader.has_velocity() && !d_shadow_control.leader_was_lost()
-               ? learner::role::still_shadow
-               : learner::role::shadow;
-}
-
 void self_tuned_filter::watch(size_t passed)
 {
     const size_t rows = watched_rows();
-    if (d_glances < most_glances && !d_shadow_control.has_shadow() &&
-        d_leader.glance(rows)) {
-        d_glances++;
+    d_unwatched += passed;
+    if (d_unwatched < calm_watches * passed && !d_shadow_control.has_shadow() &&
+        d_leader.is_uneventful(rows))
         return;
-    }
-    const size_t unjudged = passed * (1 + std::exchange(d_glances, 0));
-    if (d_leader.follow_gain(rows)) {
+    const size_t unjudged = std::exchange(d_unwatched, 0);
+    const bool has_jumped = d_leader.follow_gain(rows);
+    d_turn += d_leader.gain().take_turn();
+    if (has_jumped) {
         d_leader.void_rows(std::min(2 * passed, depth()));
         d_shadow_control.reset();
         return;
     }
     // Errors rise anyway while the first echoes arrive.
     if (d_end < d_space->beginning.first_whole_row() && !d_shadow_control.has_shadow()) {
-        d_leader.watch(rows);
+        d_leader.watch(rows, d_leader);
         return;
     }
-    const int64_t first = d_end - static_cast<int64_t>(rows);
+    const size_t lead = noise_whitener::max_order;
+    const int64_t first = d_end - static_cast<int64_t>(rows + lead);
     const simd::planes desired = d_space->values.view();
-    simd::multiply(d_slabs.desired(first), 1, d_slabs.usable(first), rows, desired);
-    const shadow_control::levels levels{
-        noise_level(desired, rows, d_space->sizes.data()),
-        d_leader.watch(rows),
-        d_shadow_control.has_shadow() ? d_shadow.watch(rows) : 0
-    };
-    switch (d_shadow_control.judge(
-        levels, unjudged, d_space->given.max_doppler.has_value())) {
+    simd::multiply(
+        d_slabs.desired(first), 1, d_slabs.usable(first), rows + lead, desired);
+    const float level = d_space->level(desired + lead, rows, d_leader.whitener());
+    const shadow_control::contender leader = d_leader.watch(rows, d_leader);
+    const auto shadow = d_shadow_control.has_shadow() ? d_shadow.watch(rows, d_leader)
+                                                      : shadow_control::contender{};
+    const bool gross_only = d_space->given.max_doppler.has_value();
+    switch (d_shadow_control.judge(level, leader, shadow, unjudged, gross_only)) {
     case shadow_control::verdict::try_again:
         // This is rare, and with slow updates it would never catch a fast channel.
         d_space->budget.reset();
@@ -251,7 +244,7 @@ void self_tuned_filter::reset()
     d_slabs.clear();
     d_leader.restart(d_end, 0);
     d_shadow_control.reset();
-    d_since_watch = d_glances = 0;
+    d_since_watch = d_unwatched = 0;
     d_space->beginning = {};
     d_space->budget.reset();
 }

@@ -26,7 +26,7 @@ public:
     void read_taps(float* taps) const override;
     void write_taps(const float* taps) override;
     double tap_noise() const override { return d_leader.tap_noise(); }
-    double take_turn() override { return d_leader.gain().take_turn(); }
+    double take_turn() override { return std::exchange(d_turn, 0); }
     std::optional<size_t> channel_age() const override { return d_leader.channel_age(); }
     void expect_change() override;
     void change_terms(const term_change& change) override;
@@ -46,7 +46,8 @@ private:
     mutable simd::plane_buffer d_taps; ///< scratch for reading and writing them
     int64_t d_end = 0;
     size_t d_since_watch = 0;
-    size_t d_glances = 0;
+    size_t d_unwatched = 0; ///< since a watch that was not skipped
+    double d_turn = 0;      ///< of whichever learner was leading
     bool d_adapting = true;
 
     size_t depth() const;
@@ -54,7 +55,6 @@ private:
     size_t watch_interval() const;
     size_t until_event() const;
     learner::role leader_role() const;
-    learner::role shadow_role() const;
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void watch(size_t passed);

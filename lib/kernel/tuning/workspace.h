@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/support/stream_beginning.h"
+#include "kernel/tuning/control/misfit.h"
 #include "kernel/tuning/control/work_budget.h"
 #include "kernel/tuning/solver/descent.h"
 #include "kernel/tuning/solver/light_step.h"
@@ -20,11 +21,13 @@ struct workspace {
           backend(backend),
           transforms(shape),
           window(shape, backend, window_rows),
+          meter(shape, backend),
           solver(shape),
           fresh(slabs, shape, window_rows),
           light(shape),
           budget(window_rows, shape.complex),
           values(std::max(shape.max_batch(), window.rows()), shape.complex),
+          whitened(window.rows(), shape.complex),
           sizes(window.rows())
     {
     }
@@ -34,11 +37,13 @@ struct workspace {
     const simd::backend& backend;
     partitioned_filter::transforms transforms;
     weighted_window window;
+    misfit_meter meter;
     descent solver;
     new_rows fresh;
     light_step light;
     work_budget budget;
     simd::plane_buffer values; ///< scratch for a batch or a window
+    simd::plane_buffer whitened;
     simd::float_buffer sizes;
 
     struct rules {
@@ -50,6 +55,19 @@ struct workspace {
     /// Whether a carrier loop is at work on the desired stream.
     bool derotated = false;
     stream_beginning beginning;
+
+    /// The `noise_level` of values that have passed `whitener`, which looks back on a
+    /// few.
+    float level(simd::const_planes raw, size_t count, const noise_whitener& whitener)
+    {
+        if (whitener.order() == 0)
+            return noise_level(raw, count, sizes.data());
+        const size_t lead = noise_whitener::max_order;
+        whitener.apply({ raw.re - lead, raw.im ? raw.im - lead : nullptr },
+                       lead + count,
+                       whitened.view());
+        return noise_level(whitened.view() + lead, count, sizes.data());
+    }
 
     /// The most weight that old rows may lose per sample.
     double max_forgetting() const

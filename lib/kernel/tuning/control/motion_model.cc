@@ -35,10 +35,7 @@ double motion_model::forget(const score_test& along_steps,
     d_peak = std::max(d_peak, known.amount);
     const double fade = known.amount / d_peak;
 
-    // The score is also high while taps are missing, and a short memory would never find
-    // those.
-    const bool was_incomplete = d_has_grown && trust() == 0 && along_steps.z < strict_z;
-    const double score = was_incomplete ? -strict_z : along_steps.z;
+    const double score = along_steps.z;
     // The log-likelihood ratio for a score of one standard deviation per memory. A score
     // beyond doubt does not wait for that.
     const double weight = pace(elapsed, known.age);
@@ -65,8 +62,6 @@ void motion_model::follow(simd::const_planes step,
                           double kept,
                           double age)
 {
-    d_has_grown = taps.nonzeros > d_most_taps;
-    d_most_taps = std::max(d_most_taps, taps.nonzeros);
     const simd::planes steps = d_recent_steps.values.view();
     const simd::planes trend = d_trend.values.view();
     simd::mix_listed(taps, 1, step, kept, steps);
@@ -88,8 +83,7 @@ void motion_model::clear()
     d_trend.clear();
     d_trust = -1;
     d_rate = d_peak = 0;
-    d_most_taps = 0;
-    d_moving = d_has_grown = false;
+    d_moving = false;
 }
 
 } // namespace gr::sparsetap::kernel

@@ -45,8 +45,6 @@ private:
     double d_rate = 0;  ///< of forgetting, per sample, at the peak of information
     double d_peak = 0;
     bool d_moving = false;
-    size_t d_most_taps = 0;
-    bool d_has_grown = false; ///< the last step left more taps on than any before
 };
 
 } // namespace gr::sparsetap::kernel

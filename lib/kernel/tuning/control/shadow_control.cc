@@ -13,17 +13,18 @@ float times(float power_ratio) { return std::log(power_ratio) / 2; }
 
 /// Errors that have changed by this much start a shadow.
 const float alarm = times(4);
-/// It leads with this much less error, once it cancels something.
+/// It leads at once with this much less error, if it cancels something.
 const float clear_lead = times(3);
 const float some = times(2);
 /// Errors this close to the desired stream come from a change of the main paths.
 const float gross = times(100);
-/// In filter lengths: three periods of a slow sweep.
-constexpr size_t lifetime = 48;
+/// A smaller lead is summed over the rows, which gives the log-likelihood ratio of the
+/// two learners: odds of 1e9, since the errors of neighbouring rows are often alike.
+constexpr float enough_evidence = 20;
+/// In filter lengths.
+constexpr size_t lifetime = lengths_to_learn;
 constexpr size_t youth = 4;
-/// A shadow ends early once the leader's errors have been steady for this long.
-constexpr size_t patience = 16;
-constexpr size_t retry_growth = 4;
+constexpr size_t respite_growth = 4;
 /// Errors this far below the recent power of the desired stream are those of a pause.
 constexpr double pause = 10;
 /// The share of a new level in the usual one.
@@ -31,8 +32,7 @@ constexpr float usual_share = 0.25F;
 
 } // namespace
 
-shadow_control::shadow_control(size_t num_taps)
-    : d_span(std::max(num_taps, noise_rows)), d_retry_rows(lifetime * d_span)
+shadow_control::shadow_control(size_t num_taps) : d_span(std::max(num_taps, noise_rows))
 {
 }
 
@@ -45,85 +45,134 @@ void shadow_control::open()
 {
     d_rows_left = lifetime * d_span;
     d_shadows_usual = INFINITY;
-    d_lead = d_cancellation = 0;
-    d_was_lost = false;
+    d_lead = d_cancellation = d_evidence = 0;
+    d_rows_ahead = 0;
 }
 
-void shadow_control::judge_leader(const levels& now, size_t rows)
+shadow_control::verdict shadow_control::judge(float desired,
+                                              const contender& leader,
+                                              const contender& shadow,
+                                              size_t rows,
+                                              bool gross_only)
 {
-    const double share =
-        std::min(static_cast<double>(rows) / static_cast<double>(youth * d_span), 1.0);
-    d_desired_power += share * (std::pow(now.desired, 2) - d_desired_power);
-    const double error_power = std::pow(now.leader, 2);
-    d_is_lost = 2 * error_power > std::pow(now.desired, 2) &&
-                pause * error_power > d_desired_power;
-    d_was_lost |= d_is_lost;
-}
-
-shadow_control::verdict
-shadow_control::judge(const levels& now, size_t rows, bool gross_only)
-{
-    if (!(now.leader > 0 && now.desired > 0))
+    if (!(leader.level > 0 && desired > 0))
         return verdict::carry_on;
-    judge_leader(now, rows);
-    const float leader = std::log(now.leader);
-    const float cancellation = std::log(now.desired) - leader;
-    if (!d_knows_usual)
-        d_usual = d_best = leader;
-    d_knows_usual = true;
+    check_if_lost(desired, leader.level, rows);
+    bool wanted = errors_have_risen(leader, rows);
+    const bool is_retry = misfit_calls(leader, rows);
+    wanted |= is_retry;
+    const bool may_change = !gross_only || std::log(desired / leader.level) < gross;
 
-    bool wanted = leader > d_usual + alarm || d_usual > d_best + alarm;
-    d_calm_rows += rows;
-    if (std::abs(leader - d_usual) > alarm) {
-        d_calm_rows = 0;
-        d_retry_rows = lifetime * d_span;
-    }
-    // A leader that cancels nothing may be sure of nonsense. It is tried ever more
-    // rarely.
-    bool is_retry = false;
-    if (!has_shadow() && d_calm_rows >= d_retry_rows) {
-        d_retry_rows *= retry_growth;
-        is_retry = cancellation < some;
-        wanted |= is_retry;
-    }
-    d_usual += usual_share * (leader - d_usual);
-    d_best = has_shadow() ? d_usual : std::min(d_best, d_usual);
-    const bool open_to_change = !gross_only || cancellation < gross;
-
-    if (has_shadow() && now.shadow > 0) {
-        const float shadow = std::log(now.shadow);
-        // The lead is averaged over half a filter length, and at least two calls.
-        const float share =
-            std::min(0.5F, 2 * static_cast<float>(rows) / static_cast<float>(d_span));
-        d_lead += share * (leader - shadow - d_lead);
-        d_cancellation += share * (std::log(now.desired) - shadow - d_cancellation);
-        if (d_lead > clear_lead && d_cancellation > some && open_to_change) {
+    if (has_shadow() && shadow.level > 0) {
+        if (shadow_wins(desired, leader, shadow, rows) && may_change) {
             // The old leader stays on for a while, so that a wrong verdict can be undone.
             d_rows_left = youth * d_span;
             d_lead = -d_lead;
-            d_usual = d_best = shadow;
-            d_shadows_usual = leader;
+            d_evidence = 0;
+            d_rows_ahead = 0;
+            d_usual = d_best = std::log(shadow.level);
+            d_shadows_usual = std::log(leader.level);
             d_is_lost = false;
             return verdict::change_places;
         }
-        // A shadow that the new rows have not upset is worth keeping.
-        const bool upset =
-            shadow > std::min(d_shadows_usual + alarm, std::log(now.desired) + some / 2);
-        wanted &= upset && shadow > leader - some;
-        d_shadows_usual =
-            std::isinf(d_shadows_usual)
-                ? shadow
-                : d_shadows_usual + usual_share * (shadow - d_shadows_usual);
+        wanted &= shadow_is_upset(desired, leader, shadow);
     }
-    d_rows_left -= std::min(d_rows_left, rows);
-    const size_t quiet_rows = std::min(d_calm_rows, lifetime * d_span - d_rows_left);
-    if (quiet_rows > patience * d_span && d_rows_left > youth * d_span)
-        d_rows_left = 0;
-    if (!wanted || !open_to_change)
+    age_shadow(rows);
+    if (!wanted || !may_change)
         return verdict::carry_on;
     open();
-    d_shadows_usual = std::log(now.desired);
-    return is_retry ? verdict::try_again : verdict::start_shadow;
+    d_shadows_usual = std::log(desired);
+    return is_retry && d_is_lost ? verdict::try_again : verdict::start_shadow;
+}
+
+void shadow_control::check_if_lost(float desired, float leader, size_t rows)
+{
+    const double share =
+        std::min(static_cast<double>(rows) / static_cast<double>(youth * d_span), 1.0);
+    d_desired_power += share * (std::pow(desired, 2) - d_desired_power);
+    const double error_power = std::pow(leader, 2);
+    d_is_lost =
+        2 * error_power > std::pow(desired, 2) && pause * error_power > d_desired_power;
+}
+
+/// The errors of a leader that is still learning rise with every new kind of input. A
+/// shadow would fit that at once, win, and have lost all that came before.
+bool shadow_control::errors_have_risen(const contender& leader, size_t rows)
+{
+    const float level = std::log(leader.level);
+    if (!d_knows_usual)
+        d_usual = d_best = level;
+    d_knows_usual = true;
+    const bool is_excused = leader.is_learning && !has_shadow();
+    const bool have_risen = level > d_usual + alarm || d_usual > d_best + alarm;
+    if (is_excused && !d_is_lost)
+        d_best = d_usual;
+
+    d_calm_rows = std::abs(level - d_usual) > alarm ? 0 : d_calm_rows + rows;
+    d_usual += usual_share * (level - d_usual);
+    d_best = has_shadow() ? d_usual : std::min(d_best, d_usual);
+    return have_risen && !is_excused;
+}
+
+/// A misfit that no shadow has cured is tried ever more rarely.
+bool shadow_control::misfit_calls(const contender& leader, size_t rows)
+{
+    d_respite_left -= std::min(d_respite_left, rows);
+    if (d_calm_rows == 0)
+        d_respite = d_respite_left = 0;
+    if (has_shadow() || d_respite_left > 0)
+        return false;
+    if (!leader.fit.is_likely() && !d_is_lost)
+        d_respite = 0;
+    // Paths that turn a whole cycle within the window show no misfit.
+    const bool is_stuck = d_is_lost && d_calm_rows > lifetime * d_span;
+    if (!is_stuck && (!leader.fit.is_certain() || leader.is_learning))
+        return false;
+    d_respite_left = d_respite = std::max(respite_growth * d_respite, lifetime * d_span);
+    return true;
+}
+
+bool shadow_control::shadow_wins(float desired,
+                                 const contender& leader,
+                                 const contender& shadow,
+                                 size_t rows)
+{
+    // A clear lead is averaged over half a filter length, and at least two calls.
+    const float lead = std::log(leader.level / shadow.level);
+    const float share =
+        std::min(0.5F, 2 * static_cast<float>(rows) / static_cast<float>(d_span));
+    d_lead += share * (lead - d_lead);
+    d_cancellation += share * (std::log(desired / shadow.level) - d_cancellation);
+    d_evidence = std::max(
+        d_evidence + static_cast<float>(std::min(rows, noise_rows)) * lead, 0.0F);
+    // For a syllable or so, a short memory can fit another talker.
+    d_rows_ahead = d_evidence > 0 ? d_rows_ahead + rows : 0;
+    return (d_lead > clear_lead && d_cancellation > some) ||
+           (d_evidence > enough_evidence && d_rows_ahead > youth * d_span &&
+            leader.fit.is_likely() && !shadow.fit.is_likely());
+}
+
+/// A shadow that the new rows have not upset is worth keeping.
+bool shadow_control::shadow_is_upset(float desired,
+                                     const contender& leader,
+                                     const contender& shadow)
+{
+    const float level = std::log(shadow.level);
+    const float usual = d_shadows_usual;
+    d_shadows_usual = std::isinf(usual) ? level : usual + usual_share * (level - usual);
+    return !shadow.is_learning &&
+           level > std::min(usual + alarm, std::log(desired) + some / 2) &&
+           level > std::log(leader.level) - some;
+}
+
+/// A shadow ends early once the leader's errors have been steady for a third of its life.
+void shadow_control::age_shadow(size_t rows)
+{
+    const size_t life = lifetime * d_span;
+    d_rows_left -= std::min(d_rows_left, rows);
+    if (std::min(d_calm_rows, life - d_rows_left) > life / 3 &&
+        d_rows_left > youth * d_span)
+        d_rows_left = 0;
 }
 
 } // namespace gr::sparsetap::kernel

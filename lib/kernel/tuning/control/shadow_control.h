@@ -1,22 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <cstddef>
+#include "misfit.h"
 
 namespace gr::sparsetap::kernel {
 
 /// Tells a new channel from new interference.
 ///
-/// Both make the errors rise, and the leader takes both for noise. So a shadow starts
-/// afresh beside it, and leads if it predicts clearly better.
+/// Both make the errors rise, and a leader with a long memory is slow to learn either.
+/// So a shadow starts afresh beside it, and leads if it predicts better.
 class shadow_control
 {
 public:
-    /// Of the same recent rows.
-    struct levels {
-        float desired;
-        float leader;
-        float shadow; ///< only while there is one
+    struct contender {
+        float level; ///< of its errors in the last rows
+        misfit fit;
+        bool is_learning;
     };
     enum class verdict {
         carry_on,
@@ -30,15 +29,16 @@ public:
     bool has_shadow() const { return d_rows_left > 0; }
     /// Whether the shadow is still converging, so that a verdict may come soon.
     bool is_young() const;
-
     /// Whether the leader cancels next to nothing of a stream that is not in a pause.
     bool leader_is_lost() const { return d_is_lost; }
-    /// Whether it has been so since the shadow started.
-    bool leader_was_lost() const { return d_was_lost; }
 
-    /// `rows` have passed since the last call. With `gross_only`, a leader that still
-    /// cancels most of the desired stream is left alone.
-    verdict judge(const levels& now, size_t rows, bool gross_only);
+    /// `desired` is the level of that stream, and `rows` have passed since the last call.
+    /// With `gross_only`, a leader that still cancels most of it is left alone.
+    verdict judge(float desired,
+                  const contender& leader,
+                  const contender& shadow,
+                  size_t rows,
+                  bool gross_only);
 
     /// Notes that a shadow has started.
     void open();
@@ -47,20 +47,30 @@ public:
 private:
     size_t d_span;
     size_t d_rows_left = 0;
-    size_t d_calm_rows = 0; ///< since the errors last changed
-    size_t d_retry_rows;
+    size_t d_calm_rows = 0; ///< since the leader's errors last changed
+    size_t d_respite = 0;   ///< for a leader whose misfit has started a shadow
+    size_t d_respite_left = 0;
+    size_t d_rows_ahead = 0; ///< since the evidence was last against the shadow
     double d_desired_power = 0;
     bool d_is_lost = false;
-    bool d_was_lost = false;
     // Logarithms of levels and of their ratios.
     bool d_knows_usual = false;
     float d_usual = 0;
-    float d_best = 0; ///< the lowest that d_usual has been since the last contest
+    float d_best = 0; ///< the lowest that d_usual has been since the last shadow
     float d_shadows_usual = 0;
     float d_lead = 0;
-    float d_cancellation = 0;
+    float d_cancellation = 0; ///< by the shadow
+    float d_evidence = 0;     ///< for the shadow
 
-    void judge_leader(const levels& now, size_t rows);
+    void check_if_lost(float desired, float leader, size_t rows);
+    bool errors_have_risen(const contender& leader, size_t rows);
+    bool misfit_calls(const contender& leader, size_t rows);
+    bool shadow_wins(float desired,
+                     const contender& leader,
+                     const contender& shadow,
+                     size_t rows);
+    bool shadow_is_upset(float desired, const contender& leader, const contender& shadow);
+    void age_shadow(size_t rows);
 };
 
 } // namespace gr::sparsetap::kernel

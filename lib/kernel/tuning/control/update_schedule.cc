@@ -31,6 +31,7 @@ constexpr double most_overfit = 1.4;
 constexpr double enough_rows = 100;
 /// Three times the power, which 32 errors rarely reach by chance.
 constexpr float unexpected = 1.7F;
+constexpr double uneventful_lengths = 32;
 /// Watches that the test for a smaller shift averages.
 constexpr double drift_watches = 8;
 /// One in so many is seen, or one per so many samples of memory if that is rarer.
@@ -41,13 +42,6 @@ constexpr double most_windows = 32;
 constexpr double ample_lengths = 64;
 constexpr double ample_long_lengths = 16;
 constexpr double ample_samples = 32768;
-/// After this many calm filter lengths, errors whose RMS is within this factor are usual.
-constexpr double uneventful_lengths = 32;
-constexpr float usual = 1.35F;
-constexpr double recent_glances = 16;
-constexpr double long_glances = 1024;
-/// In standard deviations: a false alarm in millions of glances.
-constexpr double small_rise = 5.5;
 
 /// Loops on so few rows spend much of their time on what does not fill a vector.
 size_t in_whole_vectors(size_t rows)
@@ -88,7 +82,7 @@ void update_schedule::restart(size_t elapsed, size_t wait)
     d_seen = 0;
     d_soonest = d_least;
     d_interval = d_fixed.value_or(std::max(d_least, std::min(wait, d_window)));
-    d_calm = d_drift = d_glances = d_expected = 0;
+    d_calm = d_drift = d_expected = 0;
 }
 
 void update_schedule::watch(float level, size_t rows)
@@ -109,27 +103,16 @@ void update_schedule::watch(float level, size_t rows)
         alert();
 }
 
-bool update_schedule::glance(float rms, size_t rows)
+bool update_schedule::is_uneventful(float rms) const
 {
-    if (!(d_calm > uneventful_lengths * static_cast<double>(d_num_taps) &&
-          rms < usual * d_expected && rms * unexpected > d_expected))
-        return false;
-    // Many glances together show a rise that a watch would miss.
-    d_glances = std::min(d_glances + 1, long_glances);
-    d_recent_rms += (rms - d_recent_rms) / std::min(d_glances, recent_glances);
-    d_long_rms += (rms - d_long_rms) / d_glances;
-    const double variance =
-        1 / (2 * parts(d_complex) * (2 * recent_glances - 1) * static_cast<double>(rows));
-    if (d_recent_rms > d_long_rms * (1 + small_rise * std::sqrt(variance)))
-        alert();
-    return true;
+    return is_calm_for(uneventful_lengths * static_cast<double>(d_num_taps)) &&
+           rms < std::sqrt(unexpected) * d_expected && rms * unexpected > d_expected;
 }
 
 void update_schedule::alert()
 {
     d_interval = std::min(d_interval, std::max(d_elapsed, d_soonest));
     d_calm = -static_cast<double>(d_interval);
-    d_glances = 0;
 }
 
 void update_schedule::pause()
@@ -156,6 +139,9 @@ void update_schedule::updated_lightly(double age)
 void update_schedule::updated(const outcome& update)
 {
     d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);
+    // While something is left to learn, no window is skipped.
+    if (update.misfits)
+        d_calm = std::min(d_calm, static_cast<double>(d_window));
     d_seen += d_elapsed;
     d_elapsed = 0;
     // With F taps fitted to n rows, the next errors will be n / (n - F) times as large.

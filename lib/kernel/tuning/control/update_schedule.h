@@ -40,6 +40,7 @@ public:
         double fitted;       ///< taps, each counted as far as it was free
         double rows_per_tap; ///< in memory; 0 if every row must be seen
         bool is_moving;
+        bool misfits;
         size_t affordable;  ///< the shortest interval that the budget allows
         bool may_overspend; ///< if errors are not as expected
     };
@@ -49,9 +50,8 @@ public:
     bool is_calm_for(double samples) const { return d_calm > samples; }
     /// Whether motion has made the updates more frequent than converging would.
     bool is_hurried() const { return d_interval < d_least; }
-    /// Takes the RMS of the last `rows` errors. True if they and all for long are as
-    /// expected.
-    bool glance(float rms, size_t rows);
+    /// Whether errors of this RMS are as expected, as all have been for long.
+    bool is_uneventful(float rms) const;
     /// After an update that has not measured the errors.
     void updated_lightly(double age);
     void updated(const outcome& update);
@@ -72,9 +72,6 @@ private:
     float d_expected = 0;
     size_t d_expected_rows = 0;
     double d_drift = 0; ///< the recent mean of log(level / expected)
-    double d_glances = 0;
-    double d_recent_rms = 0;
-    double d_long_rms = 0;
 
     void alert();
     size_t soonest_after(const outcome& update) const;

@@ -9,9 +9,6 @@ namespace {
 
 /// The least gain that is worth the work.
 constexpr double least_gain = 2;
-/// Errors that are still the echo itself have the colour of its paths, and a handful of
-/// paths gives less gain than this.
-constexpr double least_early_gain = 8;
 /// Raw errors let through, as a share of the whitened power. What looks like an
 /// interferer may be signal that is not learnt yet, and must stay visible.
 constexpr double leak = 0.2;
@@ -19,26 +16,30 @@ constexpr double leak = 0.2;
 } // namespace
 
 noise_whitener::noise_whitener(bool complex, const simd::backend& backend)
-    : d_backend(backend), d_taps(max_order + 1, complex)
+    : d_backend(&backend), d_taps(max_order + 1, complex)
 {
 }
 
-void noise_whitener::spare(simd::const_planes input,
-                           size_t count,
-                           bool is_early,
-                           simd::planes scratch)
+void noise_whitener::spare(simd::const_planes input, size_t count, simd::planes scratch)
 {
     if (d_order == 0)
         return;
     apply(input, count, scratch);
     if (simd::energy(scratch, count) <
-        (is_early ? least_early_gain : least_gain) * d_error_share *
-            simd::energy(input + max_order, count - max_order))
+        least_gain * d_error_share * simd::energy(input + max_order, count - max_order))
         d_order = 0;
 }
 
-/// Takes the order of least description length.
 void noise_whitener::design(simd::const_planes errors, size_t count)
+{
+    fit(errors, count, least_gain, leak);
+}
+
+/// Takes the order of least description length.
+void noise_whitener::fit(simd::const_planes errors,
+                         size_t count,
+                         double worthwhile_gain,
+                         double leaked)
 {
     d_order = 0;
     if (count <= max_order)
@@ -50,7 +51,7 @@ void noise_whitener::design(simd::const_planes errors, size_t count)
     const auto values = static_cast<double>(count);
     const double length_per_order = std::log(values) / values;
     auto best = predictor;
-    double least = -std::log(least_gain);
+    double least = -std::log(worthwhile_gain);
     while (predictor.raise_order()) {
         const double length = std::log(predictor.error_share()) +
                               static_cast<double>(predictor.order()) * length_per_order;
@@ -61,7 +62,7 @@ void noise_whitener::design(simd::const_planes errors, size_t count)
     }
 
     d_order = best.order();
-    const double depth = 1 - std::sqrt(leak * best.error_share());
+    const double depth = 1 - std::sqrt(leaked * best.error_share());
     for (size_t lag = 0; lag <= max_order; lag++)
         simd::store(d_taps.values.view(),
                     max_order - lag,
@@ -79,7 +80,7 @@ void noise_whitener::apply(simd::const_planes values,
         return;
     }
     simd::zero(out, max_order);
-    d_backend.filter(d_taps, values, count - max_order, out + max_order);
+    d_backend->filter(d_taps, values, count - max_order, out + max_order);
 }
 
 } // namespace gr::sparsetap::kernel

@@ -17,9 +17,13 @@ public:
 
     /// Fits the filter to errors of about unit size.
     void design(simd::const_planes errors, size_t count);
+    /// Fits it to make their spectrum as flat as it can.
+    void design_flat(simd::const_planes values, size_t count)
+    {
+        fit(values, count, 1, 0);
+    }
     /// Switches it off unless it takes clearly more from the errors than from this input.
-    void
-    spare(simd::const_planes input, size_t count, bool is_early, simd::planes scratch);
+    void spare(simd::const_planes input, size_t count, simd::planes scratch);
 
     void switch_off() { d_order = 0; }
     /// Zero while it is off.
@@ -29,11 +33,13 @@ public:
     void apply(simd::const_planes values, size_t count, simd::planes out) const;
 
 private:
-    const simd::backend& d_backend;
+    const simd::backend* d_backend;
     simd::sparse_vector d_taps;
     size_t d_order = 0;
-
     double d_error_share = 1; ///< that is left
+
+    void
+    fit(simd::const_planes errors, size_t count, double worthwhile_gain, double leaked);
 };
 
 } // namespace gr::sparsetap::kernel

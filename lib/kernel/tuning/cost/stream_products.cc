@@ -203,6 +203,26 @@ public:
         });
     }
 
+    blurred_energy correlation_energy(simd::const_planes c, row_range rows) override
+    {
+        double energy = 0;
+        correlate(c, rows, [&](size_t s) {
+            if (s < d_num_inputs) {
+                d_fft.inverse(d_product);
+                energy += d_fft.energy(0, d_num_taps);
+            }
+        });
+        // The scatter of a periodogram alone doubles its mean square.
+        float* powers = as_floats(d_product.data());
+        std::fill_n(powers, bins(), 0.0F);
+        for (size_t s = 0; s < d_num_inputs; s++)
+            spectra::add_power(d_streams[s].spectrum.data(), 1, bins(), powers);
+        const double mean = simd::sum(powers, bins()) / static_cast<double>(bins());
+        const double mean_square =
+            simd::energy(powers, bins()) / static_cast<double>(bins());
+        return { energy, mean_square / (mean * mean) - 1 };
+    }
+
     void keep_gradient(row_range rows, simd::const_planes c, past_cost& past) override
     {
         correlate(c, rows, [&](size_t s) {

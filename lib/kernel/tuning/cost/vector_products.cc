@@ -81,6 +81,12 @@ public:
         lags.re[0] = static_cast<float>(information) + past.curvature[0];
     }
 
+    blurred_energy correlation_energy(simd::const_planes c, row_range rows) override
+    {
+        correlate(c, rows, d_per_tap.view());
+        return { simd::energy(d_per_tap.view(), d_num_taps), 1 };
+    }
+
     void keep_gradient(row_range rows, simd::const_planes c, past_cost& past) override
     {
         correlate(c, rows, d_per_tap.view());

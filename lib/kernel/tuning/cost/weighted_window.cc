@@ -8,8 +8,10 @@ namespace {
 
 /// The rounding of a product by FFT, relative to its size.
 constexpr float precision = 1e-6F;
-/// 60 dB down, where the metric ends.
+/// A desired stream this far below the estimate is silent.
 constexpr float faint = 1e-3F;
+/// Of the errors' power. The misfit is too rough a measure to vouch for more.
+constexpr double least_noise_share = 0.1;
 /// Rows; a signal that passes through zero takes fewer.
 constexpr size_t least_silence = 8;
 /// Keeps the reciprocal of any noise within range.
@@ -59,7 +61,8 @@ weighted_window::weighted_window(const filter_shape& shape,
       d_residual_sizes(d_rows),
       d_innovation_sizes(d_rows),
       d_counts(d_rows),
-      d_weights(d_rows)
+      d_weights(d_rows),
+      d_aged_weights(d_rows)
 {
 }
 
@@ -92,18 +95,14 @@ bool weighted_window::load(const slab_window& slabs,
     simd::modulus(d_errors.view(), 1, d_rows, d_residual_sizes.data());
     d_noise = d_slab_weights.weigh(sizes, weights + skipped);
 
-    // Faint errors owe their colour to bands that are too weak to learn quickly, and
-    // whitening would hide those for good.
     d_whitener.switch_off();
-    if (d_shape.is_stream() && d_noise > faint * sizes.desired) {
+    if (d_shape.is_stream()) {
         const simd::planes scaled = d_scratch.view();
         simd::multiply(d_errors.view() + skipped, 1, weights + skipped, count, scaled);
         d_whitener.design(scaled, count);
         for (size_t s = 0; s < d_shape.num_inputs; s++)
-            d_whitener.spare(slabs.row(first, s) + (skipped + d_shape.num_taps / 2),
-                             count,
-                             found.are_early,
-                             scaled);
+            d_whitener.spare(
+                slabs.row(first, s) + (skipped + d_shape.num_taps / 2), count, scaled);
         if (d_whitener.order() > 0)
             weigh_whitened(found, sizes);
     }
@@ -157,7 +156,10 @@ void weighted_window::weigh_whitened(const errors& found,
     };
     whiten(found.innovations, d_innovation_sizes);
     whiten(found.residuals, d_residual_sizes);
-    d_slab_weights.weigh(sizes, d_weights.data() + (d_rows - sizes.count));
+    const simd::planes weights{ d_weights.data() + (d_rows - sizes.count) };
+    d_slab_weights.weigh(sizes, weights.re);
+    const double noise_share = std::max(1 - found.misfit_share, least_noise_share);
+    simd::scale(1 / std::sqrt(noise_share), weights, sizes.count, weights);
 }
 
 score_test weighted_window::score_along(const simd::sparse_vector& change,
@@ -181,8 +183,9 @@ information weighted_window::age(const float* ageing)
     const simd::planes weights{ d_weights.data() };
     simd::multiply(weights, 1, ageing, d_rows, weights);
     simd::multiply(d_errors.view(), 1, ageing, d_rows, d_errors.view());
-    information known = sum_rows<2>(
-        weights.re, d_products->row_power(), { d_rows - d_live, d_live }, d_rows - 1);
+    std::copy_n(weights.re, d_rows, d_aged_weights.data());
+    information known =
+        sum_rows<2>(weights.re, d_products->row_power(), live(), d_rows - 1);
     known.amount *= double{ d_rms } * d_rms;
     return known;
 }
@@ -202,7 +205,7 @@ void weighted_window::derivatives(const past_cost& past,
                                   simd::planes lags)
 {
     d_products->gradient(d_errors.view(), past, gradient);
-    d_products->correlation({ d_rows - d_live, d_live }, share, past, lags);
+    d_products->correlation(live(), share, past, lags);
 }
 
 void weighted_window::follow(const simd::sparse_vector& step,
@@ -228,6 +231,14 @@ weighted_window::retire(row_range rows, simd::const_planes residuals, past_cost&
     d_products->keep_curvature(rows, known.amount, past);
     known.amount /= d_unit * d_unit;
     return known;
+}
+
+simd::planes weighted_window::standardise(simd::const_planes residuals)
+{
+    const simd::planes errors = d_errors.view();
+    d_whitener.apply(residuals, d_rows, errors);
+    simd::multiply(errors, 1, d_aged_weights.data(), d_rows, errors);
+    return errors;
 }
 
 } // namespace gr::sparsetap::kernel

@@ -38,14 +38,18 @@ public:
         simd::const_planes residuals;   ///< under the present taps
         simd::const_planes innovations; ///< before learning; zero if the row is void
         simd::const_planes taps;
-        float gain;     ///< by which the desired stream was divided
-        bool are_early; ///< the taps have not had the time to converge
+        float gain;          ///< by which the desired stream was divided
+        double misfit_share; ///< of their power, which is no noise
     };
 
     /// Takes the rows that end at item `end`, and weighs the newest `live` of them by
     /// their noise. Returns false if they hold no input.
     bool load(const slab_window& slabs, int64_t end, size_t live, const errors& found);
 
+    row_range live() const { return { d_rows - d_live, d_live }; }
+    const noise_whitener& whitener() const { return d_whitener; }
+    /// The size of a lone tap whose echo would be as strong as the errors.
+    float tap_like_errors() const { return d_noise / d_rms; }
     /// The RMS of the noise if it is white, else 0.
     float white_noise() const { return d_whitener.order() > 0 ? 0 : d_noise; }
 
@@ -74,6 +78,9 @@ public:
     /// Moves `rows` into the past. Returns what they knew.
     information retire(row_range rows, simd::const_planes residuals, past_cost& past);
 
+    /// The residuals, whitened, aged and in units of their noise.
+    simd::planes standardise(simd::const_planes residuals);
+
 private:
     filter_shape d_shape;
     size_t d_window;
@@ -92,6 +99,7 @@ private:
     simd::float_buffer d_innovation_sizes;
     simd::float_buffer d_counts; ///< 0 if the row has no error, else 1
     simd::float_buffer d_weights;
+    simd::float_buffer d_aged_weights; ///< as they were before `pose`
 
     void find_void_rows(simd::const_planes desired,
                         simd::const_planes innovations,

@@ -93,6 +93,13 @@ public:
                              const past_cost& past,
                              simd::planes lags) = 0;
 
+    struct blurred_energy {
+        double energy;
+        double blur; ///< so many neighbouring taps are alike
+    };
+    /// Of X^H c over `rows`, distortion terms aside.
+    virtual blurred_energy correlation_energy(simd::const_planes c, row_range rows) = 0;
+
     /// Adds X^H c over `rows` to the past's gradient.
     virtual void keep_gradient(row_range rows, simd::const_planes c, past_cost& past) = 0;
     /// Adds `information` to the past's diagonal, with the correlation of `rows`.

@@ -11,8 +11,6 @@ namespace {
 /// underrates the gain in directions that the input has only just reached.
 constexpr double tolerance = 0.005;
 constexpr size_t max_steps = 16;
-/// With fewer rows than taps the metric is wrong, and the fit is soon replaced anyway.
-constexpr size_t max_early_steps = 4;
 constexpr size_t max_rounds = 3;
 
 /// Takes a share of the step, but all the way to zero for a tap that is off.
@@ -153,8 +151,7 @@ void descent::approach_slabs(const problem& posed)
     const simd::planes heading = d_heading.view();
     const double enough = tolerance * static_cast<double>(d_direction.nonzeros);
     double previous = 0;
-    const size_t steps = posed.few_rows ? max_early_steps : max_steps;
-    for (size_t step = 0; step < steps; step++) {
+    for (size_t step = 0; step < max_steps; step++) {
         find_slope();
         simd::multiply(slope, 1, d_list.free.data(), count, slope);
         d_metric.apply(slope, correction);

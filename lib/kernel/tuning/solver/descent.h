@@ -18,7 +18,6 @@ public:
         double window_share; ///< of the information
         double rows;         ///< in window and past together
         double unit;
-        bool few_rows; ///< fewer have been seen than there are taps
     };
 
     /// Returns the step from `taps`, in `unit`, and renews their `priors`. The step is
