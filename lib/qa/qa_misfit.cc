@@ -6,9 +6,9 @@
 namespace gr::sparsetap::qa {
 namespace {
 
-constexpr size_t num_taps = 64;
-constexpr size_t rows = 256;
-constexpr size_t length = rows + 2 * num_taps;
+/// In filter lengths: a window of four, and the samples that its first rows look back on.
+constexpr size_t lengths = 6;
+constexpr size_t length = lengths * 64;
 
 enum class kind { white, coloured, bursts, impulses, tone };
 
@@ -47,24 +47,46 @@ kernel::misfit misfit_of(const std::vector<wide>& x,
                          bool is_complex,
                          const simd::backend& backend)
 {
+    const size_t count = x.size();
+    const size_t num_taps = count / lengths;
+    const size_t rows = 4 * num_taps;
     const kernel::filter_shape shape{ num_taps, is_complex, input_kind::stream };
     kernel::weighted_window window(shape, backend, rows);
     kernel::slab_window slabs(shape, backend, window.rows());
     const auto samples = interleaved(x, is_complex);
     const auto desired = interleaved(errors, is_complex);
-    const std::vector<float> ones(length, 1);
-    const float* input = samples.data();
-    slabs.push({ &input, desired.data(), ones.data(), length, true });
+    const std::vector<float> ones(count, 1);
+    for (size_t n = 0; n < count; n += 64) {
+        const float* input = &samples[n * shape.floats_per_value()];
+        slabs.push(
+            { &input, &desired[n * shape.floats_per_value()], ones.data(), 64, true });
+    }
 
-    const auto first = static_cast<int64_t>(length - window.rows());
+    const auto first = static_cast<int64_t>(count - window.rows());
     const simd::const_planes residuals = slabs.desired(first);
     const simd::plane_buffer taps(num_taps, is_complex);
     CPPUNIT_ASSERT(
-        window.load(slabs, length, rows, { residuals, residuals, taps.view(), 1, 0 }));
+        window.load(slabs, count, rows, { residuals, residuals, taps.view(), 1, 0 }));
     window.age(ones.data());
     simd::plane_buffer scratch(window.rows(), is_complex);
     return kernel::misfit_meter(shape, backend)
         .measure(window, slabs.row(first, 0), residuals, scratch.view());
+}
+
+/// Noise behind a steep low-pass, which no short predictor makes flat.
+std::vector<wide> band_limited(std::mt19937& random, size_t count, bool is_complex)
+{
+    constexpr size_t half = 100;
+    const auto white = random_values(random, count + 2 * half, is_complex);
+    std::vector<wide> values(count);
+    for (size_t k = 0; k < 2 * half; k++) {
+        const double time = M_PI * (static_cast<double>(k) - half + 0.5);
+        const double tap =
+            std::sin(0.8 * time) / time * (0.54 + 0.46 * std::cos(time / half));
+        for (size_t n = 0; n < count; n++)
+            values[n] += tap * white[n + k];
+    }
+    return values;
 }
 
 } // namespace
@@ -91,9 +113,25 @@ QA_TEST(misfit, noise_of_any_kind_rarely_passes_for_it)
                 }
             }
         }
-        std::printf("FA %g %g of %g\n", likely, certain, draws);
-        CHECK_AT_MOST(0.01, likely / draws, name);
-        CHECK_AT_MOST(0.002, certain / draws, name);
+        CHECK_AT_MOST(0.005, likely / draws, name);
+        CHECK_AT_MOST(0.001, certain / draws, name);
+    });
+}
+
+QA_TEST(misfit, nor_does_noise_that_has_passed_the_same_filter_as_the_input)
+{
+    for_each_backend([](const simd::backend& backend, bool is_complex, const auto& name) {
+        std::mt19937 random(3);
+        constexpr size_t draws = 10;
+        double z = 0;
+        for (size_t i = 0; i < draws; i++) {
+            const auto x = band_limited(random, lengths * 768, is_complex);
+            z += misfit_of(
+                     x, band_limited(random, x.size(), is_complex), is_complex, backend)
+                     .z /
+                 draws;
+        }
+        CHECK_AT_MOST(1.5, std::abs(z), name);
     });
 }
 

@@ -94,6 +94,12 @@ class Trackers(unittest.TestCase):
             kernel.process(scene.x, scene.noise)
             self.assertLess(abs(kernel.carrier_offset()), 1e-4)
 
+    def test_a_jump_of_the_phase_is_not_taken_for_an_offset(self):
+        for seed in range(20):
+            scene = make_scene(seed, num_taps=64, snr_db=50, length=4000)
+            scene.echo[3000:] *= 3 * np.exp(1j * (1 + seed / 5))
+            self.assertLess(scene.excess(scene.run(track_carrier=True), 3200), -45, seed)
+
     def test_both(self):
         self.check(dc=2 + 1j, cycles=-1e-3)
 

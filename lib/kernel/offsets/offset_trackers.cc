@@ -172,6 +172,10 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
     const double keep = 1 - static_cast<double>(d_block) / loop_gear::max_block;
     d_recent_estimate = keep * d_recent_estimate + std::min(estimate, max_energy);
     d_recent_error = keep * d_recent_error + std::min(error, max_energy);
+    // Once the filter has caught up with a change, the search must not judge a record of
+    // it.
+    if (estimate > locked * locked * error)
+        d_recent_error = std::min(d_recent_error, error);
     // A block without usable samples is a break in the record.
     const bool is_lost = error > 0 && d_recent_estimate <= locked * d_recent_error;
     // Pulled by an estimate that cancelled nothing, the loop may have gone anywhere.

@@ -303,7 +303,7 @@ void channel_fit::measure_misfit(const observations& seen)
 {
     weighted_window& window = d_space->window;
     d_unmeasured_rows += std::min(seen.elapsed, window.window());
-    if (d_unmeasured_rows * 2 * window_parts < window.window())
+    if (d_unmeasured_rows * misfit_tests < window.window())
         return;
     d_misfit = d_space->meter.measure(window,
                                       seen.slabs.row(seen.last(window.rows()), 0),
@@ -358,8 +358,7 @@ update_schedule::outcome channel_fit::outcome(const observations& seen,
              sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
              d_motion.is_moving(),
              d_misfit.is_certain(),
-             given.affordable,
-             given.may_overspend };
+             given.allowed };
 }
 
 /// Moves at least the rows before item `due` into the past.

@@ -27,8 +27,7 @@ public:
 
     struct terms {
         bool may_move;
-        size_t affordable;  ///< see `update_schedule::outcome`
-        bool may_overspend; ///< the same
+        update_schedule::allowance allowed;
     };
     /// Learns from the whole window, and tells `schedule` how that went.
     void

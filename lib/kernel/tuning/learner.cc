@@ -200,14 +200,16 @@ channel_fit::terms learner::charge_update(role now)
     const bool is_young =
         d_is_restarted && !d_fit.has_seen(restart_lengths) && !has_velocity();
     const bool is_charged = is_young || !is_leading(now);
+    work_budget& budget = d_space->budget;
     if (is_charged && !d_space->given.update_interval)
-        d_space->budget.spend();
+        budget.spend();
 
     const bool is_converging =
         now != role::lost && !d_fit.has_seen(lengths_to_converge, end());
     return { d_fit.can_see_motion() && d_space->max_forgetting() > 0,
-             is_charged ? d_space->budget.least_interval(is_converging) : 0,
-             is_leading(now) && !is_converging };
+             { is_charged ? budget.least_interval(is_converging) : 0,
+               is_leading(now) && !is_converging,
+               !budget.is_short() && (is_leading(now) || d_fit.is_learning()) } };
 }
 
 void learner::pause()

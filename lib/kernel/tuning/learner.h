@@ -41,7 +41,7 @@ public:
     enum class role {
         alone,    ///< a leader without a shadow
         shadowed, ///< a leader with one
-        lost,     ///< the same, and it cancels nothing
+        lost,     ///< a leader that cancels nothing
         shadow,
     };
     void update(role now);

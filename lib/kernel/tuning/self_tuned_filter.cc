@@ -157,10 +157,11 @@ void self_tuned_filter::advance(size_t count)
 
 learner::role self_tuned_filter::leader_role() const
 {
-    if (!d_shadow_control.has_shadow())
-        return learner::role::alone;
-    return d_shadow_control.leader_is_lost() ? learner::role::lost
-                                             : learner::role::shadowed;
+    const bool has_shadow = d_shadow_control.has_shadow();
+    // Paths far below the noise may still be worth following.
+    if (d_shadow_control.leader_is_lost() && (has_shadow || !d_leader.has_velocity()))
+        return learner::role::lost;
+    return has_shadow ? learner::role::shadowed : learner::role::alone;
 }
 
 void self_tuned_filter::watch(size_t passed)
@@ -192,11 +193,12 @@ void self_tuned_filter::watch(size_t passed)
     const shadow_control::contender leader = d_leader.watch(rows, d_leader);
     const auto shadow = d_shadow_control.has_shadow() ? d_shadow.watch(rows, d_leader)
                                                       : shadow_control::contender{};
-    const bool gross_only = d_space->given.max_doppler.has_value();
-    switch (d_shadow_control.judge(level, leader, shadow, unjudged, gross_only)) {
+    const shadow_control::limits limits{ d_space->given.max_doppler.has_value(),
+                                         !d_space->budget.is_short() };
+    switch (d_shadow_control.judge(level, leader, shadow, unjudged, limits)) {
     case shadow_control::verdict::try_again:
-        // This is rare, and with slow updates it would never catch a fast channel.
-        d_space->budget.reset();
+        // With slow updates it would never catch a fast channel.
+        d_space->budget.renew();
         [[fallthrough]];
     case shadow_control::verdict::start_shadow:
         d_shadow.restart(d_end, std::min(passed, 2 * rows));

@@ -9,6 +9,9 @@ namespace gr::sparsetap::kernel {
 /// In filter lengths: three periods of a slow sweep, which shows one band at a time.
 constexpr size_t lengths_to_learn = 48;
 
+/// Per window, at most.
+constexpr size_t misfit_tests = 6;
+
 /// How much of some errors the input could still explain. The rest is noise.
 struct misfit {
     /// In standard deviations of what noise alone gives, whatever its level and colour.

@@ -53,15 +53,20 @@ shadow_control::verdict shadow_control::judge(float desired,
                                               const contender& leader,
                                               const contender& shadow,
                                               size_t rows,
-                                              bool gross_only)
+                                              const limits& limits)
 {
     if (!(leader.level > 0 && desired > 0))
         return verdict::carry_on;
     check_if_lost(desired, leader.level, rows);
-    bool wanted = errors_have_risen(leader, rows);
+    // A shadow that is still learning is upset all the time, so only this can end it.
+    const bool has_leapt =
+        std::log(leader.level) > d_usual + gross && !leader.is_learning;
+    bool wanted = errors_have_risen(leader, rows) &&
+                  (!d_is_lost || limits.can_afford || leader.fit.is_likely());
     const bool is_retry = misfit_calls(leader, rows);
     wanted |= is_retry;
-    const bool may_change = !gross_only || std::log(desired / leader.level) < gross;
+    const bool may_change =
+        !limits.gross_only || std::log(desired / leader.level) < gross;
 
     if (has_shadow() && shadow.level > 0) {
         if (shadow_wins(desired, leader, shadow, rows) && may_change) {
@@ -75,7 +80,8 @@ shadow_control::verdict shadow_control::judge(float desired,
             d_is_lost = false;
             return verdict::change_places;
         }
-        wanted &= shadow_is_upset(desired, leader, shadow);
+        wanted &= shadow_is_upset(desired, leader, shadow) &&
+                  (!shadow.is_learning || has_leapt);
     }
     age_shadow(rows);
     if (!wanted || !may_change)
@@ -160,8 +166,7 @@ bool shadow_control::shadow_is_upset(float desired,
     const float level = std::log(shadow.level);
     const float usual = d_shadows_usual;
     d_shadows_usual = std::isinf(usual) ? level : usual + usual_share * (level - usual);
-    return !shadow.is_learning &&
-           level > std::min(usual + alarm, std::log(desired) + some / 2) &&
+    return level > std::min(usual + alarm, std::log(desired) + some / 2) &&
            level > std::log(leader.level) - some;
 }
 

@@ -17,6 +17,10 @@ public:
         misfit fit;
         bool is_learning;
     };
+    struct limits {
+        bool gross_only; ///< a leader that cancels most of the stream is left alone
+        bool can_afford; ///< a shadow for a leader that is lost and has no misfit
+    };
     enum class verdict {
         carry_on,
         start_shadow,
@@ -33,12 +37,11 @@ public:
     bool leader_is_lost() const { return d_is_lost; }
 
     /// `desired` is the level of that stream, and `rows` have passed since the last call.
-    /// With `gross_only`, a leader that still cancels most of it is left alone.
     verdict judge(float desired,
                   const contender& leader,
                   const contender& shadow,
                   size_t rows,
-                  bool gross_only);
+                  const limits& limits);
 
     /// Notes that a shadow has started.
     void open();

@@ -3,6 +3,7 @@
 
 #include "kernel/support/chance.h"
 #include "kernel/tuning/cost/slab_weights.h"
+#include "misfit.h"
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -141,7 +142,9 @@ void update_schedule::updated(const outcome& update)
     d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);
     // While something is left to learn, no window is skipped.
     if (update.misfits)
-        d_calm = std::min(d_calm, static_cast<double>(d_window));
+        d_calm = std::min(d_calm,
+                          static_cast<double>(
+                              d_window / (update.allowed.may_hurry ? misfit_tests : 1)));
     d_seen += d_elapsed;
     d_elapsed = 0;
     // With F taps fitted to n rows, the next errors will be n / (n - F) times as large.
@@ -154,7 +157,8 @@ void update_schedule::updated(const outcome& update)
     const bool learning = update.before > unexpected * d_expected;
     d_soonest = d_fixed ? d_least : soonest_after(update);
     const auto wanted = learning ? 0 : static_cast<size_t>(latest_after(update));
-    d_interval = d_fixed.value_or(std::max({ d_soonest, update.affordable, wanted }));
+    d_interval =
+        d_fixed.value_or(std::max({ d_soonest, update.allowed.least_interval, wanted }));
 }
 
 size_t update_schedule::soonest_after(const outcome& update) const
@@ -173,7 +177,7 @@ size_t update_schedule::soonest_after(const outcome& update) const
                    0.0 }));
     const auto for_memory = static_cast<size_t>(update.age * least_share);
     return std::max(std::min(std::max({ least, for_dense, for_memory }), d_window),
-                    update.may_overspend ? 0 : update.affordable);
+                    update.allowed.may_overspend ? 0 : update.allowed.least_interval);
 }
 
 double update_schedule::latest_after(const outcome& update) const

@@ -32,6 +32,12 @@ public:
     /// Takes the level of the last `rows` errors, and updates soon if it is unexpected.
     void watch(float level, size_t rows);
 
+    /// What the budget allows.
+    struct allowance {
+        size_t least_interval;
+        bool may_overspend; ///< if errors are not as expected
+        bool may_hurry;     ///< while there is misfit
+    };
     struct outcome {
         float before; ///< the level of the newest `rows` errors, before learning
         float after;
@@ -41,8 +47,7 @@ public:
         double rows_per_tap; ///< in memory; 0 if every row must be seen
         bool is_moving;
         bool misfits;
-        size_t affordable;  ///< the shortest interval that the budget allows
-        bool may_overspend; ///< if errors are not as expected
+        allowance allowed;
     };
     /// Counts from here again, without an update, but does not put the next one off.
     void pause();

@@ -6,9 +6,9 @@
 
 namespace gr::sparsetap::kernel {
 
-/// Bounds the mean cost of starting afresh. The updates of restarted learners draw on a
-/// reserve that the samples fill again, so a lone change is learnt at full speed and
-/// endless ones more slowly.
+/// Bounds the mean cost of starting afresh. The updates of restarted and of lost learners
+/// draw on a reserve that the samples fill again, so a few changes are learnt at full
+/// speed and endless ones more slowly.
 class work_budget
 {
 public:
@@ -21,13 +21,24 @@ public:
 
     void advance(size_t count)
     {
-        d_spent = std::max(d_spent - static_cast<double>(count) / d_period, 0.0);
+        const double paid = static_cast<double>(count) / d_period;
+        d_spent = std::max(d_spent - paid, 0.0);
+        d_until_renewal -= paid;
     }
     /// There is no debt, which would slow the next restarts beyond use.
     void spend() { d_spent = std::min(d_spent + 1, d_reserve); }
-    void reset() { d_spent = 0; }
+    void reset() { d_spent = d_until_renewal = d_renewals = 0; }
+    /// Fills the reserve, but ever more rarely.
+    void renew()
+    {
+        if (d_until_renewal > 0)
+            return;
+        d_spent = 0;
+        d_until_renewal = ++d_renewals * d_reserve;
+    }
 
-    /// Zero for the first half of the reserve, and at its end about what the samples pay
+    bool is_short() const { return 2 * d_spent > d_reserve; }
+    /// Zero until it is short, and at the reserve's end about what the samples pay
     /// for: less for a learner that is still converging, and more for the others.
     size_t least_interval(bool is_urgent) const
     {
@@ -36,13 +47,15 @@ public:
     }
 
 private:
-    /// The reserve is what this many samples pay for, and at least two restarts.
-    static constexpr double reserve_samples = 250000;
-    static constexpr double least_reserve = 150;
+    /// The reserve is what this many samples pay for, and at least five restarts.
+    static constexpr double reserve_samples = 750000;
+    static constexpr double least_reserve = 400;
 
     double d_period; ///< samples that pay for one update
     double d_reserve;
     double d_spent = 0;
+    double d_renewals = 0;
+    double d_until_renewal = 0; ///< in updates paid for
 };
 
 } // namespace gr::sparsetap::kernel

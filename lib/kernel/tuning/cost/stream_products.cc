@@ -220,7 +220,29 @@ public:
         const double mean = simd::sum(powers, bins()) / static_cast<double>(bins());
         const double mean_square =
             simd::energy(powers, bins()) / static_cast<double>(bins());
-        return { energy, mean_square / (mean * mean) - 1 };
+        return { energy / overlap(powers, d_other), mean_square / (mean * mean) - 1 };
+    }
+
+    /// How much more two signals correlate by chance than white ones, since they are
+    /// strong in the same bands. Neighbouring bins are close in frequency in any of the
+    /// orders.
+    double overlap(const float* powers, const simd::spectrum& other) const
+    {
+        // Single bins would take what the two have in common for chance too.
+        constexpr size_t band = 8;
+        const size_t count = bins() / band * band;
+        double shared = 0;
+        for (size_t first = 0; first < count; first += band) {
+            float own = 0;
+            float others = 0;
+            for (size_t k = first; k < first + band; k++) {
+                own += powers[k];
+                others += std::norm(other[k]);
+            }
+            shared += double{ own } * others;
+        }
+        return shared * static_cast<double>(count / band) / simd::sum(powers, count) /
+               simd::energy(as_floats(other.data()), 2 * count);
     }
 
     void keep_gradient(row_range rows, simd::const_planes c, past_cost& past) override

@@ -97,7 +97,7 @@ public:
         double energy;
         double blur; ///< so many neighbouring taps are alike
     };
-    /// Of X^H c over `rows`, distortion terms aside.
+    /// Of X^H c over `rows`, distortion terms aside, and as if X or c were white.
     virtual blurred_energy correlation_energy(simd::const_planes c, row_range rows) = 0;
 
     /// Adds X^H c over `rows` to the past's gradient.
