@@ -50,7 +50,7 @@ void shadow_control::open()
 }
 
 shadow_control::verdict shadow_control::judge(float desired,
-                                              const contender& leader,
+                                              contender leader,
                                               const contender& shadow,
                                               size_t rows,
                                               const limits& limits)
@@ -58,6 +58,8 @@ shadow_control::verdict shadow_control::judge(float desired,
     if (!(leader.level > 0 && desired > 0))
         return verdict::carry_on;
     check_if_lost(desired, leader.level, rows);
+    // New input, such as the jump of a sweep, passes the taps in one filter length.
+    leader.is_learning &= d_lost_rows < 2 * d_span;
     // A shadow that is still learning is upset all the time, so only this can end it.
     const bool has_leapt =
         std::log(leader.level) > d_usual + gross && !leader.is_learning;
@@ -78,6 +80,7 @@ shadow_control::verdict shadow_control::judge(float desired,
             d_usual = d_best = std::log(shadow.level);
             d_shadows_usual = std::log(leader.level);
             d_is_lost = false;
+            d_lost_rows = 0;
             return verdict::change_places;
         }
         wanted &= shadow_is_upset(desired, leader, shadow) &&
@@ -99,6 +102,7 @@ void shadow_control::check_if_lost(float desired, float leader, size_t rows)
     const double error_power = std::pow(leader, 2);
     d_is_lost =
         2 * error_power > std::pow(desired, 2) && pause * error_power > d_desired_power;
+    d_lost_rows = d_is_lost ? d_lost_rows + rows : 0;
 }
 
 /// The errors of a leader that is still learning rise with every new kind of input. A
@@ -153,9 +157,12 @@ bool shadow_control::shadow_wins(float desired,
         d_evidence + static_cast<float>(std::min(rows, noise_rows)) * lead, 0.0F);
     // For a syllable or so, a short memory can fit another talker.
     d_rows_ahead = d_evidence > 0 ? d_rows_ahead + rows : 0;
-    return (d_lead > clear_lead && d_cancellation > some) ||
-           (d_evidence > enough_evidence && d_rows_ahead > youth * d_span &&
-            leader.fit.is_likely() && !shadow.fit.is_likely());
+    const bool fits_better = d_evidence > enough_evidence &&
+                             d_rows_ahead > youth * d_span && leader.fit.is_likely() &&
+                             !shadow.fit.is_likely();
+    // A change of places would hide a rise of both learners' errors.
+    const bool is_steady = std::log(shadow.level) < d_shadows_usual + gross;
+    return (d_lead > clear_lead && d_cancellation > some) || (fits_better && is_steady);
 }
 
 /// A shadow that the new rows have not upset is worth keeping.

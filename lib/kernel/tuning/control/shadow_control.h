@@ -38,7 +38,7 @@ public:
 
     /// `desired` is the level of that stream, and `rows` have passed since the last call.
     verdict judge(float desired,
-                  const contender& leader,
+                  contender leader,
                   const contender& shadow,
                   size_t rows,
                   const limits& limits);
@@ -51,7 +51,8 @@ private:
     size_t d_span;
     size_t d_rows_left = 0;
     size_t d_calm_rows = 0; ///< since the leader's errors last changed
-    size_t d_respite = 0;   ///< for a leader whose misfit has started a shadow
+    size_t d_lost_rows = 0;
+    size_t d_respite = 0; ///< for a leader whose misfit has started a shadow
     size_t d_respite_left = 0;
     size_t d_rows_ahead = 0; ///< since the evidence was last against the shadow
     double d_desired_power = 0;
