@@ -34,6 +34,13 @@ class Paths(unittest.TestCase):
                 scene = moving_scene(seed, doppler, length=40000)
                 self.assertLess(scene.excess(scene.run(), 25000), limit, (doppler, seed))
 
+    def test_motion_is_followed_from_the_second_filter_length(self):
+        early = []
+        for seed in range(5):
+            scene = moving_scene(seed, 2e-4, num_taps=256, length=1024)
+            early.append(scene.excess(scene.run(), 512))
+        self.assertLess(np.median(early), -25, early)
+
     def test_a_long_filter_follows_as_fast_as_a_short_one(self):
         for num_taps, doppler, limit in ((8192, 5e-5, -46), (1024, 2e-4, -40)):
             for seed in SEEDS:

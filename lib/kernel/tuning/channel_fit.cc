@@ -9,8 +9,8 @@ namespace {
 constexpr float max_tap = 1e36F;
 /// Rows leave the window in at most this many parts, since each costs transforms.
 constexpr size_t window_parts = 3;
-/// Of an input that fills two thirds of the band.
-constexpr double wideband_blur = 1.5;
+/// Of an input that fills two thirds of the band, doubled by chance in the first rows.
+constexpr double wideband_blur = 3;
 /// Of its life. A fit on input that shows all bands at once misfits for less than this.
 constexpr double learning_share = 0.3;
 
