@@ -162,7 +162,8 @@ class Probes(Situation):
         for x in (signal.chirp(time, 30, time[-1], 19000, "log"),
                   np.pad(signal.chirp(time, 21000, time[-1], 100), 9000),
                   np.exp(2j * np.pi * 0.4 * (time * 48000 - 30000) ** 2 / 60000)):
-            self.check(self.run_on(x, self.noisy(filtered(x, TAPS)) + 0.3), least_db=33)
+            for _ in range(3):
+                self.check(self.run_on(x, self.noisy(filtered(x, TAPS)) + 0.3), least_db=33)
 
     def test_short_files(self):
         for real in False, True:

@@ -88,17 +88,21 @@ def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool 
         even = fft.ifft(fft.fft(values) * gains)
         return np.asarray(even if alignment.pair.is_complex else even.real)
 
-    # The echoes of the last inputs are cut off, and those of earlier ones are in. Each round
-    # makes up for both with the taps of the round before.
     folded = Folded(evened(x), evened(d), *means)
+    if fade or alignment.pair.period:
+        return folded
+    # The echoes of the last inputs are cut off, and those of earlier ones are in. Each round
+    # makes up for both with the taps of the round before. The first taps come from faded ends,
+    # or they would fit those echoes too.
+    whole, folded = folded, fold(alignment, size, carrier_offset, fade=True)
     length = alignment.num_taps
-    for _ in range(0 if fade or alignment.pair.period else EDGE_ROUNDS):
+    for _ in range(EDGE_ROUNDS):
         taps = learn_from(alignment, folded, {}).taps()
         first, end = (
             _wrapped(signal.oaconvolve(read(range(edge - length, edge))[0] - means[0],
                                        taps)[None, length:], edge, size)[0]
             for edge in (pieces[0].start, pieces[-1].stop))
-        folded = folded._replace(d=evened(d + end - first))
+        folded = whole._replace(d=evened(d + end - first))
     return folded
 
 
