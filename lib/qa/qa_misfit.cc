@@ -7,8 +7,8 @@ namespace gr::sparsetap::qa {
 namespace {
 
 /// In filter lengths: a window of four, and the samples that its first rows look back on.
-constexpr size_t lengths = 6;
-constexpr size_t length = lengths * 64;
+constexpr size_t drawn_lengths = 6;
+constexpr size_t length = drawn_lengths * 64;
 
 enum class kind { white, coloured, bursts, impulses, tone };
 
@@ -48,7 +48,7 @@ kernel::misfit misfit_of(const std::vector<wide>& x,
                          const simd::backend& backend)
 {
     const size_t count = x.size();
-    const size_t num_taps = count / lengths;
+    const size_t num_taps = count / drawn_lengths;
     const size_t rows = 4 * num_taps;
     const kernel::filter_shape shape{ num_taps, is_complex, input_kind::stream };
     kernel::weighted_window window(shape, backend, rows);
@@ -125,7 +125,7 @@ QA_TEST(misfit, nor_does_noise_that_has_passed_the_same_filter_as_the_input)
         constexpr size_t draws = 10;
         double z = 0;
         for (size_t i = 0; i < draws; i++) {
-            const auto x = band_limited(random, lengths * 768, is_complex);
+            const auto x = band_limited(random, drawn_lengths * 768, is_complex);
             z += misfit_of(
                      x, band_limited(random, x.size(), is_complex), is_complex, backend)
                      .z /

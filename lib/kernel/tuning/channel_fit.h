@@ -88,7 +88,7 @@ private:
     int64_t d_updated = 0;
     int64_t d_retired = 0; ///< the first item that is still in the window
 
-    void move_on(size_t elapsed);
+    void move_on(size_t samples);
     void take_new_rows(const observations& seen);
     std::optional<information> weigh_rows(const observations& seen, bool may_move);
     template <class Score>

@@ -141,10 +141,9 @@ void update_schedule::updated(const outcome& update)
 {
     d_calm = std::max(d_calm + static_cast<double>(d_elapsed), 0.0);
     // While something is left to learn, no window is skipped.
+    const size_t per_test = d_window / (update.allowed.may_hurry ? misfit_tests : 1);
     if (update.misfits)
-        d_calm = std::min(d_calm,
-                          static_cast<double>(
-                              d_window / (update.allowed.may_hurry ? misfit_tests : 1)));
+        d_calm = std::min(d_calm, static_cast<double>(per_test));
     d_seen += d_elapsed;
     d_elapsed = 0;
     // With F taps fitted to n rows, the next errors will be n / (n - F) times as large.

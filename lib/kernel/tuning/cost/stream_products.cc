@@ -241,7 +241,8 @@ public:
             }
             shared += double{ own } * others;
         }
-        return shared * static_cast<double>(count / band) / simd::sum(powers, count) /
+        const size_t bands = count / band;
+        return shared * static_cast<double>(bands) / simd::sum(powers, count) /
                simd::energy(as_floats(other.data()), 2 * count);
     }
 
