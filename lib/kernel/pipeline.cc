@@ -52,8 +52,10 @@ pipeline<T>::pipeline(const estimator_config& config,
       d_meter(shape().num_taps),
       d_estimate(shape().max_batch())
 {
-    if (shape().is_stream())
+    if (shape().is_stream()) {
         d_record.emplace(shape());
+        channel_view::plan(shape().num_taps);
+    }
     if (shape().is_stream() && config.track_dc)
         d_input_dc.emplace(shape());
     if (shape().terms_per_input) {

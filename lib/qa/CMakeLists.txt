@@ -8,7 +8,7 @@ endif()
 set(suites allocation backends commands distortion misfit projection recursion streaming
            threads tuning)
 if(NOT KERNELS_ONLY)
-    list(APPEND suites flowgraph)
+    list(APPEND suites fftw flowgraph planner)
 endif()
 
 add_executable(sparsetap-qa EXCLUDE_FROM_ALL main.cc heap_use.cc)

@@ -11,6 +11,7 @@
 
 #include <map>
 #include <mutex>
+#include <optional>
 
 namespace gr::sparsetap::simd {
 namespace {
@@ -26,17 +27,25 @@ auto& planner_mutex()
 #endif
 }
 
-/// Hides what other users of FFTW have measured, so that our plans are always the same.
+/// Hides the settings and measurements of FFTW's other users, so that our plans are
+/// always the same, and gives them back afterwards.
 class clean_planner
 {
 public:
-    clean_planner() : d_lock(planner_mutex()), d_wisdom(fftwf_export_wisdom_to_string())
+    clean_planner() : d_lock(planner_mutex())
     {
+        // Without this, choosing the threads destroys every plan of the process.
+        fftwf_init_threads();
+#ifdef SPARSETAP_HAVE_PLANNER_NTHREADS
+        d_threads = fftwf_planner_nthreads();
+#endif
+        d_wisdom = fftwf_export_wisdom_to_string();
         fftwf_forget_wisdom();
         fftwf_plan_with_nthreads(1);
     }
     ~clean_planner()
     {
+        fftwf_plan_with_nthreads(d_threads);
         fftwf_forget_wisdom();
         if (d_wisdom)
             fftwf_import_wisdom_from_string(d_wisdom);
@@ -47,7 +56,8 @@ public:
 
 private:
     std::lock_guard<std::remove_reference_t<decltype(planner_mutex())>> d_lock;
-    char* d_wisdom;
+    int d_threads = 1;
+    char* d_wisdom = nullptr;
 };
 
 fftwf_complex* as_fftw(void* values) { return static_cast<fftwf_complex*>(values); }
@@ -90,9 +100,18 @@ fft::plans fft::plans_for(size_t size, bool complex)
     static std::mutex mutex;
     // Never destroyed, since a block's thread may outlive the statics.
     static auto& known = *new std::map<std::pair<size_t, bool>, plans>;
-    const std::lock_guard lock(mutex);
-    if (const auto found = known.find({ size, complex }); found != known.end())
-        return found->second;
+    const auto look_up = [&]() -> std::optional<plans> {
+        const std::lock_guard lock(mutex);
+        const auto found = known.find({ size, complex });
+        return found == known.end() ? std::nullopt : std::optional(found->second);
+    };
+    if (const auto found = look_up())
+        return *found;
+
+    // The planner can be busy for seconds, and known plans must not wait with us.
+    const clean_planner planning;
+    if (const auto found = look_up())
+        return *found;
 
     // Buffered plans call malloc each time they run.
     constexpr unsigned flags = FFTW_ESTIMATE | FFTW_DESTROY_INPUT | FFTW_NO_BUFFERING;
@@ -102,14 +121,21 @@ fft::plans fft::plans_for(size_t size, bool complex)
     auto* bins = as_fftw(example_bins.data());
     const int count = static_cast<int>(size);
 
-    const clean_planner planning;
     const plans made =
         complex
             ? plans{ fftwf_plan_dft_1d(count, as_fftw(time), bins, FFTW_FORWARD, flags),
                      fftwf_plan_dft_1d(count, bins, as_fftw(time), FFTW_BACKWARD, flags) }
             : plans{ fftwf_plan_dft_r2c_1d(count, time, bins, flags),
                      fftwf_plan_dft_c2r_1d(count, bins, time, flags) };
+    const std::lock_guard lock(mutex);
     return known[{ size, complex }] = made;
+}
+
+void fft::plan_complex(size_t least, size_t most)
+{
+    for (size_t size = fast_size(least); size <= fast_size(most);
+         size = fast_size(size + 1))
+        plans_for(size, true);
 }
 
 void fft::forward(

@@ -30,6 +30,10 @@ public:
 
     static size_t fast_size(size_t min_size);
 
+    /// After this, complex transforms with a `min_size` in this range are made without
+    /// FFTW's planner, which other blocks can hold for seconds.
+    static void plan_complex(size_t least, size_t most);
+
     size_t size() const { return d_size; }
     spectrum make_spectrum() const
     {

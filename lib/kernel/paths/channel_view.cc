@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel_view.h"
 
+#include "echo_correlator.h"
 #include "kernel/support/hann.h"
 #include "simd/backend.h"
 #include "simd/fft.h"
@@ -52,12 +53,18 @@ double usual_level(std::vector<double> power)
     return 0;
 }
 
+size_t bins_for(size_t num_taps)
+{
+    size_t bins = least_bins;
+    while (bins < num_taps)
+        bins *= 2;
+    return bins;
+}
+
 std::vector<std::complex<float>> response_of(const std::complex<double>* taps,
                                              const excerpt& samples)
 {
-    size_t bins = least_bins;
-    while (bins < samples.num_taps)
-        bins *= 2;
+    const size_t bins = bins_for(samples.num_taps);
     simd::fft transform(bins, true);
     simd::plane_buffer values(samples.num_taps, true);
     for (size_t k = 0; k < samples.num_taps; k++)
@@ -94,6 +101,12 @@ simd::plane_buffer estimate_from(const std::complex<double>* taps,
 }
 
 } // namespace
+
+void channel_view::plan(size_t num_taps)
+{
+    echo_correlator::plan(num_taps, stream_record::max_rows(num_taps));
+    simd::fft::plan_complex(bins_for(num_taps), bins_for(num_taps));
+}
 
 /// Each input's paths are fitted to what the taps of the others leave.
 found_paths channel_view::paths_of_all_inputs() const

@@ -16,6 +16,9 @@ struct channel_view {
     double delay = 0;         ///< the lag of tap 0
     double carrier_phase = 0; ///< which was taken off the samples
 
+    /// Plans every transform that a view can need, so that the stream never has to.
+    static void plan(size_t num_taps);
+
     /// All but the frequency response.
     channel_figures figures() const;
     std::vector<std::complex<float>> frequency_response() const;

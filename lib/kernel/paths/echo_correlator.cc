@@ -59,6 +59,12 @@ echo_correlator::echo_correlator(const excerpt& samples)
         transform_input();
 }
 
+void echo_correlator::plan(size_t num_taps, size_t max_rows)
+{
+    const size_t lags = num_taps + 2 * skirt;
+    simd::fft::plan_complex(1 + lags, (max_rows + stretches - 1) / stretches + lags);
+}
+
 void echo_correlator::prepare(const excerpt& samples)
 {
     // A row is usable if all that the low-pass filter mixes into it is.

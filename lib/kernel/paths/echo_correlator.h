@@ -25,6 +25,9 @@ public:
 
     explicit echo_correlator(const excerpt& samples);
 
+    /// Plans the transforms of all excerpts with up to `max_rows` rows.
+    static void plan(size_t num_taps, size_t max_rows);
+
     /// False if either stream is silent. Nothing else may then be called.
     bool has_signal() const { return d_energy > 0 && d_gain_unit > 0; }
     /// What a gain of 1 at this delay is in the units of the streams.

@@ -15,8 +15,7 @@ size_t lead_for(size_t num_taps) { return num_taps + excerpt::margin; }
 
 size_t depth_for(size_t num_taps)
 {
-    return std::max(most_rows, least_lengths * num_taps) + lead_for(num_taps) +
-           excerpt::margin;
+    return stream_record::max_rows(num_taps) + lead_for(num_taps) + excerpt::margin;
 }
 
 void read(const ring& from, int64_t first, size_t count, simd::planes to)
@@ -37,6 +36,11 @@ stream_record::stream_record(const filter_shape& shape)
 {
     for (size_t s = 0; s < shape.num_inputs; s++)
         d_inputs.emplace_back(depth_for(shape.num_taps), shape.floats_per_value());
+}
+
+size_t stream_record::max_rows(size_t num_taps)
+{
+    return std::max(most_rows, least_lengths * num_taps);
 }
 
 void stream_record::push(const batch& items)

@@ -40,6 +40,9 @@ class stream_record
 public:
     explicit stream_record(const filter_shape& shape);
 
+    /// Of any excerpt.
+    static size_t max_rows(size_t num_taps);
+
     void push(const batch& items);
 
     /// Rows so far are of another channel.
