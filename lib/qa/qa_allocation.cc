@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
 #include "heap_use.h"
+#include "kernel/paths/channel_view.h"
 #include "kernel/paths/stream_record.h"
 #include "scene.h"
 
@@ -138,6 +139,10 @@ QA_TEST(allocation, a_stream_takes_memory_of_order_taps_plus_window)
             const kernel::stream_record samples({ 16384, true, input_kind::stream });
         }).bytes);
     CHECK_AT_MOST(36 * (16384 + 65536), record, "record");
+    // So are the plans of their transforms, which a process makes only once.
+    const auto plan = [] { kernel::channel_view::plan(16384); };
+    CHECK_AT_MOST(36 * (16384 + 65536), heap_use::of(plan).bytes, "plans");
+    CHECK_AT_MOST(0, heap_use::of(plan).bytes, "known plans");
 
     auto config = manual(16384, 8, 0.1);
     config.window = 4096;
