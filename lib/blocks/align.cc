@@ -24,6 +24,12 @@ using event = kernel::aligned_run::event;
 /// Smaller changes of the clock offset are not worth a tag.
 constexpr double least_clock_change = 5e-8;
 
+bool has_ended(buffer_reader& reader)
+{
+    const gr::thread::scoped_lock lock(*reader.mutex());
+    return reader.done() && reader.items_available() == 0;
+}
+
 } // namespace
 
 template <class T>
@@ -39,6 +45,8 @@ struct align<T>::state {
     int64_t max_lag;
     bool tracks_clock;
     double tagged_clock_offset = INFINITY;
+    /// Unknown after a restart amid the padding, which the estimator has then forgotten.
+    std::optional<bool> tagged_padding = false;
     /// What this call may still take of each stream.
     std::array<size_t, 2> offered{};
     /// Counted here, since the scheduler starts again from zero with new buffers.
@@ -91,9 +99,18 @@ double align<T>::clock_offset() const
 }
 
 template <class T>
+bool align<T>::start()
+{
+    if (d_state->tagged_padding == true)
+        d_state->tagged_padding.reset();
+    return true;
+}
+
+template <class T>
 void align<T>::forecast(int, gr_vector_int& required)
 {
-    const kernel::aligner<T>& aligner = d_state->aligner;
+    kernel::aligner<T>& aligner = d_state->aligner;
+    aligner.set_input_ended(has_ended(*detail()->input(input_port)));
     for (unsigned port = 0; port < 2; port++)
         required[port] = aligner.missing(port, 1) > 0;
     // While one stream is awaited the other is taken in, or a source of both would stall.
@@ -137,8 +154,10 @@ int align<T>::work(int noutput_items,
                          wanted - done);
         if (run.count == 0 && taken == 0)
             break;
-        if (run.count > 0 && !run.is_pause)
+        if (run.count > 0 && !run.is_pause) {
             forward_tags(run, done);
+            tag_padding(run.is_padded, done);
+        }
         done += run.count;
         report(run, done);
     }
@@ -189,6 +208,16 @@ void align<T>::forward_tags(const kernel::aligned_run& run, size_t at)
             add_item_tag(port, tag);
         }
     }
+}
+
+template <class T>
+void align<T>::tag_padding(bool is_padded, size_t at)
+{
+    if (std::exchange(d_state->tagged_padding, is_padded) != is_padded)
+        add_item_tag(desired_port,
+                     nitems_written(desired_port) + at,
+                     pmt::intern("input_ended"),
+                     pmt::from_bool(is_padded));
 }
 
 template <class T>

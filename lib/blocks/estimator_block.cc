@@ -84,6 +84,7 @@ struct estimator_block<T>::state {
     std::atomic<bool> with_figures = false;
     pmt::pmt_t bulk_delay_key = pmt::intern("bulk_delay");
     pmt::pmt_t clock_offset_key = pmt::intern("clock_offset");
+    pmt::pmt_t input_ended_key = pmt::intern("input_ended");
     stream_timing timing;
     bool has_warned_of_interval = false;
     /// The taps buffer's limit as the user set it, and as the scheduler left it.
@@ -143,6 +144,7 @@ template <class T>
 bool estimator_block<T>::start()
 {
     d_state->left_limit = max_output_buffer(taps_port);
+    this->set_input_ended(false);
     if (d_state->config.taps_interval == 0 && has_taps_listener() &&
         !std::exchange(d_state->has_warned_of_interval, true))
         d_logger->warn("port taps is connected, but sends nothing: taps_interval (Taps "
@@ -217,6 +219,7 @@ void estimator_block<T>::collect_tags(uint64_t start, uint64_t end, size_t outpu
             tag.offset += start - first + d_state->latency(port);
             if (is_command_key(tag.key) || tag.key == d_state->bulk_delay_key ||
                 tag.key == d_state->clock_offset_key ||
+                tag.key == d_state->input_ended_key ||
                 d_state->radios[port].knows(tag.key))
                 d_state->pending.insert({ tag.offset, { port, tag.key, tag.value } });
             if (port != desired_port)
@@ -248,6 +251,10 @@ void estimator_block<T>::act_on_tags(uint64_t now)
             }
             if (key == d_state->clock_offset_key) {
                 d_state->timing.clock_offset = pmt::to_double(value);
+                continue;
+            }
+            if (key == d_state->input_ended_key) {
+                this->set_input_ended(pmt::to_bool(value));
                 continue;
             }
             const auto event = d_state->radios[port].read(key, value, now);

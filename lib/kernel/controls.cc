@@ -205,6 +205,13 @@ void controls<T>::forget_window()
 }
 
 template <class T>
+void controls<T>::set_input_ended(bool ended)
+{
+    const auto turn = take_turn();
+    d_pipeline->set_input_ended(ended);
+}
+
+template <class T>
 void controls<T>::set_adapt(bool adapt)
 {
     apply(only<T>(&command<T>::adapt, adapt));

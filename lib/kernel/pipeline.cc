@@ -7,6 +7,7 @@
 #include "simd/denormals.h"
 
 #include <stdexcept>
+#include <utility>
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -75,8 +76,8 @@ size_t pipeline<T>::batch_size(size_t available, bool wants_taps) const
                                    d_distortion ? d_distortion->room() : SIZE_MAX });
     if (wants_taps && d_trackers.is_rotating())
         return 1;
-    return wants_taps && d_adapting ? std::min(size, d_filter->items_until_update())
-                                    : size;
+    const bool taps_change = wants_taps && d_adapting && !d_input_ended;
+    return taps_change ? std::min(size, d_filter->items_until_update()) : size;
 }
 
 template <class T>
@@ -123,7 +124,7 @@ void pipeline<T>::process_batch(
     batch items = d_screen.pass(delayed.data(),
                                 as_floats(d_desired_delay.pass(desired, count)),
                                 count,
-                                d_adapting);
+                                d_adapting && !d_input_ended);
     const float* received = items.desired;
     T* estimate = d_estimate.data();
 
@@ -153,6 +154,8 @@ void pipeline<T>::process_batch(
         for (size_t i = 0; i < count; i++)
             if (d_screen.desired_lost(i))
                 error[i] = 0;
+    if (d_input_ended)
+        return;
     const bool collapsed =
         d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
     if (d_record && (retuned || (collapsed && d_adapting && !d_filter->channel_age())))
@@ -209,6 +212,14 @@ void pipeline<T>::forget_window()
     d_screen.mark_gap();
     if (d_record)
         d_record->mark_gap();
+}
+
+template <class T>
+void pipeline<T>::set_input_ended(bool ended)
+{
+    // If the input goes on, the padding is a gap in it.
+    if (std::exchange(d_input_ended, ended) && !ended)
+        forget_window();
 }
 
 template <class T>

@@ -33,6 +33,7 @@ public:
                  T* taps);
     void apply(const command<T>& changes);
     void forget_window();
+    void set_input_ended(bool ended);
 
     const filter_shape& shape() const { return d_filter->shape(); }
     bool adapting() const { return d_adapting; }
@@ -57,6 +58,7 @@ private:
     std::vector<T> d_estimate;
     mutable std::vector<T> d_all_taps; ///< scratch, if there are distortion terms
     bool d_adapting = true;
+    bool d_input_ended = false;
 
     void process_batch(
         const T* const* inputs, size_t first, const T* desired, T* error, size_t count);

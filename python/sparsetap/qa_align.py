@@ -124,5 +124,49 @@ class AlignBlock(unittest.TestCase):
         np.testing.assert_array_equal(graph.output(1), scene.noise.astype("F"))
 
 
+class EndOfStream(unittest.TestCase):
+    def test_all_of_desired_passes_and_zeros_follow_the_input(self):
+        for real in (False, True):
+            scene = make_scene(taps=TAPS, length=90000, real=real)
+            for lag in (0, 3000, -30000):
+                for track_clock in (False, True):
+                    d = late(scene.desired, lag)
+                    align = getattr(sparsetap, f"align_{suffix(d)}")(64, 65536, track_clock)
+                    graph = Flowgraph(align, scene.x, d, 2)
+                    graph.run()
+                    x_out, d_out = (graph.output(port)[graph.output(1) != 0] for port in (0, 1))
+                    np.testing.assert_array_equal(d_out, d.astype("f" if real else "F"))
+                    if not track_clock:
+                        padded = np.pad(scene.x.astype("f" if real else "F"), (0, 40000))
+                        np.testing.assert_array_equal(x_out[-40000:],
+                                                      padded[50000 - align.delay():][:40000])
+
+    def test_an_endless_desired_stream_ends_with_the_last_echo(self):
+        scene = make_scene(taps=TAPS, length=20000)
+        graph, align, sink = gr.top_block(), sparsetap.align_cc(64), blocks.vector_sink_c()
+        graph.connect(blocks.vector_source_c(scene.x), (align, 0), blocks.null_sink(8))
+        graph.connect(blocks.vector_source_c(late(scene.desired, 500), True), (align, 1), sink)
+        graph.run()
+        self.assertEqual(len(sink.data()), 20000 + align.delay() + 64)
+
+    def test_the_estimator_keeps_its_read_outs_and_goes_on_in_a_second_run(self):
+        scene = make_scene(taps=TAPS, length=120000)
+        d = late(scene.desired, -9000) * np.where(scene.time < 60000, 1, 0.5)
+        graph, align, estimator = gr.top_block(), sparsetap.align_cc(64), sparsetap.apwl1_cc(64)
+        sources = [blocks.vector_source_c([0]) for _ in range(2)]
+        for port, source in enumerate(sources):
+            graph.connect(source, (align, port), (estimator, port))
+        graph.connect(estimator, blocks.null_sink(8))
+        for part, gain_db in ((slice(0, 60000), 0), (slice(60000, None), -6)):
+            for source, values in zip(sources, (scene.x, d)):
+                source.set_data(values[part].tolist())
+            graph.run()
+            self.assertGreater(estimator.cancellation_db(), 29)
+            paths = estimator.paths()
+            self.assertEqual([round(path["delay"]) + align.delay() + 9000 for path in paths],
+                             [9, 0, 40])
+            self.assertAlmostEqual(paths[0]["gain_db"], gain_db, delta=0.1)
+
+
 if __name__ == "__main__":
     unittest.main()

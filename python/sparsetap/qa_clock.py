@@ -100,10 +100,12 @@ class Clock(unittest.TestCase):
     def test_the_output_is_the_same_however_the_streams_come(self):
         x, d = link(3, -150, 60000, lag=-600)
         d = np.delete(d, np.arange(30000, 30400))
-        wanted = aligner(x, 1024, True).process(x, d)
+        whole = aligner(x, 1024, True)
+        wanted = np.hstack([whole.process(x, d), whole.finish()])
+        self.assertEqual(wanted.shape[1], len(d))
         rng, kernel = np.random.default_rng(4), aligner(x, 1024, True)
         pieces = (np.split(each, np.sort(rng.integers(len(each), size=200))) for each in (x, d))
-        found = np.hstack([kernel.process(*two) for two in zip(*pieces)])
+        found = np.hstack([*(kernel.process(*two) for two in zip(*pieces)), kernel.finish()])
         np.testing.assert_array_equal(found, wanted)
 
         graph = Flowgraph(sparsetap.align_cc(64, 1024, True), x, d, 2)

@@ -16,7 +16,8 @@ namespace gr::sparsetap {
 ///
 /// Inputs and outputs: 0 input, 1 desired. At each change it tags output 1 with
 /// `bulk_delay` and `reset`, and sends a dict of `lag`, `delay` and `offset` on port
-/// `lag`. With `track_clock` it also tags `clock_offset` when that has changed.
+/// `lag`. With `track_clock` it also tags `clock_offset` when that has changed. Once the
+/// input has ended, zeros follow it, and output 1 is tagged `input_ended`.
 template <class T>
 class SPARSETAP_API align : public gr::sync_block
 {
@@ -42,6 +43,7 @@ public:
     /// The growth of the lag per sample; 0 without `track_clock`.
     double clock_offset() const;
 
+    bool start() override;
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items,
                      gr_vector_int& ninput_items,
@@ -57,6 +59,7 @@ private:
 
     size_t take(unsigned port, size_t most, const void*& samples);
     void forward_tags(const kernel::aligned_run& run, size_t at);
+    void tag_padding(bool is_padded, size_t at);
     void report(const kernel::aligned_run& run, size_t at);
 };
 

@@ -70,6 +70,8 @@ public:
         if (count <= d_pause)
             return 0;
         const int64_t end = d_now + count - d_pause;
+        if (stream == input && d_input_ended && end <= echo_end())
+            return 0;
         return std::max<int64_t>(stream == desired ? end - d_desired.end()
                                                    : input_end_for(end) - d_input.end(),
                                  0);
@@ -86,6 +88,8 @@ public:
         (stream == desired ? d_desired : d_input).append(samples, count);
     }
 
+    void set_input_ended(bool ended) { d_input_ended = ended; }
+
     aligned_run pull(T* input_out, T* desired_out, int64_t most)
     {
         if (d_pause > 0) {
@@ -95,19 +99,25 @@ public:
             d_pause -= count;
             return { static_cast<size_t>(count), true };
         }
-        const int64_t count = available(most);
-        aligned_run run{
-            static_cast<size_t>(count), false, d_now, position(d_now), 1 - d_slope
-        };
-        if (count == 0)
+        const int64_t end =
+            std::min({ d_now + most, d_block_start + d_block, d_desired.end() });
+        aligned_run run{ 0, false, d_now, position(d_now), 1 - d_slope };
+        int64_t count = end_of_pairs(end) - d_now;
+        if (count <= 0 && d_input_ended) {
+            count = std::min(end, echo_end()) - d_now;
+            run.is_padded = true;
+        }
+        if (count <= 0)
             return run;
+        run.count = count;
         read_input(count, input_out);
         std::copy_n(d_desired.at(d_now), count, desired_out);
         d_aligned.append(input_out, count);
         d_now += count;
-        d_front = std::max(d_front, input_end_for(d_now));
+        if (!run.is_padded)
+            d_front = std::max(d_front, input_end_for(d_now));
         if (d_now == d_block_start + d_block)
-            run.then = review();
+            run.then = review(run.is_padded);
         return run;
     }
 
@@ -145,6 +155,7 @@ private:
     /// What jumps have added to the input's delay. Desired is paused to keep it positive.
     int64_t d_slack = 0;
     int64_t d_pause = 0;
+    bool d_input_ended = false;
 
     bool d_has_lag = false;
     bool d_is_lost = false;
@@ -176,41 +187,53 @@ private:
     /// After a jump forward, the input up to it has to pass.
     int64_t front() const { return std::max(d_front, input_end_for(d_now)); }
 
-    int64_t available(int64_t most) const
+    /// From here on, desired holds no echo of the input so far.
+    int64_t echo_end() const
     {
-        int64_t end =
-            std::min({ d_now + most, d_block_start + d_block, d_desired.end() });
+        return d_input.end() +
+               (d_has_lag ? std::max<int64_t>(delay() + d_num_taps, 0) : 0);
+    }
+
+    /// How far towards `end` the input reaches.
+    int64_t end_of_pairs(int64_t end) const
+    {
         // Halving the shortfall cannot overshoot, whichever clock is the faster.
         while (end > d_now && input_end_for(end) > d_input.end())
             end -= (input_end_for(end) - d_input.end() + 1) / 2;
-        return std::max<int64_t>(end - d_now, 0);
+        return end;
     }
 
     void read_input(int64_t count, T* out) const
     {
         if (!d_resampler || !d_has_lag) {
-            std::copy_n(d_input.at(d_now - delay()), count, out);
+            d_input.read(d_now - delay(), count, out);
             return;
         }
         const simd::flush_denormals fast_arithmetic;
+        using interpolation::reach;
+        std::array<T, 2 * reach + 1> padded;
         for (int64_t i = 0; i < count; i++) {
             const double lead = -delay_at(d_now + i);
             const int64_t samples = whole(lead);
-            d_resampler->read(as_floats(d_input.at(d_now + i + samples)),
+            const int64_t centre = d_now + i + samples;
+            const bool is_held = centre + reach < d_input.end();
+            if (!is_held)
+                d_input.read(centre - reach, padded.size(), padded.data());
+            d_resampler->read(as_floats(is_held ? d_input.at(centre) : &padded[reach]),
                               static_cast<float>(lead - static_cast<double>(samples)),
                               as_floats(out + i));
         }
     }
 
-    event review()
+    event review(bool is_padded)
     {
         const simd::flush_denormals fast_arithmetic;
         const int64_t delay_before = delay();
         d_delay = delay_at(d_now);
         d_block_start = d_now;
-        if (d_has_lag)
+        if (d_has_lag && !is_padded)
             watch();
-        const auto samples = static_cast<int64_t>(d_schedule.advance());
+        const auto samples = static_cast<int64_t>(is_padded ? 0 : d_schedule.advance());
         const event searched = samples > 0 ? search(samples) : event::none;
         d_slope = d_clock ? d_clock->slope() : 0;
         return searched == event::none && delay() != delay_before ? event::drifted
@@ -349,6 +372,12 @@ size_t aligner<T>::push(unsigned stream, const T* samples, size_t count)
     const size_t taken = std::min(count, room(stream));
     d_streams->push(stream, samples, taken);
     return taken;
+}
+
+template <class T>
+void aligner<T>::set_input_ended(bool ended)
+{
+    d_streams->set_input_ended(ended);
 }
 
 template <class T>

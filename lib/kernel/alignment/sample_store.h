@@ -21,6 +21,15 @@ public:
         return reinterpret_cast<const T*>(d_past.at(sample).re);
     }
 
+    /// Gives zeros beyond the end.
+    void read(int64_t first, int64_t count, T* out) const
+    {
+        const int64_t held = std::clamp<int64_t>(end() - first, 0, count);
+        if (held > 0)
+            std::copy_n(at(first), held, out);
+        std::fill_n(out + held, count - held, T(0));
+    }
+
     void append(const T* samples, size_t count)
     {
         for (size_t done = 0; done < count; done += max_append) {

@@ -31,9 +31,15 @@ public:
             d_waiting[stream].insert(d_waiting[stream].end(),
                                      given[stream].data(),
                                      given[stream].data() + given[stream].size());
-        const auto [input, desired] = drain();
-        return py::make_tuple(py::array_t<T>(input.size(), input.data()),
-                              py::array_t<T>(desired.size(), desired.data()));
+        return as_arrays(drain());
+    }
+
+    py::tuple finish()
+    {
+        d_kernel.set_input_ended(true);
+        const auto rest = drain();
+        d_kernel.set_input_ended(false);
+        return as_arrays(rest);
     }
 
     std::optional<int64_t> lag() const { return d_kernel.state().lag; }
@@ -45,6 +51,12 @@ private:
     static constexpr size_t max_run = 4096;
     kernel::aligner<T> d_kernel;
     std::array<std::vector<T>, 2> d_waiting;
+
+    static py::tuple as_arrays(const std::array<std::vector<T>, 2>& pairs)
+    {
+        return py::make_tuple(py::array_t<T>(pairs[0].size(), pairs[0].data()),
+                              py::array_t<T>(pairs[1].size(), pairs[1].data()));
+    }
 
     std::array<std::vector<T>, 2> drain()
     {
@@ -116,7 +128,10 @@ void bind_aligners(py::module_& module, py::module_& kernels, const char* name)
              py::arg("d"),
              "Takes more of each stream, of any lengths. Returns the aligned pair of "
              "arrays "
-             "that they complete.");
+             "that they complete.")
+        .def("finish",
+             &array_aligner<T>::finish,
+             "Returns the pairs that wait for more input, with zeros in its place.");
 }
 
 template <class T>

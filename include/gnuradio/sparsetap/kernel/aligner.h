@@ -34,6 +34,8 @@ struct aligned_run {
     double input_step = 1;
     /// What happened to the alignment just after the run.
     event then = event::none;
+    /// The input has ended, and zeros stand for what these pairs lack of it.
+    bool is_padded = false;
 };
 
 /// Reads the input at the delay that puts the channel within an estimator's taps, and
@@ -57,6 +59,11 @@ public:
     size_t room(unsigned stream) const;
     /// Takes as many as there is room for, and returns that number.
     size_t push(unsigned stream, const T* samples, size_t count);
+
+    /// While true, zeros stand for the input beyond its end, up to the last desired
+    /// sample that could hold its echo. If the input goes on after all, it is still in
+    /// step.
+    void set_input_ended(bool ended);
 
     /// Writes up to `count` pairs. There are none only if a stream is missing.
     aligned_run pull(T* input_out, T* desired_out, size_t count);

@@ -95,6 +95,9 @@ protected:
                         size_t count,
                         T* estimate = nullptr,
                         T* taps = nullptr);
+    /// While true, the input is only padding: it is filtered, but neither the taps nor
+    /// the read-outs take notice of it.
+    void set_input_ended(bool ended);
 
 private:
     std::unique_ptr<pipeline<T>> d_pipeline;
