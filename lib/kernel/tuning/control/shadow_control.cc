@@ -41,6 +41,11 @@ bool shadow_control::is_young() const
     return d_rows_left > (lifetime - youth) * d_span;
 }
 
+bool shadow_control::is_stuck() const
+{
+    return d_is_lost && d_calm_rows > lifetime * d_span;
+}
+
 void shadow_control::open()
 {
     d_rows_left = lifetime * d_span;
@@ -91,7 +96,7 @@ shadow_control::verdict shadow_control::judge(float desired,
         return verdict::carry_on;
     open();
     d_shadows_usual = std::log(desired);
-    return is_retry && d_is_lost ? verdict::try_again : verdict::start_shadow;
+    return is_retry && is_stuck() ? verdict::try_again : verdict::start_shadow;
 }
 
 void shadow_control::check_if_lost(float desired, float leader, size_t rows)
@@ -135,8 +140,7 @@ bool shadow_control::misfit_calls(const contender& leader, size_t rows)
     if (!leader.fit.is_likely() && !d_is_lost)
         d_respite = 0;
     // Paths that turn a whole cycle within the window show no misfit.
-    const bool is_stuck = d_is_lost && d_calm_rows > lifetime * d_span;
-    if (!is_stuck && (!leader.fit.is_certain() || leader.is_learning))
+    if (!is_stuck() && (!leader.fit.is_certain() || leader.is_learning))
         return false;
     d_respite_left = d_respite = std::max(respite_growth * d_respite, lifetime * d_span);
     return true;

@@ -66,6 +66,7 @@ private:
     float d_cancellation = 0; ///< by the shadow
     float d_evidence = 0;     ///< for the shadow
 
+    bool is_stuck() const;
     void check_if_lost(float desired, float leader, size_t rows);
     bool errors_have_risen(const contender& leader, size_t rows);
     bool misfit_calls(const contender& leader, size_t rows);
