@@ -78,6 +78,8 @@ bool channel_fit::can_see_motion() const
 
 bool channel_fit::is_learning() const
 {
+    if (d_motion.is_moving() && !has_seen(lengths_to_converge))
+        return true;
     return !has_seen(lengths_to_learn) &&
            static_cast<double>(d_misfit_rows) >
                learning_share * static_cast<double>(d_updated - d_began);

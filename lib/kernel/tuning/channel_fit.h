@@ -59,8 +59,8 @@ public:
     /// Input that fills only part of the band may be a sweep, whose progress passes for
     /// motion at first.
     bool can_see_motion() const;
-    /// Whether it is young, and its misfit shows that it has yet to get to know the
-    /// input.
+    /// Whether it is young, and has yet to get to know a motion or, as its misfit shows,
+    /// the input.
     bool is_learning() const;
 
 private:
