@@ -202,7 +202,7 @@ channel_fit::terms learner::charge_update(role now)
     const bool is_charged = is_young || !is_leading(now);
     work_budget& budget = d_space->budget;
     if (is_charged && !d_space->given.update_interval)
-        budget.spend();
+        budget.spend(d_fit.last_misfit().input_is_wideband);
 
     const bool is_converging =
         now != role::lost && !d_fit.has_seen(lengths_to_converge, end());

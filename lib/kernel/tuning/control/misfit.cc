@@ -4,6 +4,12 @@
 #include "simd/arrays.h"
 
 namespace gr::sparsetap::kernel {
+namespace {
+
+/// A predictor leaves at least this share of the power of input that fills the band.
+constexpr double wideband_share = 0.5;
+
+} // namespace
 
 misfit_meter::misfit_meter(const filter_shape& shape, const simd::backend& backend)
     : d_shape(shape), d_whitener(shape.complex, backend)
@@ -18,8 +24,10 @@ misfit misfit_meter::measure(weighted_window& window,
     window_products& products = window.products();
     const row_range live = window.live();
     const simd::planes errors = window.standardise(residuals) + live.first;
+    bool is_wideband = true;
     if (d_shape.is_stream()) {
         d_whitener.design_flat(input + live.first, live.count + d_shape.num_taps - 1);
+        is_wideband = d_whitener.share_left() > wideband_share;
         if (d_whitener.order() + window.whitener().order() > 0)
             products.whiten(d_whitener);
         d_whitener.design_flat(errors, live.count);
@@ -32,7 +40,9 @@ misfit misfit_meter::measure(weighted_window& window,
                              static_cast<double>(d_shape.linear_taps());
     const auto [energy, blur] = products.correlation_energy(scratch, live);
     const double ratio = energy / by_chance;
-    return std::isfinite(ratio * blur) ? judge(ratio, blur, live.count) : misfit{};
+    misfit found = std::isfinite(ratio * blur) ? judge(ratio, blur, live.count) : misfit{};
+    found.input_is_wideband = is_wideband;
+    return found;
 }
 
 /// The `ratio` of the energies is a mean of squares, of which `blur` at a time are alike,

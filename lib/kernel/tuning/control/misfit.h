@@ -17,6 +17,7 @@ struct misfit {
     /// In standard deviations of what noise alone gives, whatever its level and colour.
     double z = 0;
     double share = 0; ///< of the errors' power, with their spectrum made flat
+    bool input_is_wideband = false; ///< within the window
 
     bool is_likely() const { return z > loose_z; }
     bool is_certain() const { return z > strict_z; }

@@ -14,19 +14,23 @@ class work_budget
 public:
     /// An update costs about as much as NLMS does on 1.3 windows; half of that if real.
     work_budget(size_t window, bool complex)
-        : d_period(static_cast<double>(window) * (complex ? 1.3 : 0.65)),
-          d_reserve(std::max(reserve_samples / d_period, least_reserve))
+        : d_period(static_cast<double>(window) * (complex ? 1.3 : 0.65))
     {
     }
 
     void advance(size_t count)
     {
-        const double paid = static_cast<double>(count) / d_period;
+        const double paid = static_cast<double>(count) / d_period / d_reserve;
         d_spent = std::max(d_spent - paid, 0.0);
         d_until_renewal -= paid;
     }
     /// There is no debt, which would slow the next restarts beyond use.
-    void spend() { d_spent = std::min(d_spent + 1, d_reserve); }
+    void spend(bool is_wideband)
+    {
+        const double samples = reserve_samples * (is_wideband ? 1 : narrowband_factor);
+        d_reserve = std::max(samples / d_period, least_reserve);
+        d_spent = std::min(d_spent + 1 / d_reserve, 1.0);
+    }
     void reset() { d_spent = d_until_renewal = d_renewals = 0; }
     /// Fills the reserve, but ever more rarely.
     void renew()
@@ -34,28 +38,30 @@ public:
         if (d_until_renewal > 0)
             return;
         d_spent = 0;
-        d_until_renewal = ++d_renewals * d_reserve;
+        d_until_renewal = ++d_renewals;
     }
 
-    bool is_short() const { return 2 * d_spent > d_reserve; }
+    bool is_short() const { return 2 * d_spent > 1; }
     /// Zero until it is short, and at the reserve's end about what the samples pay
     /// for: less for a learner that is still converging, and more for the others.
     size_t least_interval(bool is_urgent) const
     {
-        const double shortage = std::max(2 * d_spent / d_reserve - 1, 0.0);
+        const double shortage = std::max(2 * d_spent - 1, 0.0);
         return static_cast<size_t>(d_period * shortage * (is_urgent ? 0.5 : 2.5));
     }
 
 private:
     /// The reserve is what this many samples pay for, and at least five restarts.
-    static constexpr double reserve_samples = 750000;
+    static constexpr double reserve_samples = 250000;
     static constexpr double least_reserve = 400;
+    /// A slow sweep shows one band at a time, so each restart takes many more updates.
+    static constexpr double narrowband_factor = 6;
 
-    double d_period; ///< samples that pay for one update
-    double d_reserve;
-    double d_spent = 0;
+    double d_period;                  ///< samples that pay for one update
+    double d_reserve = least_reserve; ///< in updates
+    double d_spent = 0;               ///< share of the reserve
     double d_renewals = 0;
-    double d_until_renewal = 0; ///< in updates paid for
+    double d_until_renewal = 0; ///< in reserves paid for
 };
 
 } // namespace gr::sparsetap::kernel

@@ -28,6 +28,8 @@ public:
     void switch_off() { d_order = 0; }
     /// Zero while it is off.
     size_t order() const { return d_order; }
+    /// Of the power of what it was fitted to.
+    double share_left() const { return d_order > 0 ? d_error_share : 1; }
 
     /// The first `max_order` values only serve as history.
     void apply(simd::const_planes values, size_t count, simd::planes out) const;
