@@ -156,4 +156,18 @@ QA_TEST(misfit, an_echo_is_found_under_a_tone_that_is_20_db_stronger)
     });
 }
 
+QA_TEST(misfit, tells_wideband_input_from_narrowband)
+{
+    for_each_backend([](const simd::backend& backend, bool is_complex, const auto&) {
+        std::mt19937 random(5);
+        for (const kind input : { kind::white, kind::coloured, kind::tone }) {
+            const auto x = draw(random, input, is_complex);
+            const auto errors = draw(random, kind::white, is_complex);
+            CPPUNIT_ASSERT_EQUAL(
+                input == kind::white,
+                misfit_of(x, errors, is_complex, backend).input_is_wideband);
+        }
+    });
+}
+
 } // namespace gr::sparsetap::qa

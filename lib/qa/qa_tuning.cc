@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
 #include "kernel/offsets/gain_tracker.h"
+#include "kernel/tuning/control/shadow_control.h"
+#include "kernel/tuning/control/work_budget.h"
 #include "kernel/tuning/cost/linear_prediction.h"
 #include "kernel/tuning/cost/slab_weights.h"
 #include "kernel/tuning/cost/window_products.h"
@@ -236,6 +238,41 @@ QA_TEST(tuning, a_gain_that_creeps_down_leaves_room_for_a_jump)
     CHECK_AT_MOST(0.1, before, "the creep is followed at first");
     CPPUNIT_ASSERT(observe(-0.9F));
     CPPUNIT_ASSERT_DOUBLES_EQUAL(0.1, std::abs(gain.value()) / before, 0.005);
+}
+
+QA_TEST(tuning, the_reserve_is_deeper_for_narrowband_input_and_fills_as_fast)
+{
+    constexpr size_t window = 400;
+    std::array<double, 2> updates{};
+    for (const bool is_wideband : { false, true }) {
+        kernel::work_budget budget(window, true);
+        for (; !budget.is_short(); updates.at(is_wideband)++)
+            budget.spend(is_wideband);
+        budget.spend(is_wideband);
+        budget.advance(window);
+        CPPUNIT_ASSERT(budget.is_short());
+        budget.advance(2 * window);
+        CPPUNIT_ASSERT(!budget.is_short());
+    }
+    CHECK_AT_MOST(updates[0], 5 * updates[1], "");
+}
+
+QA_TEST(tuning, only_a_leader_that_stays_lost_renews_the_budget)
+{
+    using control = kernel::shadow_control;
+    constexpr size_t num_taps = 64;
+    control shadows(num_taps);
+    const auto judge = [&](float level, double z) {
+        return shadows.judge(
+            1, { level, { z }, false }, { 1, {}, false }, num_taps, { false, true });
+    };
+    for (size_t i = 0; i < 100; i++)
+        CPPUNIT_ASSERT(judge(0.01F, 0) == control::verdict::carry_on);
+    CPPUNIT_ASSERT(judge(1, 10) == control::verdict::start_shadow);
+    size_t lengths = 1;
+    while (lengths < 1000 && judge(1, 10) != control::verdict::try_again)
+        lengths++;
+    CPPUNIT_ASSERT(lengths > kernel::lengths_to_learn && lengths < 1000);
 }
 
 } // namespace gr::sparsetap::qa

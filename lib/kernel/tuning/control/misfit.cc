@@ -40,7 +40,8 @@ misfit misfit_meter::measure(weighted_window& window,
                              static_cast<double>(d_shape.linear_taps());
     const auto [energy, blur] = products.correlation_energy(scratch, live);
     const double ratio = energy / by_chance;
-    misfit found = std::isfinite(ratio * blur) ? judge(ratio, blur, live.count) : misfit{};
+    misfit found =
+        std::isfinite(ratio * blur) ? judge(ratio, blur, live.count) : misfit{};
     found.input_is_wideband = is_wideband;
     return found;
 }
