@@ -13,12 +13,12 @@ simd::const_planes back(simd::const_planes values, size_t count)
     return { values.re - count, values.im ? values.im - count : nullptr };
 }
 
-float peak_power(simd::const_planes newest)
+bool peak_reaches(simd::const_planes newest, float power)
 {
-    float peak = 0;
     for (size_t age = 0; age < peak_rows; age++)
-        peak = std::max(peak, std::norm(simd::load(back(newest, age), 0)));
-    return peak;
+        if (std::norm(simd::load(back(newest, age), 0)) >= power)
+            return true;
+    return false;
 }
 
 /// Whether every error is so small that a few samples in each run before it outweigh it.
@@ -54,11 +54,9 @@ void limit_harm(simd::const_planes desired,
         for (size_t j = first; j < end; j++) {
             const float error = std::norm(simd::load(errors, j));
             const float estimate = std::norm(simd::load(estimates, j));
-            // An impulse that happens to oppose a good estimate fails the second test.
-            const auto is_safe = [&](float peak) {
-                return error <= 2 * peak || estimate <= peak;
-            };
-            if (!is_safe(known * known) && !is_safe(peak_power(desired + j)))
+            // An impulse that happens to oppose a good estimate leaves a large error too.
+            const float needed = std::min(estimate, error / 2);
+            if (!(known * known >= needed) && !peak_reaches(desired + j, needed))
                 simd::store(estimates, j, 0);
         }
     }
