@@ -48,15 +48,14 @@ void noise_whitener::fit(simd::const_planes errors,
     for (size_t lag = 0; lag <= max_order; lag++)
         predictor.set_lag(lag, simd::inner(errors + lag, errors, count - lag));
 
+    // Each order must lower the errors by a factor of n^(1/n), for n values.
     const auto values = static_cast<double>(count);
-    const double length_per_order = std::log(values) / values;
+    const double per_order = std::pow(values, 1 / values);
     auto best = predictor;
-    double least = -std::log(worthwhile_gain);
-    while (predictor.raise_order()) {
-        const double length = std::log(predictor.error_share()) +
-                              static_cast<double>(predictor.order()) * length_per_order;
-        if (length < least) {
-            least = length;
+    double least = 1 / worthwhile_gain;
+    for (double penalty = per_order; predictor.raise_order(); penalty *= per_order) {
+        if (predictor.error_share() * penalty < least) {
+            least = predictor.error_share() * penalty;
             best = predictor;
         }
     }
