@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
+#include "simd/geometric_mean.h"
 #include "test_planes.h"
 
 namespace gr::sparsetap::qa {
@@ -202,6 +203,28 @@ QA_TEST(backends, advance_and_shrink_match_double_precision)
         CPPUNIT_ASSERT_MESSAGE(with.name,
                                sizes.guards_intact() && weights.guards_intact());
     });
+}
+
+QA_TEST(backends, autocorrelation_is_the_inner_product_at_each_lag)
+{
+    constexpr size_t lags = 10;
+    std::mt19937 random(4);
+    std::normal_distribution<float> normal;
+    for (size_t count = lags; count < 70; count++) {
+        std::vector<float> parts(2 * count);
+        std::generate(parts.begin(), parts.end(), [&] { return normal(random); });
+        for (const float* im : { &parts[count], static_cast<float*>(nullptr) }) {
+            const simd::const_planes x{ parts.data(), im };
+            std::complex<float> found[lags];
+            simd::autocorrelate(x, count, lags, found);
+            for (size_t lag = 0; lag < lags; lag++) {
+                std::complex<float> wanted;
+                for (size_t i = lag; i < count; i++)
+                    wanted += simd::load(x, i) * std::conj(simd::load(x, i - lag));
+                CHECK_AT_MOST(1e-4, std::abs(found[lag] - wanted), "");
+            }
+        }
+    }
 }
 
 QA_TEST(backends, geometric_mean_ignores_zeros_and_scale)

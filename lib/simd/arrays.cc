@@ -52,6 +52,37 @@ float dot(const float* a, const float* b, size_t count)
     return sum_terms(count, [=](size_t i, auto& sum) { add_product(a + i, b + i, sum); });
 }
 
+/// The partial sums of a complex inner product.
+struct inner_sum {
+    eight re_re{};
+    eight im_im{};
+    eight im_re{};
+    eight re_im{};
+
+    [[gnu::always_inline]] void add(const_planes a, const_planes b, size_t i)
+    {
+        add_product(a.re + i, b.re + i, re_re);
+        add_product(a.im + i, b.im + i, im_im);
+        add_product(a.im + i, b.re + i, im_re);
+        add_product(a.re + i, b.im + i, re_im);
+    }
+
+    /// Adds the products from `i` on.
+    [[gnu::always_inline]] std::complex<float>
+    finish(const_planes a, const_planes b, size_t i, size_t count)
+    {
+        for (; i + 8 <= count; i += 8)
+            add(a, b, i);
+        float re = total(re_re + im_im);
+        float im = total(im_re - re_im);
+        for (; i < count; i++) {
+            re += a.re[i] * b.re[i] + a.im[i] * b.im[i];
+            im += a.im[i] * b.re[i] - a.re[i] * b.im[i];
+        }
+        return { re, im };
+    }
+};
+
 template <bool Reverse>
 [[gnu::always_inline]] inline void
 split_in_order(const float* __restrict interleaved, size_t count, planes to)
@@ -222,19 +253,26 @@ std::complex<float> inner(const_planes a, const_planes b, size_t count)
 {
     if (!a.im)
         return dot(a.re, b.re, count);
-    eight same[2] = {};
-    eight crossed[2] = {};
-    size_t i = 0;
-    for (; i + 8 <= count; i += 8) {
-        add_product(a.re + i, b.re + i, same[0]);
-        add_product(a.im + i, b.im + i, same[1]);
-        add_product(a.im + i, b.re + i, crossed[0]);
-        add_product(a.re + i, b.im + i, crossed[1]);
+    return inner_sum().finish(a, b, 0, count);
+}
+
+SPARSETAP_VECTORISED
+void autocorrelate(const_planes x, size_t count, size_t lags, std::complex<float>* out)
+{
+    // As many as fit the registers. They share the loads of the earlier factor.
+    constexpr size_t together = 3;
+    size_t lag = 0;
+    for (; x.im && lag + together <= lags; lag += together) {
+        inner_sum sums[together];
+        size_t i = 0;
+        for (; i + 8 + lag + together - 1 <= count; i += 8)
+            for (size_t k = 0; k < together; k++)
+                sums[k].add(x + (lag + k), x, i);
+        for (size_t k = 0; k < together; k++)
+            out[lag + k] = sums[k].finish(x + (lag + k), x, i, count - lag - k);
     }
-    std::complex<float> sum(total(same[0] + same[1]), total(crossed[0] - crossed[1]));
-    for (; i < count; i++)
-        sum += load(a, i) * std::conj(load(b, i));
-    return sum;
+    for (; lag < lags; lag++)
+        out[lag] = inner(x + lag, x, count - lag);
 }
 
 void mix(float a, const_planes x, float b, const_planes y, size_t count, planes out)
@@ -337,26 +375,6 @@ void modulus(const_planes x, float scale, size_t count, float* out)
         const float im = scale * x.im[i];
         out[i] = std::sqrt(re * re + im * im);
     }
-}
-
-SPARSETAP_VECTORISED
-float geometric_mean(const float* values, size_t count)
-{
-    // A float's bits are a piecewise linear logarithm, 0.0573 too low on average.
-    constexpr int dropped_bits = 13;
-    constexpr double one = 1 << (23 - dropped_bits);
-    constexpr double bias = 127 - 0.0573;
-    int64_t logarithms = 0;
-    int32_t nonzeros = 0;
-    for (size_t i = 0; i < count; i++) {
-        const int32_t bits = bits_of(values[i]);
-        logarithms += bits >> dropped_bits;
-        nonzeros += bits != 0;
-    }
-    if (nonzeros == 0)
-        return 0;
-    return std::exp2(
-        static_cast<float>(static_cast<double>(logarithms) / (one * nonzeros) - bias));
 }
 
 } // namespace gr::sparsetap::simd

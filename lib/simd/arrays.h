@@ -69,6 +69,9 @@ float energy(const_planes values, size_t count);
 
 /// The sum of a[i] conj(b[i]).
 std::complex<float> inner(const_planes a, const_planes b, size_t count);
+/// out[m] = the sum of x[i + m] conj(x[i]), for each m below `lags`, which is at most
+/// `count`.
+void autocorrelate(const_planes x, size_t count, size_t lags, std::complex<float>* out);
 
 /// out = a x + b y.
 void mix(float a, const_planes x, float b, const_planes y, size_t count, planes out);
@@ -93,8 +96,5 @@ void add_conjugate(std::complex<float> a, const_planes x, size_t count, planes o
 
 /// out = |scale x|. The scale keeps the squares within range.
 void modulus(const_planes x, float scale, size_t count, float* out);
-
-/// The geometric mean of the non-zero values, to within 4 %; zero if there are none.
-float geometric_mean(const float* values, size_t count);
 
 } // namespace gr::sparsetap::simd

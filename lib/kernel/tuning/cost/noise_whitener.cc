@@ -45,8 +45,10 @@ void noise_whitener::fit(simd::const_planes errors,
     if (count <= max_order)
         return;
     linear_predictor<max_order> predictor;
+    std::array<std::complex<float>, max_order + 1> lags;
+    simd::autocorrelate(errors, count, lags.size(), lags.data());
     for (size_t lag = 0; lag <= max_order; lag++)
-        predictor.set_lag(lag, simd::inner(errors + lag, errors, count - lag));
+        predictor.set_lag(lag, lags[lag]);
 
     // Each order must lower the errors by a factor of n^(1/n), for n values.
     const auto values = static_cast<double>(count);

@@ -3,6 +3,7 @@
 
 #include "simd/arrays.h"
 #include "simd/eight.h"
+#include "simd/geometric_mean.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
@@ -25,10 +26,16 @@ float slab_width(bool complex) { return complex ? 4.0F : 5.3F; }
     return discounted > noise ? discounted : noise;
 }
 
-/// In units of `limit`.
-SPARSETAP_VECTORISED
-float clipped_power(const float* sizes, size_t count, float limit)
+template <class Sum>
+[[gnu::always_inline]] inline float
+clipped_rms(const float* sizes, size_t count, bool complex)
 {
+    // The RMS of a Gaussian over the geometric mean of its size.
+    const float typical =
+        (complex ? 1.33F : 1.89F) * simd::geometric_mean<Sum>(sizes, count);
+    const float limit = slab_width(complex) * typical;
+    if (!(limit > 0))
+        return 0;
     const float scale = 1 / limit;
     int32_t nonzeros = 0;
     for (size_t j = 0; j < count; j++)
@@ -39,7 +46,7 @@ float clipped_power(const float* sizes, size_t count, float limit)
         size = size < limit ? size * scale : 1;
         sum += size * size;
     });
-    return energy / static_cast<float>(nonzeros);
+    return limit * std::sqrt(energy / static_cast<float>(nonzeros));
 }
 
 SPARSETAP_VECTORISED
@@ -74,12 +81,12 @@ std::pair<size_t, size_t> rows_of(size_t block, size_t rows)
 
 } // namespace
 
+SPARSETAP_VECTORISED
 float noise_level(const float* sizes, size_t count, bool complex)
 {
-    // The RMS of a Gaussian over the geometric mean of its size.
-    const float typical = (complex ? 1.33F : 1.89F) * simd::geometric_mean(sizes, count);
-    const float limit = slab_width(complex) * typical;
-    return typical > 0 ? limit * std::sqrt(clipped_power(sizes, count, limit)) : 0;
+    // Nearly all calls are for one block, which then takes no loop.
+    return count == noise_rows ? clipped_rms<int32_t>(sizes, noise_rows, complex)
+                               : clipped_rms<int64_t>(sizes, count, complex);
 }
 
 float noise_level(simd::const_planes values, size_t count, float* sizes)

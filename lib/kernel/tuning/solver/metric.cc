@@ -18,8 +18,8 @@ constexpr double loading = curvature::loading;
 SPARSETAP_VECTORISED
 void invert_factor(metric::matrix& re, metric::matrix& im, size_t size, bool complex)
 {
-    alignas(32) metric::matrix::value_type pivot_re{};
-    alignas(32) metric::matrix::value_type pivot_im{};
+    alignas(64) metric::matrix::value_type pivot_re{};
+    alignas(64) metric::matrix::value_type pivot_im{};
     for (size_t i = 0; i < size; i++) {
         const double pivot = std::max(re[i][i], loading);
         re[i][i] = 1;
@@ -35,15 +35,15 @@ void invert_factor(metric::matrix& re, metric::matrix& im, size_t size, bool com
             const double f_re = pivot_re[j] * inverse;
             const double f_im = -pivot_im[j] * inverse;
             // Whole vectors: what lands above the diagonal is never read.
-            for (size_t c = 0; c <= j; c += 4) {
+            for (size_t c = 0; c <= j; c += 8) {
                 if (!complex) {
 #pragma omp simd
-                    for (size_t l = 0; l < 4; l++)
+                    for (size_t l = 0; l < 8; l++)
                         re[j][c + l] -= f_re * pivot_re[c + l];
                     continue;
                 }
 #pragma omp simd
-                for (size_t l = 0; l < 4; l++) {
+                for (size_t l = 0; l < 8; l++) {
                     re[j][c + l] -= f_re * pivot_re[c + l] - f_im * pivot_im[c + l];
                     im[j][c + l] -= f_re * pivot_im[c + l] + f_im * pivot_re[c + l];
                 }

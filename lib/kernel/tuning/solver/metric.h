@@ -56,8 +56,8 @@ private:
     bool d_is_reordered = false;
     simd::plane_buffer d_ordered_in;
     simd::plane_buffer d_ordered_out;
-    alignas(32) matrix d_re{};
-    alignas(32) matrix d_im{};
+    alignas(64) matrix d_re{};
+    alignas(64) matrix d_im{};
 
     /// Rows are whole vectors.
     size_t stride() const { return std::max<size_t>(d_block, 8); }
