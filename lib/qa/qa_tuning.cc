@@ -254,7 +254,7 @@ QA_TEST(tuning, the_reserve_is_deeper_for_narrowband_input_and_fills_as_fast)
         budget.advance(2 * window);
         CPPUNIT_ASSERT(!budget.is_short());
     }
-    CHECK_AT_MOST(0.01, std::abs(updates[0] / updates[1] - 3), "");
+    CHECK_AT_MOST(0.01, std::abs(updates[0] / updates[1] - 6), "");
 }
 
 QA_TEST(tuning, only_a_leader_that_stays_lost_renews_the_budget)

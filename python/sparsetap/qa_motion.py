@@ -126,6 +126,18 @@ class Paths(unittest.TestCase):
         for start in starts:
             self.assertLess(scene.excess(error, start + 400, start + 1000), -38)
 
+    def test_endless_changes_are_still_noticed_at_once(self):
+        # The budget of updates runs out long before the last quarter.
+        scene = make_scene(num_taps=128, length=1 << 19)
+        rng = np.random.default_rng(6)
+        for start in range(4096, 1 << 19, 4096):
+            taps = random_taps(rng, 128, 6)
+            taps *= scene.level / np.linalg.norm(taps)
+            scene.echo[start:start + 4096] = filtered(scene.x[start - 128:start + 4096], taps)[128:]
+        error = scene.run()
+        late = [scene.excess(error, start + 512, start + 1024) for start in range(3 << 17, 1 << 19, 4096)]
+        self.assertLess(np.median(late), -30)
+
 
 class CommonGain(unittest.TestCase):
     @staticmethod

@@ -68,8 +68,10 @@ shadow_control::verdict shadow_control::judge(float desired,
     // A shadow that is still learning is upset all the time, so only this can end it.
     const bool has_leapt =
         std::log(leader.level) > d_usual + gross && !leader.is_learning;
+    // The errors of a leader that never cancelled anything rise with the stream itself.
+    const bool has_cancelled = 2 * d_error_power < d_desired_power;
     bool wanted = errors_have_risen(leader, rows) &&
-                  (!d_is_lost || limits.can_afford || leader.fit.is_likely());
+                  (has_cancelled || limits.can_afford || leader.fit.is_likely());
     const bool is_retry = misfit_calls(leader, rows);
     wanted |= is_retry;
     const bool may_change =
@@ -105,6 +107,7 @@ void shadow_control::check_if_lost(float desired, float leader, size_t rows)
         std::min(static_cast<double>(rows) / static_cast<double>(youth * d_span), 1.0);
     d_desired_power += share * (std::pow(desired, 2) - d_desired_power);
     const double error_power = std::pow(leader, 2);
+    d_error_power += share * (error_power - d_error_power);
     d_is_lost =
         2 * error_power > std::pow(desired, 2) && pause * error_power > d_desired_power;
     d_lost_rows = d_is_lost ? d_lost_rows + rows : 0;

@@ -54,8 +54,9 @@ private:
     size_t d_lost_rows = 0;
     size_t d_respite = 0; ///< for a leader whose misfit has started a shadow
     size_t d_respite_left = 0;
-    size_t d_rows_ahead = 0; ///< since the evidence was last against the shadow
-    double d_desired_power = 0;
+    size_t d_rows_ahead = 0;    ///< since the evidence was last against the shadow
+    double d_desired_power = 0; ///< over the last few filter lengths
+    double d_error_power = 0;
     bool d_is_lost = false;
     // Logarithms of levels and of their ratios.
     bool d_knows_usual = false;

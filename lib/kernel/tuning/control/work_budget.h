@@ -52,10 +52,10 @@ public:
 
 private:
     /// The reserve is what this many samples pay for, and at least five restarts.
-    static constexpr double reserve_samples = 500000;
+    static constexpr double reserve_samples = 250000;
     static constexpr double least_reserve = 400;
     /// A slow sweep shows one band at a time, so each restart takes many more updates.
-    static constexpr double narrowband_factor = 3;
+    static constexpr double narrowband_factor = 6;
 
     double d_period;                  ///< samples that pay for one update
     double d_reserve = least_reserve; ///< in updates
