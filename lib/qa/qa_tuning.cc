@@ -254,7 +254,35 @@ QA_TEST(tuning, the_reserve_is_deeper_for_narrowband_input_and_fills_as_fast)
         budget.advance(2 * window);
         CPPUNIT_ASSERT(!budget.is_short());
     }
-    CHECK_AT_MOST(0.01, std::abs(updates[0] / updates[1] - 6), "");
+    CHECK_AT_MOST(1, std::abs(updates[0] / 6 - updates[1]), "counts are whole");
+}
+
+QA_TEST(tuning, dear_updates_spend_more_and_wait_longer)
+{
+    kernel::work_budget plain(400, true);
+    kernel::work_budget dear(400, true);
+    for (size_t i = 0; i < 400; i++) {
+        plain.spend(true);
+        if (i % 4 == 0)
+            dear.spend(true, 4);
+    }
+    CPPUNIT_ASSERT(plain.is_short());
+    CPPUNIT_ASSERT_DOUBLES_EQUAL(
+        4.0 * plain.least_interval(false), dear.least_interval(false), 4);
+}
+
+QA_TEST(tuning, a_leader_is_fruitless_until_it_cancels)
+{
+    constexpr size_t num_taps = 64;
+    kernel::shadow_control shadows(num_taps);
+    const auto is_fruitless_after = [&](size_t lengths, float level) {
+        for (size_t i = 0; i < lengths; i++)
+            shadows.judge(1, { level, {}, false }, { 1, {}, false }, num_taps, {});
+        return shadows.is_fruitless();
+    };
+    CPPUNIT_ASSERT(!is_fruitless_after(kernel::lengths_to_learn, 1));
+    CPPUNIT_ASSERT(is_fruitless_after(1, 1));
+    CPPUNIT_ASSERT(!is_fruitless_after(4, 0.1F));
 }
 
 QA_TEST(tuning, only_a_leader_that_stays_lost_renews_the_budget)

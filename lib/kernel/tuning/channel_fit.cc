@@ -351,6 +351,8 @@ update_schedule::outcome channel_fit::outcome(const observations& seen,
     const size_t rows = std::max(std::min(seen.elapsed, window.window()), noise_rows);
     // With rows unseen, a fast path could be aliased into a slow one.
     const bool sees_all = d_space->given.max_doppler.has_value();
+    // Paths that move within the window leave a misfit that no update can cure.
+    const bool follows_motion = has_velocity() && has_seen(lengths_to_learn);
     return { d_space->level(seen.last_errors(rows), rows, d_whitener),
              d_space->level(
                  d_residuals.view() + (window.rows() - rows), rows, d_whitener),
@@ -359,7 +361,7 @@ update_schedule::outcome channel_fit::outcome(const observations& seen,
              d_space->solver.fitted(),
              sees_all ? 0 : rows_known() / static_cast<double>(d_taps.nonzeros + 1),
              d_motion.is_moving(),
-             d_misfit.is_certain(),
+             d_misfit.is_certain() && !follows_motion,
              given.allowed };
 }
 

@@ -199,10 +199,16 @@ channel_fit::terms learner::charge_update(role now)
     // errors would start a shadow, which would keep the budget spent for good.
     const bool is_young =
         d_is_restarted && !d_fit.has_seen(restart_lengths) && !has_velocity();
-    const bool is_charged = is_young || !is_leading(now);
-    work_budget& budget = d_space->budget;
-    if (is_charged && !d_space->given.update_interval)
-        budget.spend(d_fit.last_misfit().input_is_wideband);
+    const bool is_charged =
+        is_young || !is_leading(now) || (d_space->is_searching && !has_velocity());
+    work_budget& budget = d_space->budget();
+    if (is_charged && !d_space->given.update_interval) {
+        // With nothing to learn, narrowband input gets no allowance for its dear metric.
+        if (d_space->is_searching)
+            budget.spend(true, d_space->solver.price(d_space->window.window()));
+        else
+            budget.spend(d_fit.last_misfit().input_is_wideband);
+    }
 
     const bool is_converging =
         now != role::lost && !d_fit.has_seen(lengths_to_converge, end());

@@ -144,7 +144,8 @@ void self_tuned_filter::estimate(size_t count, bool adapting)
 void self_tuned_filter::advance(size_t count)
 {
     d_since_watch += count;
-    d_space->budget.advance(count);
+    d_space->restart_budget.advance(count);
+    d_space->search_budget.advance(count);
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
     if (d_leader.until_update() == 0)
@@ -193,12 +194,13 @@ void self_tuned_filter::watch(size_t passed)
     const shadow_control::contender leader = d_leader.watch(rows, d_leader);
     const auto shadow = d_shadow_control.has_shadow() ? d_shadow.watch(rows, d_leader)
                                                       : shadow_control::contender{};
+    d_space->is_searching = d_shadow_control.is_fruitless() && !leader.fit.is_certain();
     const shadow_control::limits limits{ d_space->given.max_doppler.has_value(),
-                                         !d_space->budget.is_short() };
+                                         !d_space->budget().is_short() };
     switch (d_shadow_control.judge(level, leader, shadow, unjudged, limits)) {
     case shadow_control::verdict::try_again:
         // With slow updates it would never catch a fast channel.
-        d_space->budget.renew();
+        d_space->budget().renew();
         [[fallthrough]];
     case shadow_control::verdict::start_shadow:
         d_shadow.restart(d_end, std::min(passed, 2 * rows));
@@ -248,7 +250,9 @@ void self_tuned_filter::reset()
     d_shadow_control.reset();
     d_since_watch = d_unwatched = 0;
     d_space->beginning = {};
-    d_space->budget.reset();
+    d_space->restart_budget.reset();
+    d_space->search_budget.reset();
+    d_space->is_searching = false;
 }
 
 void self_tuned_filter::forget_window()

@@ -25,7 +25,8 @@ struct workspace {
           solver(shape),
           fresh(slabs, shape, window_rows),
           light(shape),
-          budget(window_rows, shape.complex),
+          restart_budget(window_rows, shape.complex),
+          search_budget(restart_budget),
           values(std::max(shape.max_batch(), window.rows()), shape.complex),
           whitened(window.rows(), shape.complex),
           sizes(window.rows())
@@ -41,7 +42,10 @@ struct workspace {
     descent solver;
     new_rows fresh;
     light_step light;
-    work_budget budget;
+    work_budget restart_budget;
+    /// Unrelated streams must not use up what a signal will need when it comes.
+    work_budget search_budget;
+    bool is_searching = false;
     simd::plane_buffer values; ///< scratch for a batch or a window
     simd::plane_buffer whitened;
     simd::float_buffer sizes;
@@ -55,6 +59,8 @@ struct workspace {
     /// Whether a carrier loop is at work on the desired stream.
     bool derotated = false;
     stream_beginning beginning;
+
+    work_budget& budget() { return is_searching ? search_budget : restart_budget; }
 
     /// The `noise_level` of values that have passed `whitener`, which looks back on a
     /// few.

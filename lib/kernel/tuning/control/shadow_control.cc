@@ -46,6 +46,8 @@ bool shadow_control::is_stuck() const
     return d_is_lost && d_calm_rows > lifetime * d_span;
 }
 
+bool shadow_control::is_fruitless() const { return d_fruitless_rows > lifetime * d_span; }
+
 void shadow_control::open()
 {
     d_rows_left = lifetime * d_span;
@@ -69,7 +71,7 @@ shadow_control::verdict shadow_control::judge(float desired,
     const bool has_leapt =
         std::log(leader.level) > d_usual + gross && !leader.is_learning;
     // The errors of a leader that never cancelled anything rise with the stream itself.
-    const bool has_cancelled = 2 * d_error_power < d_desired_power;
+    const bool has_cancelled = d_fruitless_rows == 0;
     bool wanted = errors_have_risen(leader, rows) &&
                   (has_cancelled || limits.can_afford || leader.fit.is_likely());
     const bool is_retry = misfit_calls(leader, rows);
@@ -108,6 +110,7 @@ void shadow_control::check_if_lost(float desired, float leader, size_t rows)
     d_desired_power += share * (std::pow(desired, 2) - d_desired_power);
     const double error_power = std::pow(leader, 2);
     d_error_power += share * (error_power - d_error_power);
+    d_fruitless_rows = 2 * d_error_power < d_desired_power ? 0 : d_fruitless_rows + rows;
     d_is_lost =
         2 * error_power > std::pow(desired, 2) && pause * error_power > d_desired_power;
     d_lost_rows = d_is_lost ? d_lost_rows + rows : 0;

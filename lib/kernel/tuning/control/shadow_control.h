@@ -35,6 +35,8 @@ public:
     bool is_young() const;
     /// Whether the leader cancels next to nothing of a stream that is not in a pause.
     bool leader_is_lost() const { return d_is_lost; }
+    /// Whether no leader has cancelled anything for a shadow's lifetime.
+    bool is_fruitless() const;
 
     /// `desired` is the level of that stream, and `rows` have passed since the last call.
     verdict judge(float desired,
@@ -52,6 +54,7 @@ private:
     size_t d_rows_left = 0;
     size_t d_calm_rows = 0; ///< since the leader's errors last changed
     size_t d_lost_rows = 0;
+    size_t d_fruitless_rows = 0;
     size_t d_respite = 0; ///< for a leader whose misfit has started a shadow
     size_t d_respite_left = 0;
     size_t d_rows_ahead = 0;    ///< since the evidence was last against the shadow

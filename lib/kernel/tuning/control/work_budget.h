@@ -12,7 +12,8 @@ namespace gr::sparsetap::kernel {
 class work_budget
 {
 public:
-    /// An update costs about as much as NLMS does on 1.3 windows; half of that if real.
+    /// A plain update costs about half of what NLMS at 128 taps does on the samples that
+    /// pay for it. A real one costs half as much.
     work_budget(size_t window, bool complex)
         : d_period(static_cast<double>(window) * (complex ? 1.3 : 0.65))
     {
@@ -24,12 +25,14 @@ public:
         d_spent = std::max(d_spent - paid, 0.0);
         d_until_renewal -= paid;
     }
-    /// There is no debt, which would slow the next restarts beyond use.
-    void spend(bool is_wideband)
+    /// `price` is in plain updates. There is no debt, which would slow the next restarts
+    /// beyond use.
+    void spend(bool is_wideband, double price = 1)
     {
+        d_price = price;
         const double samples = reserve_samples * (is_wideband ? 1 : narrowband_factor);
         d_reserve = std::max(samples / d_period, least_reserve);
-        d_spent = std::min(d_spent + 1 / d_reserve, 1.0);
+        d_spent = std::min(d_spent + price / d_reserve, 1.0);
     }
     void reset() { d_spent = d_until_renewal = d_renewals = 0; }
     /// Fills the reserve, but ever more rarely.
@@ -47,7 +50,8 @@ public:
     size_t least_interval(bool is_urgent) const
     {
         const double shortage = std::max(2 * d_spent - 1, 0.0);
-        return static_cast<size_t>(d_period * shortage * (is_urgent ? 0.5 : 2.5));
+        return static_cast<size_t>(d_period * d_price * shortage *
+                                   (is_urgent ? 0.5 : 2.5));
     }
 
 private:
@@ -60,6 +64,7 @@ private:
     double d_period;                  ///< samples that pay for one update
     double d_reserve = least_reserve; ///< in updates
     double d_spent = 0;               ///< share of the reserve
+    double d_price = 1;               ///< of the last update
     double d_renewals = 0;
     double d_until_renewal = 0; ///< in reserves paid for
 };

@@ -126,6 +126,15 @@ bool descent::fits(const simd::sparse_vector& taps) const
                       d_direction.index.data());
 }
 
+double descent::price(size_t window) const
+{
+    // Measured: so many of the metric's products take as long as the rest does per row.
+    constexpr double products_per_row = 100;
+    const size_t products = d_list.count * d_model.reach() * d_model.reach();
+    return 1 + static_cast<double>(products) /
+                   (products_per_row * static_cast<double>(window * d_model.streams()));
+}
+
 void descent::start_from(simd::const_planes taps, double unit)
 {
     const auto inverse_unit = static_cast<float>(1 / unit);

@@ -33,6 +33,8 @@ public:
     const tap_list& list() const { return d_list; }
     /// The taps that the last step has fitted, each counted as far as it was free.
     double fitted() const { return d_ball.fitted(); }
+    /// The cost of the last update over that of one with a diagonal metric.
+    double price(size_t window) const;
 
 private:
     size_t d_num_taps;
