@@ -87,6 +87,18 @@ class Trackers(unittest.TestCase):
         scene.echo *= np.exp(2j * np.pi * np.cumsum(np.where(scene.time < 30000, 0.11, -0.03)))
         self.assertLess(scene.excess(scene.run(track_carrier=True), 40000), -48)
 
+    def test_a_signal_that_comes_late_is_found_though_the_search_rests(self):
+        # A signal above the noise ends the rest at once; one below it waits for the next round.
+        for snr_db, wait in ((10, 6000), (-5, 300000)):
+            scene = offset_scene(cycles=0.07, snr_db=snr_db, num_taps=64, length=700000 + wait)
+            scene.echo[:700000] = 0
+            self.check_found(scene, 0.07)
+
+    def test_the_lines_of_a_long_looped_probe_are_told_apart(self):
+        rng = np.random.default_rng(3)
+        x = np.tile(np.fft.ifft(1j ** rng.integers(4, size=1500), norm="ortho"), 40)
+        self.check_found(offset_scene(cycles=-0.2, x=x, num_taps=256), -0.2)
+
     def test_unrelated_streams_have_no_carrier(self):
         for seed in range(6):
             scene = make_scene(seed, 64, length=70000)

@@ -82,7 +82,7 @@ offset_trackers<T>::offset_trackers(bool track_dc,
       d_searches(std::move(searches))
 {
     for (carrier_search& search : d_searches)
-        search.clear();
+        search.reset();
     d_turn.fill(1);
 }
 
@@ -185,7 +185,7 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
     for (carrier_search& search : d_searches) {
         if (!is_lost) {
             search.clear();
-        } else if (const auto offset = search.improve(carrier_offset())) {
+        } else if (const auto offset = search.improve(carrier_offset(), d_recent_error)) {
             d_frequency = 2 * M_PI * *offset;
             d_carrier_gear.engage();
             d_retuned = true;
