@@ -11,12 +11,16 @@ add_library(sparsetap-objects OBJECT
     simd/volk_backend.cc
     kernel/alignment/aligner.cc
     kernel/alignment/clock_loop.cc
+    kernel/alignment/flat_spectrum.cc
     kernel/alignment/lag_finder.cc
     kernel/alignment/lag_profile.cc
+    kernel/alignment/lag_scout.cc
+    kernel/alignment/lag_search.cc
     kernel/alignment/match_meter.cc
     kernel/alignment/resampler.cc
     kernel/alignment/tapered_block.cc
     kernel/alignment/timing_meter.cc
+    kernel/alignment/wide_search.cc
     kernel/apwl1/apwl1.cc
     kernel/apwl1/manual_filter.cc
     kernel/apwl1/projection_settings.cc
@@ -104,6 +108,7 @@ else()
         blocks/commands.cc
         blocks/estimator_block.cc
         blocks/estimators.cc
+        blocks/input_queue.cc
         blocks/latest_message.cc
         blocks/taps_pdu.cc)
     list(APPEND dependencies gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)

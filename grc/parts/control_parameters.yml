@@ -25,3 +25,10 @@
     options: ['True', 'False']
     default: 'False'
     hide: ${ 'none' if restart_on_retune else 'part' }
+-   id: large_buffers
+    label: Large Input Buffers
+    dtype: bool
+    options: ['True', 'False']
+    default: 'True'
+    category: Control
+    hide: ${ 'all' if input_kind == 'vector' else 'part' }

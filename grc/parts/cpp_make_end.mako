@@ -12,6 +12,7 @@
         this->${id} = decltype(this->${id})::element_type::make(${id}_config);
         this->${id}->set_adapt(${adapt});
         this->${id}->set_taps_figures(true);
+        this->${id}->set_large_buffers(${large_buffers});
         ## A Python list is not C++, so the taps are written out by value.
         % if len(taps()) and type == 'complex':
         this->${id}->set_taps({ ${', '.join(f'gr_complex({tap.real}, {tap.imag})' for tap in map(complex, taps()))} });

@@ -10,6 +10,7 @@
             restart_on_retune=${restart_on_retune})
         self.${id}.set_adapt(${adapt})
         self.${id}.set_taps_figures(True)
+        self.${id}.set_large_buffers(${large_buffers})
         % if taps not in ('', '[]'):
         ## The inner brackets allow a bare 1, 2, 3, which the editor accepts.
         if len((${taps})): self.${id}.set_taps((${taps}))

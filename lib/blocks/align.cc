@@ -6,12 +6,14 @@
 #include "make_dict.h"
 #include "ports.h"
 #include "rate_limiter.h"
+#include "real_time.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 #include <array>
+#include <atomic>
 #include <cmath>
 #include <deque>
 #include <mutex>
@@ -23,6 +25,8 @@ using event = kernel::aligned_run::event;
 
 /// Smaller changes of the clock offset are not worth a tag.
 constexpr double least_clock_change = 5e-8;
+/// Bounds the time of a call, however large the buffers are.
+constexpr int most_items = 4096;
 
 bool has_ended(buffer_reader& reader)
 {
@@ -49,6 +53,7 @@ struct align<T>::state {
     std::optional<bool> tagged_padding = false;
     /// What this call may still take of each stream.
     std::array<size_t, 2> offered{};
+    std::array<early_intake, 2> intakes;
     /// Counted here, since the scheduler starts again from zero with new buffers.
     std::array<uint64_t, 2> taken{};
     /// Tags of the samples that the aligner holds, with offsets as in `taken`.
@@ -57,6 +62,8 @@ struct align<T>::state {
     pmt::pmt_t port = pmt::intern("lag");
     rate_limiter lost_log;
     bool has_logged_loss = false;
+    bool has_had_lag = false;
+    std::atomic<bool> has_large_buffers = true;
 
     mutable std::mutex mutex;
     kernel::alignment known;
@@ -99,8 +106,44 @@ double align<T>::clock_offset() const
 }
 
 template <class T>
+void align<T>::set_large_buffers(bool on)
+{
+    d_state->has_large_buffers = on;
+}
+
+template <class T>
+bool align<T>::check_topology(int, int)
+{
+    if (d_state->has_large_buffers)
+        ask_for_input_buffers(*this);
+    return true;
+}
+
+template <class T>
+bool align<T>::stop()
+{
+    if (!d_state->has_had_lag && d_state->taken[desired_port] > 0)
+        warn_of_no_lag();
+    return true;
+}
+
+template <class T>
+void align<T>::warn_of_no_lag()
+{
+    if (!std::exchange(d_state->has_logged_loss, true))
+        d_logger->warn(
+            "no lag found in {} samples, so the streams pass unaligned. Is the "
+            "transmitter on, and are both radios at one frequency and sample rate? The "
+            "latency may also exceed max_lag, {}, or the signal may be too weak or too "
+            "narrow for its carrier offset",
+            d_state->taken[desired_port] - d_state->aligner.held(desired_port),
+            d_state->max_lag);
+}
+
+template <class T>
 bool align<T>::start()
 {
+    end_buffer_request(*this);
     if (d_state->tagged_padding == true)
         d_state->tagged_padding.reset();
     return true;
@@ -142,7 +185,7 @@ int align<T>::work(int noutput_items,
                    gr_vector_void_star& output_items)
 {
     kernel::aligner<T>& aligner = d_state->aligner;
-    const auto wanted = static_cast<size_t>(noutput_items);
+    const auto wanted = static_cast<size_t>(std::min(noutput_items, most_items));
     size_t done = 0;
     while (done < wanted) {
         size_t taken = 0;
@@ -162,9 +205,20 @@ int align<T>::work(int noutput_items,
         report(run, done);
     }
     // Only now, since samples that wait here are latency.
-    for (unsigned port = 0; port < 2 && done == 0; port++)
-        take(port, SIZE_MAX, input_items[port]);
+    for (unsigned port = 0; port < 2; port++)
+        take(port, done == 0 ? SIZE_MAX : early_count(port), input_items[port]);
+    if (done == 0 || done == most_items)
+        let_the_radio_run();
     return static_cast<int>(done);
+}
+
+template <class T>
+size_t align<T>::early_count(unsigned port)
+{
+    state& s = *d_state;
+    if (!s.has_large_buffers)
+        return 0;
+    return s.intakes[port].count(s.offered[port], s.aligner.held(port));
 }
 
 /// Moves `samples` on, and returns how many were taken.
@@ -239,8 +293,14 @@ void align<T>::report(const kernel::aligned_run& run, size_t at)
             s.max_lag,
             now.delay);
     }
+    if (run.then == event::not_found)
+        warn_of_no_lag();
     if (now.lag && std::exchange(s.has_logged_loss, false))
-        d_logger->info("found again at sample {}, at lag {}", offset, *now.lag);
+        d_logger->info("found {}at sample {}, at lag {}",
+                       s.has_had_lag ? "again " : "",
+                       offset,
+                       *now.lag);
+    s.has_had_lag |= now.lag.has_value();
 
     if (s.tracks_clock && now.lag &&
         std::abs(now.clock_offset - s.tagged_clock_offset) > least_clock_change) {
@@ -251,7 +311,8 @@ void align<T>::report(const kernel::aligned_run& run, size_t at)
                      pmt::from_double(now.clock_offset));
     }
 
-    if (run.then == event::none || run.then == event::lost)
+    if (run.then == event::none || run.then == event::lost ||
+        run.then == event::not_found)
         return;
     add_item_tag(
         desired_port, offset, pmt::intern("bulk_delay"), pmt::from_long(now.delay));

@@ -2,6 +2,7 @@
 #include <gnuradio/sparsetap/estimator_block.h>
 
 #include "commands.h"
+#include "input_queue.h"
 #include "kernel/pipeline.h"
 #include "kernel/support/arguments.h"
 #include "ports.h"
@@ -14,6 +15,7 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <chrono>
 #include <map>
 #include <numeric>
 
@@ -22,6 +24,9 @@ namespace {
 
 constexpr int estimate_port = 1;
 constexpr int taps_port = 2;
+/// A call that has taken this long ends after its slice, so that more can be taken in.
+constexpr std::chrono::milliseconds longest_call{ 1 };
+constexpr size_t slice_items = 1024;
 
 /// The default buffer would hold four vectors of 1,024 taps, and limit calls to that.
 long taps_buffer_items(long item_size)
@@ -63,7 +68,7 @@ T* optional_output(gr_vector_void_star& outputs, size_t port, size_t offset)
 
 } // namespace
 
-/// Touched only by the block's own thread, but for `with_figures`.
+/// Touched only by the block's own thread, but for the atomic members.
 template <class T>
 struct estimator_block<T>::state {
     struct pending_tag {
@@ -82,6 +87,7 @@ struct estimator_block<T>::state {
     std::array<radio_tags, kernel::max_inputs + 1> radios;
     taps_pdus<T> pdus;
     std::atomic<bool> with_figures = false;
+    std::atomic<bool> has_large_buffers = true;
     pmt::pmt_t bulk_delay_key = pmt::intern("bulk_delay");
     pmt::pmt_t clock_offset_key = pmt::intern("clock_offset");
     pmt::pmt_t input_ended_key = pmt::intern("input_ended");
@@ -94,6 +100,12 @@ struct estimator_block<T>::state {
     rate_limiter bad_sample_log;
     rate_limiter bad_tag_log;
 
+    std::optional<input_queue> queue;
+    bool sends_taps = false;
+    bool fills_queue = false;
+    std::weak_ptr<block_detail> last_detail;
+
+    size_t queued() const { return queue ? queue->size() : 0; }
     uint64_t latency(unsigned port) const
     {
         return std::max<int64_t>(port == desired_port ? -config.delay : config.delay, 0);
@@ -137,12 +149,23 @@ bool estimator_block<T>::check_topology(int, int)
     if (max_output_buffer(taps_port) == d_state->left_limit)
         set_max_output_buffer(taps_port, d_state->wanted_limit);
     d_state->wanted_limit = max_output_buffer(taps_port);
+    d_state->fills_queue = d_state->has_large_buffers && this->input_length() == 1;
+    if (d_state->fills_queue) {
+        ask_for_input_buffers(*this);
+        if (!d_state->queue)
+            d_state->queue.emplace(this->num_inputs() + 1, sizeof(T));
+    }
     return true;
 }
 
 template <class T>
 bool estimator_block<T>::start()
 {
+    end_buffer_request(*this);
+    // Like the scheduler's buffers, the queue outlives an unlock but not a new start.
+    if (d_state->queue && d_state->last_detail.lock() != detail())
+        d_state->queue->clear();
+    d_state->last_detail = detail();
     d_state->left_limit = max_output_buffer(taps_port);
     this->set_input_ended(false);
     if (d_state->config.taps_interval == 0 && has_taps_listener() &&
@@ -159,16 +182,70 @@ bool estimator_block<T>::has_taps_listener()
 }
 
 template <class T>
+int estimator_block<T>::fixed_rate_ninput_to_noutput(int ninput)
+{
+    return ninput + static_cast<int>(d_state->queued());
+}
+
+template <class T>
+void estimator_block<T>::forecast(int noutput_items, gr_vector_int& required)
+{
+    std::fill(required.begin(), required.end(), d_state->queued() ? 0 : noutput_items);
+}
+
+template <class T>
+int estimator_block<T>::general_work(int noutput_items,
+                                     gr_vector_int& ninput_items,
+                                     gr_vector_const_void_star& input_items,
+                                     gr_vector_void_star& output_items)
+{
+    std::optional<input_queue>& queue = d_state->queue;
+    if (queue && d_state->fills_queue)
+        queue->fill(*this,
+                    *std::min_element(ninput_items.begin(), ninput_items.end()),
+                    input_items);
+    if (!queue || queue->size() == 0)
+        return sync_block::general_work(
+            noutput_items, ninput_items, input_items, output_items);
+
+    const size_t count = std::min<size_t>(queue->peek(input_items), noutput_items);
+    const int done = work(static_cast<int>(count), input_items, output_items);
+    queue->drop(done);
+    return done;
+}
+
+template <class T>
 int estimator_block<T>::work(int noutput_items,
                              gr_vector_const_void_star& input_items,
                              gr_vector_void_star& output_items)
 {
-    const uint64_t start = d_state->position;
-    const uint64_t end = start + noutput_items;
-    const uint64_t interval = has_taps_listener() ? d_state->config.taps_interval : 0;
-    collect_tags(start, end, output_items.size());
+    const auto deadline = std::chrono::steady_clock::now() + longest_call;
+    const auto wanted = static_cast<size_t>(noutput_items);
+    d_state->sends_taps = has_taps_listener();
+    size_t done = 0;
+    do {
+        const size_t count = std::min(wanted - done, slice_items);
+        process_slice(done, count, input_items, output_items);
+        done += count;
+    } while (done < wanted && std::chrono::steady_clock::now() < deadline);
+    warn_of_bad_samples();
+    if (done < wanted || d_state->queued())
+        let_the_radio_run();
+    return static_cast<int>(done);
+}
 
-    for (uint64_t now = start; now < end;) {
+template <class T>
+void estimator_block<T>::process_slice(size_t first,
+                                       size_t count,
+                                       gr_vector_const_void_star& input_items,
+                                       gr_vector_void_star& output_items)
+{
+    const uint64_t start = d_state->position - first;
+    const uint64_t end = d_state->position + count;
+    const uint64_t interval = d_state->sends_taps ? d_state->config.taps_interval : 0;
+    collect_tags(first, count, output_items.size());
+
+    for (uint64_t now = d_state->position; now < end;) {
         act_on_tags(now);
         uint64_t stop = end;
         if (!d_state->pending.empty())
@@ -194,8 +271,6 @@ int estimator_block<T>::work(int noutput_items,
             publish_taps(nitems_written(0) + (now - start));
     }
     d_state->position = end;
-    warn_of_bad_samples();
-    return noutput_items;
 }
 
 template <class T>
@@ -210,13 +285,17 @@ void estimator_block<T>::obey(const pmt::pmt_t& message)
 }
 
 template <class T>
-void estimator_block<T>::collect_tags(uint64_t start, uint64_t end, size_t outputs)
+void estimator_block<T>::collect_tags(size_t first, size_t count, size_t outputs)
 {
+    const uint64_t start = d_state->position - first;
     for (unsigned port = 0; port <= this->num_inputs(); port++) {
-        const uint64_t first = nitems_read(port);
-        get_tags_in_range(d_state->tags, port, first, first + (end - start));
+        const uint64_t read = d_state->queued() ? 0 : nitems_read(port);
+        if (d_state->queued())
+            d_state->queue->take_tags(port, first + count, d_state->tags);
+        else
+            get_tags_in_range(d_state->tags, port, read + first, read + first + count);
         for (tag_t& tag : d_state->tags) {
-            tag.offset += start - first + d_state->latency(port);
+            tag.offset += start - read + d_state->latency(port);
             if (is_command_key(tag.key) || tag.key == d_state->bulk_delay_key ||
                 tag.key == d_state->clock_offset_key ||
                 tag.key == d_state->input_ended_key ||
@@ -282,6 +361,12 @@ template <class T>
 void estimator_block<T>::set_taps_figures(bool on)
 {
     d_state->with_figures = on;
+}
+
+template <class T>
+void estimator_block<T>::set_large_buffers(bool on)
+{
+    d_state->has_large_buffers = on;
 }
 
 template <class T>

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "background.h"
+#include "blocks/real_time.h"
 #include "check.h"
 #include "heap_use.h"
 #include "scene.h"
@@ -9,6 +10,7 @@
 #include <gnuradio/blocks/vector_source.h>
 #include <gnuradio/blocks/vector_to_streams.h>
 #include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/fft/fft.h>
 #include <gnuradio/sparsetap/align.h>
 #include <gnuradio/sparsetap/apwl1.h>
@@ -97,9 +99,60 @@ QA_TEST(flowgraph, the_taps_buffer_keeps_its_size_on_a_second_start)
     }
 }
 
+/// Returns the size of the block's first input buffer in each of three runs.
+template <class Block, class... Arguments>
+std::vector<unsigned> input_buffers(bool are_large, const Arguments&... arguments)
+{
+    struct measured : Block {
+        using Block::Block;
+        bool start() override
+        {
+            sizes.push_back(this->detail()->input(0)->buffer()->bufsize());
+            return Block::start();
+        }
+        std::vector<unsigned> sizes;
+    };
+    const auto block = gnuradio::make_block_sptr<measured>(arguments...);
+    block->set_log_level("error");
+    block->set_large_buffers(are_large);
+    const auto graph = wire(scene<complex>(64, 4, 100, 0.01F), block, 2, false);
+    for (int start = 0; start < 3; start++) {
+        graph->run();
+        CPPUNIT_ASSERT_EQUAL(1.0, block->relative_rate());
+    }
+    return block->sizes;
+}
+
+QA_TEST(flowgraph, input_buffers_are_large_at_each_start_unless_turned_off)
+{
+    for (const bool are_large : { true, false }) {
+        for (const auto& sizes : { input_buffers<apwl1_cc>(are_large, self_tuned(64)),
+                                   input_buffers<align_cc>(are_large, 64, 1000) }) {
+            CPPUNIT_ASSERT_EQUAL(size_t{ 3 }, sizes.size());
+            for (const unsigned size : sizes) {
+                CPPUNIT_ASSERT_EQUAL(are_large, size >= 1U << 17);
+                CHECK_AT_MOST(131072, size / 2.0, "the most that gr-osmosdr can give");
+            }
+        }
+    }
+}
+
+QA_TEST(flowgraph, early_intake_covers_a_burst_but_gives_up_on_a_file)
+{
+    constexpr size_t most = early_intake::most_held;
+    early_intake intake;
+    CPPUNIT_ASSERT_EQUAL(size_t{ 0 }, intake.count(2040, 0));
+    CPPUNIT_ASSERT_EQUAL(size_t{ 50000 }, intake.count(50000, 7));
+    CPPUNIT_ASSERT_EQUAL(size_t{ 9 }, intake.count(50000, most - 9));
+    CPPUNIT_ASSERT_EQUAL(size_t{ 0 }, intake.count(50000, most));
+    CPPUNIT_ASSERT_EQUAL(size_t{ 0 }, intake.count(50000, 0));
+    CPPUNIT_ASSERT_EQUAL(size_t{ 0 }, intake.count(10, 0));
+    CPPUNIT_ASSERT_EQUAL(size_t{ 50000 }, intake.count(50000, 0));
+}
+
 QA_TEST(flowgraph, align_allocates_only_to_report)
 {
-    const auto block = gnuradio::make_block_sptr<watched<align_cc>>(64, 4096);
+    const auto block = gnuradio::make_block_sptr<watched<align_cc>>(64, 1 << 20);
     wire(scene<complex>(64, 0, 40000, 1), block, 2, false)->run();
     CPPUNIT_ASSERT_EQUAL(uint64_t{ 40000 }, block->items.load());
     CHECK_AT_MOST(0, block->allocations, "");

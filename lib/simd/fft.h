@@ -35,10 +35,10 @@ public:
     static void plan_complex(size_t least, size_t most);
 
     size_t size() const { return d_size; }
-    spectrum make_spectrum() const
-    {
-        return spectrum(d_complex ? d_size : d_size / 2 + 1);
-    }
+    size_t bins() const { return d_complex ? d_size : d_size / 2 + 1; }
+    spectrum make_spectrum() const { return spectrum(bins()); }
+    /// In any order, each run of so many bins goes once through all frequencies.
+    size_t bins_per_sweep() const { return d_complex ? d_piece : bins(); }
 
     /// Transforms scale * values, placed at `offset` among zeros.
     void

@@ -124,6 +124,64 @@ class AlignBlock(unittest.TestCase):
         np.testing.assert_array_equal(graph.output(1), scene.noise.astype("F"))
 
 
+class FarLags(unittest.TestCase):
+    @staticmethod
+    def heard(x, lag, snr_db, cycles=0):
+        """Nothing wraps around, so there is only one lag."""
+        time = np.arange(len(x))
+        echo = late(filtered(x, TAPS), lag) * (time >= lag) * (time < len(x) + lag)
+        if cycles:
+            echo = echo * np.exp(2j * np.pi * cycles * time)
+        noise = white(np.random.default_rng(9), len(x), np.isrealobj(x))
+        return echo + noise * np.linalg.norm(TAPS) * 10 ** (-snr_db / 20)
+
+    def check(self, x, d, lag):
+        kernel = getattr(sparsetap.kernel, f"align_{suffix(x)}")(64)
+        kernel.process(x, d)
+        self.assertEqual(kernel.lag(), lag + 9)
+        self.assertIn(kernel.lag() - kernel.delay(), range(64))
+
+    def test_either_sign_is_found_soon_after_the_streams_first_overlap(self):
+        rng = np.random.default_rng(1)
+        for lag, real in ((70000, True), (-333333, True), (-100000, False), (4990000, False)):
+            x = white(rng, abs(lag) + 120000, real)
+            self.check(x, self.heard(x, lag, 5, 0 if real else 0.03), lag)
+
+    def test_bursts(self):
+        x = white(np.random.default_rng(2), 600000)
+        x *= np.arange(len(x)) % 90000 > 70000
+        for lag in (250000, -250000):
+            self.check(x, self.heard(x, lag, 10, -0.1), lag)
+
+    def test_a_signal_too_weak_for_the_scouts(self):
+        x = white(np.random.default_rng(3), 800000)
+        self.check(x, self.heard(x, 280000, -28), 280000)
+
+    def test_a_repeating_probe_that_comes_on_late_gets_a_near_lag(self):
+        x = np.resize(white(np.random.default_rng(4), 150000), 1500000)
+        d = np.where(np.arange(len(x)) < 1000000, self.heard(0 * x, 0, -5), self.heard(x, 3000, -5))
+        self.check(x, d, 3000)
+
+    def test_an_overflow_of_a_whole_queue_however_the_streams_are_cut(self):
+        x = white(np.random.default_rng(5), 2400000)
+        d = np.delete(self.heard(x, 100000, 20, 0.01), np.s_[250000:250000 + 15 * 131072])
+        d = np.r_[d, np.zeros(15 * 131072)]
+        x = np.r_[x, np.zeros(100000)]
+        whole, cut = sparsetap.kernel.align_cc(64), sparsetap.kernel.align_cc(64)
+        pieces = zip(np.array_split(x, 97), np.array_split(d, 97))
+        np.testing.assert_array_equal(whole.process(x, d),
+                                      np.hstack([cut.process(*two) for two in pieces]))
+        self.assertAlmostEqual(whole.delay(), 100000 - 15 * 131072, delta=24)
+
+    def test_unrelated_bursts_have_no_lag(self):
+        for real in (True, False):
+            x, d = white(np.random.default_rng(6), (2, 1500000), real)
+            bursts = np.arange(len(x)) % 30000 < 2000
+            kernel = getattr(sparsetap.kernel, f"align_{suffix(x)}")(64)
+            kernel.process(x * bursts, d * (bursts + 0.01))
+            self.assertEqual((kernel.lag(), kernel.delay()), (None, 0))
+
+
 class EndOfStream(unittest.TestCase):
     def test_all_of_desired_passes_and_zeros_follow_the_input(self):
         for real in (False, True):

@@ -144,12 +144,24 @@ class Slips(unittest.TestCase):
             lags.append(kernel.lag())
         self.assertEqual(lags, [700, 700, None, 700])
 
+    @staticmethod
+    def log_after(change, max_lag=1024):
+        script = (f"from qa_clock import *; x, d = link(1, 0, 90000); {change};"
+                  f"Flowgraph(sparsetap.align_cc(64, {max_lag}), x, d, 2).run()")
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=sys.path[0],
+                                       text=True, stderr=subprocess.STDOUT)
+
     def test_the_log_says_when_it_is_lost(self):
-        script = ("from qa_clock import *; x, d = link(1, 0, 90000); d[30000:60000] = x[:30000];"
-                  "Flowgraph(sparsetap.align_cc(64, 1024), x, d, 2).run()")
-        log = subprocess.check_output([sys.executable, "-B", "-c", script], cwd=sys.path[0],
-                                      text=True, stderr=subprocess.STDOUT)
-        self.assertRegex(log, r"lost at sample 4\d{4}.*max_lag, 1024")
+        self.assertRegex(self.log_after("d[30000:60000] = x[:30000]"),
+                         r"lost at sample 4\d{4}.*max_lag, 1024")
+
+    def test_the_log_says_once_that_it_finds_no_lag(self):
+        log = self.log_after("d[:50000] = 0")
+        self.assertRegex(log, r"no lag found in 2\d{4} samples.*transmitter.*max_lag, 1024")
+        self.assertRegex(log, r"found at sample \d+, at lag 700")
+        for max_lag in (1024, 5000000):
+            self.assertEqual(self.log_after("d[:] = 0", max_lag).count("no lag found"), 1)
+        self.assertEqual(self.log_after("pass"), "")
 
     def test_it_recentres_before_a_weak_path_leaves_the_taps(self):
         rng = np.random.default_rng(1)

@@ -274,7 +274,7 @@ class Dialog(EditorTest):
                            noise_rms=([None, "", 0], [-1]), update_interval=([1], [0]),
                            sweeps=([1, 10000], [0, 10001]))
         self.assert_limits("align_xx", dict(max_lag=100), num_taps=([1], [0, 65537]),
-                           max_lag=([1], [0, 2**20 + 1]))
+                           max_lag=([1], [0, 2**24 + 1]))
 
 
 class GeneratedPython(EditorTest):

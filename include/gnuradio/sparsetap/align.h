@@ -23,7 +23,8 @@ class SPARSETAP_API align : public gr::sync_block
 {
 public:
     using sptr = std::shared_ptr<align>;
-    static constexpr int64_t default_max_lag = 65536;
+    /// More than the queues of common radios hold.
+    static constexpr int64_t default_max_lag = 5000000;
 
     /// `num_taps` is the estimator's; lags within +-max_lag are searched. With
     /// `track_clock`, the input is resampled to the desired stream's clock.
@@ -43,7 +44,13 @@ public:
     /// The growth of the lag per sample; 0 without `track_clock`.
     double clock_offset() const;
 
+    /// Whether it makes room for the samples that arrive during a search. On at first,
+    /// and takes effect at the next start.
+    void set_large_buffers(bool on);
+
+    bool check_topology(int ninputs, int noutputs) override;
     bool start() override;
+    bool stop() override;
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items,
                      gr_vector_int& ninput_items,
@@ -57,9 +64,11 @@ private:
     struct state;
     std::unique_ptr<state> d_state;
 
+    size_t early_count(unsigned port);
     size_t take(unsigned port, size_t most, const void*& samples);
     void forward_tags(const kernel::aligned_run& run, size_t at);
     void tag_padding(bool is_padded, size_t at);
+    void warn_of_no_lag();
     void report(const kernel::aligned_run& run, size_t at);
 };
 

@@ -21,9 +21,18 @@ public:
     /// Whether `taps` messages also carry the channel's figures and the bulk delay and
     /// clock offset that Align Streams has tagged. Off at first.
     void set_taps_figures(bool on);
+    /// Whether it makes room for the samples that arrive during a burst of work. On at
+    /// first, and takes effect at the next start. Vector input never does.
+    void set_large_buffers(bool on);
 
     bool check_topology(int ninputs, int noutputs) override;
     bool start() override;
+    int fixed_rate_ninput_to_noutput(int ninput) override;
+    void forecast(int noutput_items, gr_vector_int& required) override;
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) override;
     int work(int noutput_items,
              gr_vector_const_void_star& input_items,
              gr_vector_void_star& output_items) override;
@@ -38,7 +47,11 @@ private:
     std::unique_ptr<state> d_state;
 
     void obey(const pmt::pmt_t& message);
-    void collect_tags(uint64_t start, uint64_t end, size_t outputs);
+    void process_slice(size_t first,
+                       size_t count,
+                       gr_vector_const_void_star& input_items,
+                       gr_vector_void_star& output_items);
+    void collect_tags(size_t first, size_t count, size_t outputs);
     void act_on_tags(uint64_t now);
     bool has_taps_listener();
     void publish_taps(uint64_t offset);

@@ -5,10 +5,14 @@
 #include "clock_loop.h"
 #include "kernel/support/arguments.h"
 #include "kernel/support/chance.h"
+#include "kernel/support/scalars.h"
 #include "resampler.h"
 #include "sample_store.h"
 #include "search_schedule.h"
 #include "simd/denormals.h"
+#include "wide_search.h"
+
+#include <utility>
 
 namespace gr::sparsetap::kernel {
 namespace {
@@ -30,10 +34,10 @@ int64_t block_for(int64_t num_taps)
     return block;
 }
 
-/// Twice the largest lag, so that at least half of the samples overlap.
-int64_t search_length(int64_t max_lag, int64_t block)
+int64_t checked_max_lag(int64_t max_lag)
 {
-    return 2 * std::clamp<int64_t>(max_lag, block, INT32_MAX);
+    check_count("max_lag", max_lag, 1, 1 << 24);
+    return max_lag;
 }
 
 int64_t whole(double value) { return static_cast<int64_t>(std::floor(value)); }
@@ -48,20 +52,22 @@ public:
     streams(int64_t num_taps, int64_t max_lag, bool track_clock)
         : d_num_taps(num_taps),
           d_block(block_for(num_taps)),
-          d_length(search_length(max_lag, d_block)),
-          d_finder(num_taps, max_lag, d_length),
+          d_max_lag(checked_max_lag(max_lag)),
+          d_length(wide_search<T>::longest_record(max_lag, d_block)),
+          d_ahead(max_lag + num_taps + 2 * min_block),
+          d_behind(max_lag + num_taps + 2 * d_length),
+          d_input(d_ahead + d_behind + num_taps + min_block, d_block),
+          d_desired(d_ahead + 3 * d_length, d_block),
+          d_aligned(d_block + num_taps, d_block),
           d_checker(num_taps, 2 * num_taps, d_block),
-          d_span(max_lag + num_taps),
-          d_ahead(d_span + 2 * min_block),
-          d_input(d_ahead + d_length + d_span + min_block),
-          d_desired(d_ahead + d_length),
-          d_aligned(d_block + num_taps),
+          d_search(d_input, d_desired, num_taps, max_lag, d_block),
           d_schedule(d_block, d_length),
           d_meter(d_block, is_complex<T>)
     {
         if (track_clock) {
             d_clock.emplace(d_block, is_complex<T>);
             d_resampler.emplace(is_complex<T>);
+            d_stretch.resize(2 * d_block);
         }
     }
 
@@ -77,11 +83,11 @@ public:
                                  0);
     }
 
-    int64_t room(unsigned stream) const
+    int64_t held(unsigned stream) const
     {
-        return d_ahead +
-               (stream == desired ? d_now - d_desired.end() : front() - d_input.end());
+        return stream == desired ? d_desired.end() - d_now : d_input.end() - front();
     }
+    int64_t room(unsigned stream) const { return d_ahead - held(stream); }
 
     void push(unsigned stream, const T* samples, size_t count)
     {
@@ -111,7 +117,7 @@ public:
             return run;
         run.count = count;
         read_input(count, input_out);
-        std::copy_n(d_desired.at(d_now), count, desired_out);
+        d_desired.read(d_now, count, desired_out);
         d_aligned.append(input_out, count);
         d_now += count;
         if (!run.is_padded)
@@ -134,18 +140,20 @@ public:
 private:
     int64_t d_num_taps;
     int64_t d_block;
-    int64_t d_length;
-    lag_finder<T> d_finder;
-    lag_finder<T> d_checker;
-    int64_t d_span;  ///< the largest delay that a search around zero gives
-    int64_t d_ahead; ///< how far a stream may come in before it is needed
+    int64_t d_max_lag;
+    int64_t d_length; ///< of the longest record
+    int64_t d_ahead;  ///< how far a stream may come in before it is needed
+    int64_t d_behind; ///< how far back the input may be read
     sample_store<T> d_input;
     sample_store<T> d_desired;
     sample_store<T> d_aligned;
+    lag_finder<T> d_checker;
+    wide_search<T> d_search;
     search_schedule d_schedule;
     match_meter d_meter;
     std::optional<clock_loop> d_clock;
     std::optional<resampler> d_resampler;
+    std::vector<T> d_stretch; ///< of the input, for the resampler
 
     int64_t d_now = 0;
     int64_t d_block_start = 0;
@@ -167,7 +175,10 @@ private:
 
     int64_t delay() const { return std::llround(d_delay); }
     bool resamples() const { return d_clock && d_has_lag; }
-    bool is_near_zero() const { return std::abs(delay()) <= d_span; }
+    bool is_near_zero() const
+    {
+        return std::abs(delay()) <= wide_search<T>::near_lag(d_max_lag) + d_num_taps;
+    }
     double delay_at(int64_t time) const
     {
         return d_delay + d_slope * static_cast<double>(time - d_block_start);
@@ -203,7 +214,7 @@ private:
         return end;
     }
 
-    void read_input(int64_t count, T* out) const
+    void read_input(int64_t count, T* out)
     {
         if (!d_resampler || !d_has_lag) {
             d_input.read(d_now - delay(), count, out);
@@ -211,15 +222,16 @@ private:
         }
         const simd::flush_denormals fast_arithmetic;
         using interpolation::reach;
-        std::array<T, 2 * reach + 1> padded;
+        // A run is at most a block, and the clock's slope adds little to that.
+        const int64_t first = d_now + whole(-delay_at(d_now)) - reach;
+        const int64_t last =
+            d_now + count - 1 + whole(-delay_at(d_now + count - 1)) + reach;
+        d_input.read(first, last + 1 - first, d_stretch.data());
         for (int64_t i = 0; i < count; i++) {
             const double lead = -delay_at(d_now + i);
             const int64_t samples = whole(lead);
             const int64_t centre = d_now + i + samples;
-            const bool is_held = centre + reach < d_input.end();
-            if (!is_held)
-                d_input.read(centre - reach, padded.size(), padded.data());
-            d_resampler->read(as_floats(is_held ? d_input.at(centre) : &padded[reach]),
+            d_resampler->read(as_floats(&d_stretch[centre - first]),
                               static_cast<float>(lead - static_cast<double>(samples)),
                               as_floats(out + i));
         }
@@ -233,8 +245,7 @@ private:
         d_block_start = d_now;
         if (d_has_lag && !is_padded)
             watch();
-        const auto samples = static_cast<int64_t>(is_padded ? 0 : d_schedule.advance());
-        const event searched = samples > 0 ? search(samples) : event::none;
+        const event searched = is_padded ? event::none : search();
         d_slope = d_clock ? d_clock->slope() : 0;
         return searched == event::none && delay() != delay_before ? event::drifted
                                                                   : searched;
@@ -273,26 +284,44 @@ private:
         d_clock->follow(as_floats(aligned_block(d_clock_tap)), received, now.carrier);
     }
 
-    event search(int64_t samples)
+    event search()
     {
-        auto found = d_has_lag ? confirm() : std::nullopt;
-        if (!found)
-            found = search_around(delay(), samples);
-        if (!found && is_near_zero() && delay() != 0)
-            found = search_around(0, samples);
-        if (!found) {
-            const bool lost = d_has_lag && !d_is_lost && d_schedule.is_overdue();
-            d_is_lost |= lost;
-            return lost ? event::lost : event::none;
+        if (const size_t samples = d_schedule.advance()) {
+            if (const auto found = d_has_lag ? confirm() : std::nullopt)
+                return accept(*found);
+            d_search.begin_round(static_cast<int64_t>(samples));
         }
-        const bool moved = !d_has_lag || found->delay != delay();
+        const auto result = d_search.advance(
+            { d_now, delay(), d_has_lag, is_near_zero(), d_front - d_behind, d_front },
+            d_schedule.is_searching());
+        if (!result.found)
+            return result.is_over ? give_up_round() : event::none;
+        const event accepted = accept(*result.found);
+        if (result.is_old)
+            d_schedule.search_again();
+        return accepted;
+    }
+
+    event give_up_round()
+    {
+        const bool is_overdue =
+            d_has_lag ? d_schedule.is_overdue() : d_now >= d_max_lag + 2 * d_length;
+        if (!is_overdue || std::exchange(d_is_lost, true))
+            return event::none;
+        return d_has_lag ? event::lost : event::not_found;
+    }
+
+    event accept(const lag_estimate& found)
+    {
+        d_search.stop();
+        const bool moved = !d_has_lag || found.delay != delay();
         const bool was_lost = d_is_lost;
         d_has_lag = true;
         d_is_lost = false;
-        d_tap = found->lag - found->delay;
+        d_tap = found.lag - found.delay;
         d_schedule.found(moved);
         if (moved)
-            jump_to(found->delay);
+            jump_to(found.delay);
         return moved ? event::moved : was_lost ? event::found_again : event::none;
     }
 
@@ -311,24 +340,6 @@ private:
                 near = centred;
         }
         return lag_estimate{ delay() + near->lag, delay() + near->delay };
-    }
-
-    std::optional<lag_estimate> search_around(int64_t origin, int64_t samples)
-    {
-        const int64_t end = std::min(d_now - origin, d_front);
-        const int64_t oldest = d_front - d_length - d_span;
-        const int64_t count = std::min(samples, end - oldest);
-        if (count <= 0)
-            return {};
-        const int64_t zero = d_now - end;
-        const auto found =
-            d_finder.find(d_input.at(end - count),
-                          last_desired(count),
-                          count,
-                          d_has_lag ? std::optional(delay() - zero) : std::nullopt);
-        if (!found)
-            return {};
-        return lag_estimate{ zero + found->lag, zero + found->delay };
     }
 
     void jump_to(int64_t new_delay)
@@ -364,6 +375,12 @@ template <class T>
 size_t aligner<T>::room(unsigned stream) const
 {
     return d_streams->room(stream);
+}
+
+template <class T>
+size_t aligner<T>::held(unsigned stream) const
+{
+    return std::max<int64_t>(d_streams->held(stream), 0);
 }
 
 template <class T>

@@ -8,8 +8,9 @@
 namespace gr::sparsetap::kernel {
 
 /// Says when to look for the lag, and on how many samples. While it is unknown, that is
-/// each time the samples since the trouble began have doubled. Once it is known, that is
-/// every `length` samples, and at once if the streams stop matching.
+/// each time the samples since the trouble began have doubled, up to `length`, and then
+/// ever more rarely. Once it is known, that is every `length` samples, and at once if the
+/// streams stop matching.
 class search_schedule
 {
 public:
@@ -23,8 +24,7 @@ public:
         if (d_is_idle || d_is_searching)
             return;
         if (fell) {
-            d_is_searching = true;
-            d_samples = d_wait = d_unconfirmed = 0;
+            search_again();
         } else {
             d_usual_strength += (now.strength - d_usual_strength) / fall;
             d_usual_rms = now.input_rms;
@@ -41,7 +41,7 @@ public:
             d_wait -= d_block;
             return 0;
         }
-        d_wait = d_samples;
+        d_wait = std::max(d_samples, std::min(d_unconfirmed / patience, longest_wait));
         return d_samples;
     }
 
@@ -60,6 +60,14 @@ public:
         d_wait = d_length;
     }
 
+    /// For a lag that has yet to be confirmed.
+    void search_again()
+    {
+        d_is_searching = true;
+        d_samples = d_wait = d_unconfirmed = 0;
+    }
+
+    bool is_searching() const { return d_is_searching; }
     /// The input has been active for a whole search since a lag was last found.
     bool is_overdue() const { return d_unconfirmed >= d_length; }
 
@@ -67,6 +75,9 @@ private:
     /// Half of a block has to be out of step for the strength to fall this much.
     static constexpr double fall = 4;
     static constexpr float idle = 2;
+    /// A wait is this much shorter than the time that has passed in vain.
+    static constexpr size_t patience = 2;
+    static constexpr size_t longest_wait = 1 << 19;
 
     size_t d_block;
     size_t d_length;

@@ -119,7 +119,15 @@ void bind_aligners(py::module_& module, py::module_& kernels, const char* name)
             module,
             name,
             "Finds the bulk delay between input (port 0) and desired (port 1) within "
-            "+-max_lag, and keeps the channel within an estimator's num_taps."));
+            "+-max_lag, and keeps the channel within an estimator's num_taps."))
+        .def(
+            "set_large_buffers",
+            [](block& self, const py::object& on) {
+                self.set_large_buffers(convert<bool>(on, "large_buffers"));
+            },
+            py::arg("large_buffers"),
+            "Whether it makes room for samples that arrive during a search. On at "
+            "first.");
     add_alignment(py::class_<array_aligner<T>>(kernels, name, "Align Streams on arrays."))
         .def("exact_delay", &array_aligner<T>::exact_delay, "`delay` with its fraction.")
         .def("process",
@@ -175,7 +183,7 @@ void bind_alignment(py::module_& module, py::module_& kernels)
         py::arg("x"),
         py::arg("d"),
         py::arg("num_taps"),
-        py::arg("max_lag") = align_cc::default_max_lag,
+        py::arg("max_lag") = 65536,
         "A dict of the strongest path's lag (positive if d is later) and the delay "
         "argument "
         "that centres the paths in num_taps; None if no lag stands out.");

@@ -215,6 +215,11 @@ void bind_bases(py::module_& module, py::module_& kernels, const std::string& su
         &block::set_taps_figures,
         "taps_figures",
         "Whether taps messages also carry the channel's figures and the bulk delay.");
+    def_setter(block_class,
+               &block::set_large_buffers,
+               "large_buffers",
+               "Whether it makes room for samples that arrive during a burst of work. On "
+               "at first.");
 }
 
 } // namespace

@@ -23,7 +23,7 @@ struct alignment {
 
 /// Where a run of aligned samples came from.
 struct aligned_run {
-    enum class event { none, drifted, moved, lost, found_again };
+    enum class event { none, drifted, moved, lost, found_again, not_found };
 
     size_t count = 0;
     /// Zeros that stand for no sample of either stream.
@@ -49,7 +49,7 @@ public:
     static constexpr unsigned input = 0;
     static constexpr unsigned desired = 1;
 
-    /// Lags are searched within +-max_lag of zero and of the last one found.
+    /// Lags are searched within +-max_lag of the last one found, or at first of zero.
     aligner(int64_t num_taps, int64_t max_lag, bool track_clock = false);
     ~aligner();
 
@@ -57,6 +57,8 @@ public:
     /// has room for. The first may be the larger.
     size_t missing(unsigned stream, size_t count) const;
     size_t room(unsigned stream) const;
+    /// How many it has taken before they are needed.
+    size_t held(unsigned stream) const;
     /// Takes as many as there is room for, and returns that number.
     size_t push(unsigned stream, const T* samples, size_t count);
 

@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "wide_search.h"
+
+#include "kernel/support/scalars.h"
+
+#include <utility>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Of transforms, while a round is under way. A round on one block then fits into it.
+constexpr int64_t points_per_sample = 40;
+/// With a carrier offset, so many samples find a lag down to about -5 dB SNR. Longer
+/// ones leave the cache.
+constexpr int64_t least_excerpt = 8192;
+
+} // namespace
+
+template <class T>
+struct wide_search<T>::scouts {
+    scouts(const wide_search& owner, int64_t length)
+        : length(length),
+          later(owner.d_input, owner.d_desired, length, owner.d_max_lag),
+          earlier(owner.d_desired, owner.d_input, length, owner.d_max_lag),
+          checker(owner.d_num_taps, 2 * owner.d_num_taps, length),
+          match(length)
+    {
+    }
+
+    int64_t length;
+    lag_scout<T> later; ///< for lags at which desired is the later stream
+    lag_scout<T> earlier;
+    lag_finder<T> checker;
+    std::vector<T> match;
+
+    void restart()
+    {
+        later.restart();
+        earlier.restart();
+    }
+};
+
+template <class T>
+wide_search<T>::wide_search(const sample_store<T>& input,
+                            const sample_store<T>& desired,
+                            int64_t num_taps,
+                            int64_t max_lag,
+                            int64_t block)
+    : d_input(input),
+      d_desired(desired),
+      d_num_taps(num_taps),
+      d_max_lag(max_lag),
+      d_block(block),
+      d_input_record(longest_record(max_lag, block)),
+      d_desired_record(d_input_record),
+      d_search(num_taps, near_lag(max_lag), d_input_record.size(), is_complex<T>)
+{
+    if (max_lag > largest_near_lag)
+        d_scouts = std::make_shared<scouts>(*this, std::max(least_excerpt, block));
+}
+
+template <class T>
+void wide_search<T>::begin_round(int64_t samples)
+{
+    // A shorter record follows a new break, which makes the old one useless.
+    if (d_samples > 0 && samples >= d_samples)
+        return;
+    d_samples = samples;
+    d_next = origin::present;
+    d_is_looking = false;
+}
+
+template <class T>
+void wide_search<T>::stop()
+{
+    d_samples = d_far = 0;
+    d_scouted.reset();
+    if (d_scouts)
+        d_scouts->restart();
+}
+
+template <class T>
+typename wide_search<T>::result wide_search<T>::advance(const place& here,
+                                                        bool is_missing)
+{
+    if (d_scouts && is_missing && !d_scouted)
+        scout(here);
+    for (int64_t points = 0; d_samples > 0 && points < points_per_sample * d_block;) {
+        if (!d_is_looking && !look_at_next_origin(here)) {
+            d_samples = 0;
+            return { true, std::exchange(d_scouted, {}), true };
+        }
+        points += static_cast<int64_t>(d_search.step());
+        d_is_looking = !d_search.is_done();
+        if (const auto found = d_is_looking ? std::nullopt : d_search.finish()) {
+            const int64_t zero = here.delay + d_zero;
+            return { true, lag_estimate{ zero + found->lag, zero + found->delay } };
+        }
+    }
+    return {};
+}
+
+template <class T>
+bool wide_search<T>::look_at_next_origin(const place& here)
+{
+    if (d_next == origin::present) {
+        d_next = origin::zero;
+        if (look_around(here.delay, here))
+            return true;
+    }
+    if (d_next == origin::zero) {
+        d_next = origin::far;
+        if (here.is_near_zero && here.delay != 0 && look_around(0, here))
+            return true;
+    }
+    const bool is_longest = d_samples == static_cast<int64_t>(d_input_record.size());
+    if (std::exchange(d_next, origin::none) != origin::far || !is_longest || d_scouted)
+        return false;
+    // The input must have begun a whole record before.
+    const int64_t far = d_far + 2 * largest_near_lag;
+    if (d_max_lag <= largest_near_lag || here.delay + far + d_samples > here.now)
+        return false;
+    d_far = far + largest_near_lag < d_max_lag ? far : 0;
+    return look_around(here.delay + far, here);
+}
+
+template <class T>
+bool wide_search<T>::look_around(int64_t lag, const place& here)
+{
+    const int64_t end = std::min(here.now - lag, here.input_end);
+    const int64_t count = std::min(d_samples, end - here.oldest_input);
+    if (count <= 0)
+        return false;
+    d_input.read(end - count, count, d_input_record.data());
+    d_desired.read(here.now - count, count, d_desired_record.data());
+    // The clock may move the delay before the result is in.
+    d_zero = here.now - end - here.delay;
+    d_search.begin(as_floats(d_input_record.data()),
+                   as_floats(d_desired_record.data()),
+                   count,
+                   here.has_lag ? std::optional(-d_zero) : std::nullopt);
+    return true;
+}
+
+template <class T>
+void wide_search<T>::scout(const place& here)
+{
+    scouts& both = *d_scouts;
+    const int64_t input_end = std::min(here.now - here.delay, here.input_end);
+    both.later.advance(input_end, here.now, d_block);
+    // A transmitter may have begun.
+    if (both.earlier.advance(here.now, input_end, d_block))
+        both.later.wake();
+
+    const bool is_later = both.later.can_look();
+    lag_scout<T>& one = is_later ? both.later : both.earlier;
+    const auto start = one.can_look() ? one.look() : std::nullopt;
+    if (!start)
+        return;
+    (is_later ? d_desired : d_input).read(*start, both.length, both.match.data());
+    const T* match = both.match.data();
+    const auto found = is_later ? both.checker.find(one.excerpt(), match, both.length)
+                                : both.checker.find(match, one.excerpt(), both.length);
+    const int64_t zero = (*start - one.excerpt_start()) * (is_later ? 1 : -1);
+    if (!found || std::abs(zero - here.delay) > d_max_lag + d_num_taps ||
+        here.now - zero - found->delay < here.oldest_input)
+        return;
+    // A probe that repeats has nearer lags too, so those get their chance first.
+    d_scouted = { zero + found->lag, zero + found->delay };
+    d_samples = 0;
+    begin_round(std::min<int64_t>(d_input_record.size(), here.now));
+}
+
+template class wide_search<float>;
+template class wide_search<std::complex<float>>;
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "lag_scout.h"
+#include "lag_search.h"
+
+namespace gr::sparsetap::kernel {
+
+/// Looks for a lag that is outside the taps, with a little work after each block.
+///
+/// A round correlates a record of both streams at the near lags around the present delay,
+/// then around zero, and then around one of the far ones. Meanwhile two scouts watch for
+/// all far lags, which is quicker but needs a stronger signal.
+template <class T>
+class wide_search
+{
+public:
+    /// A step on records for larger lags would take more than a millisecond or two.
+    static constexpr int64_t largest_near_lag = 65536;
+
+    wide_search(const sample_store<T>& input,
+                const sample_store<T>& desired,
+                int64_t num_taps,
+                int64_t max_lag,
+                int64_t block);
+
+    static int64_t near_lag(int64_t max_lag)
+    {
+        return std::min(max_lag, largest_near_lag);
+    }
+    /// Twice the largest near lag, so that at least half of the samples overlap.
+    static int64_t longest_record(int64_t max_lag, int64_t block)
+    {
+        return 2 * std::max(near_lag(max_lag), block);
+    }
+
+    /// Where the aligner stands.
+    struct place {
+        int64_t now; ///< in desired samples
+        int64_t delay;
+        bool has_lag;
+        bool is_near_zero;
+        int64_t oldest_input;
+        int64_t input_end;
+    };
+    struct result {
+        bool is_over = false; ///< a round has ended
+        std::optional<lag_estimate> found;
+        bool is_old = false; ///< found by a scout, so it may have moved since
+    };
+
+    /// Begins a round on records of so many samples, unless one like it is under way.
+    void begin_round(int64_t samples);
+    /// Scouts are only at work while the lag `is_missing`.
+    result advance(const place& here, bool is_missing);
+    void stop();
+
+private:
+    enum class origin { present, zero, far, none };
+
+    const sample_store<T>& d_input;
+    const sample_store<T>& d_desired;
+    int64_t d_num_taps;
+    int64_t d_max_lag;
+    int64_t d_block;
+    std::vector<T> d_input_record;
+    std::vector<T> d_desired_record;
+    lag_search d_search;
+
+    int64_t d_samples = 0; ///< of this round; 0 if there is none
+    origin d_next = origin::none;
+    bool d_is_looking = false;
+    int64_t d_zero = 0; ///< the records' lag, from the delay
+    int64_t d_far = 0;  ///< the last far origin, from the delay
+
+    struct scouts;
+    std::shared_ptr<scouts> d_scouts;
+    std::optional<lag_estimate> d_scouted;
+
+    void scout(const place& here);
+    bool look_at_next_origin(const place& here);
+    bool look_around(int64_t lag, const place& here);
+};
+
+} // namespace gr::sparsetap::kernel
