@@ -10,14 +10,17 @@ add_library(sparsetap-objects OBJECT
     simd/spectra.cc
     simd/volk_backend.cc
     kernel/alignment/aligner.cc
+    kernel/alignment/chirp_clock.cc
     kernel/alignment/clock_loop.cc
+    kernel/alignment/delay_doppler_search.cc
+    kernel/alignment/fine_structure.cc
     kernel/alignment/flat_spectrum.cc
     kernel/alignment/lag_finder.cc
     kernel/alignment/lag_profile.cc
     kernel/alignment/lag_scout.cc
-    kernel/alignment/lag_search.cc
     kernel/alignment/match_meter.cc
     kernel/alignment/resampler.cc
+    kernel/alignment/tap_placement.cc
     kernel/alignment/tapered_block.cc
     kernel/alignment/timing_meter.cc
     kernel/alignment/wide_search.cc
@@ -36,11 +39,16 @@ add_library(sparsetap-objects OBJECT
     kernel/offsets/input_dc.cc
     kernel/offsets/offset_trackers.cc
     kernel/paths/channel_view.cc
+    kernel/paths/distortion_trace.cc
     kernel/paths/echo_correlator.cc
     kernel/paths/echo_refiner.cc
     kernel/paths/echo_search.cc
+    kernel/paths/input_spectrum.cc
+    kernel/paths/passes.cc
+    kernel/paths/path_fit.cc
     kernel/paths/paths.cc
     kernel/paths/pulse_shape.cc
+    kernel/paths/reference_noise.cc
     kernel/paths/stream_record.cc
     kernel/pipeline.cc
     kernel/rivals/batch.cc

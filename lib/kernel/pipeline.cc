@@ -156,6 +156,8 @@ void pipeline<T>::process_batch(
                 error[i] = 0;
     if (d_input_ended)
         return;
+    if (d_record && d_meter.room() == count)
+        d_record->end_block(d_meter.cancellation_db());
     const bool collapsed =
         d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
     if (d_record && (retuned || (collapsed && d_adapting && !d_filter->channel_age())))
@@ -261,8 +263,7 @@ channel_view pipeline<T>::view() const
     d_trackers.to_channel_frame(&carrier, 1);
     view.carrier_phase = std::arg(carrier);
     if (d_record)
-        view.samples = d_record->take(d_meter.cancellation_db(),
-                                      d_filter->channel_age().value_or(SIZE_MAX));
+        view.samples = d_record->take(d_filter->channel_age().value_or(SIZE_MAX));
     else if (view.tap_noise = d_filter->tap_noise(); view.tap_noise == 0)
         view.tap_noise = tap_noise_from(view.taps, d_meter.cancellation_db());
     return view;

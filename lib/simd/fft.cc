@@ -198,6 +198,31 @@ void fft::correlate(const spectrum& a, spectrum& b)
     inverse(b);
 }
 
+size_t fft::lowest_of(size_t sweep) const
+{
+    size_t reversed = 0;
+    for (size_t digit = 0; digit < d_passes.size(); digit++, sweep /= 4)
+        reversed = 4 * reversed + sweep % 4;
+    return reversed;
+}
+
+void fft::cross(const spectrum& a, const spectrum& b, int64_t shift, spectrum& out) const
+{
+    const size_t length = bins_per_sweep();
+    const auto size = static_cast<int64_t>(d_size);
+    std::fill(out.begin(), out.end(), 0.0F);
+    for (size_t sweep = 0; sweep < sweeps(); sweep++) {
+        const size_t lowest = (lowest_of(sweep) + (shift % size + size)) % d_size;
+        const size_t turn = lowest / sweeps();
+        const auto* own = &a[sweep * length];
+        const auto* other = &b[lowest_of(lowest % sweeps()) * length];
+        auto* sums = &out[sweep * length % out.size()];
+        const size_t rest = length - turn;
+        spectra::add_cross(own, other + turn, 1, rest, sums);
+        spectra::add_cross(own + rest, other, 1, turn, sums + rest);
+    }
+}
+
 void fft::read(size_t offset, size_t count, planes out) const
 {
     split(d_time.data() + floats(offset), count, out);

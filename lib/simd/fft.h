@@ -39,6 +39,15 @@ public:
     spectrum make_spectrum() const { return spectrum(bins()); }
     /// In any order, each run of so many bins goes once through all frequencies.
     size_t bins_per_sweep() const { return d_complex ? d_piece : bins(); }
+    size_t sweeps() const { return d_size / d_piece; }
+    /// Bin i of a sweep has the frequency i sweeps() + lowest_of(sweep). That function is
+    /// its own inverse.
+    size_t lowest_of(size_t sweep) const;
+
+    /// out(k) = conj(a(k)) b(k + shift), by frequency. If `out` is shorter by a power of
+    /// 4, whole sweeps at least, it gets the sums of so many neighbours, which keep the
+    /// lags near zero.
+    void cross(const spectrum& a, const spectrum& b, int64_t shift, spectrum& out) const;
 
     /// Transforms scale * values, placed at `offset` among zeros.
     void

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/kernel/aligner.h>
-#include <gnuradio/sparsetap/kernel/lag_finder.h>
 
 #include "clock_loop.h"
 #include "kernel/support/arguments.h"
@@ -22,8 +21,6 @@ using event = aligned_run::event;
 constexpr int64_t min_block = 4096;
 /// While the clock loop locks, the strongest path is looked up after every block.
 constexpr int blocks_to_lock = 8;
-/// The paths are centred again once they have moved by this share of the taps.
-constexpr int64_t drift_parts = 8;
 
 int64_t block_for(int64_t num_taps)
 {
@@ -59,7 +56,7 @@ public:
           d_input(d_ahead + d_behind + num_taps + min_block, d_block),
           d_desired(d_ahead + 3 * d_length, d_block),
           d_aligned(d_block + num_taps, d_block),
-          d_checker(num_taps, 2 * num_taps, d_block),
+          d_checker(num_taps, 2 * num_taps, d_block, is_complex<T>),
           d_search(d_input, d_desired, num_taps, max_lag, d_block),
           d_schedule(d_block, d_length),
           d_meter(d_block, is_complex<T>)
@@ -147,7 +144,7 @@ private:
     sample_store<T> d_input;
     sample_store<T> d_desired;
     sample_store<T> d_aligned;
-    lag_finder<T> d_checker;
+    lag_search d_checker;
     wide_search<T> d_search;
     search_schedule d_schedule;
     match_meter d_meter;
@@ -167,6 +164,9 @@ private:
 
     bool d_has_lag = false;
     bool d_is_lost = false;
+    double d_carrier = 0;
+    /// With a chirp, a measured carrier would take up what the clock loop has to see.
+    bool d_is_chirp = false;
     int d_locking_blocks = 0;
     /// The strongest path's tap: now, when last centred, and when the clock was anchored.
     int64_t d_tap = 0;
@@ -257,49 +257,81 @@ private:
         return d_aligned.at(d_now - d_block - tap);
     }
 
-    /// In taps, from the last block alone.
-    std::optional<lag_estimate> check(std::optional<int64_t> present)
+    /// From the last block alone.
+    std::optional<sighting> check()
     {
-        return d_checker.find(aligned_block(0), last_desired(d_block), d_block, present);
+        d_checker.begin(aligned_block(0), last_desired(d_block), d_block, d_carrier);
+        return d_checker.finish(delay(), delay());
     }
 
     void watch()
     {
         if (d_locking_blocks > 0) {
             d_locking_blocks--;
-            if (const auto near = check(0))
-                d_tap = std::clamp<int64_t>(near->lag, 0, d_num_taps - 1);
+            if (const auto near = check()) {
+                d_tap = std::clamp<int64_t>(near->place.lag - delay(), 0, d_num_taps - 1);
+                d_is_chirp |= near->is_ambiguous;
+            }
         }
         const float* received = as_floats(last_desired(d_block));
         const match now = d_meter.measure(as_floats(aligned_block(d_tap)), received);
         d_schedule.watch(now);
+        const bool is_heard = now.strength > std::log(d_block) + strict_z * strict_z;
+        if (is_heard && !d_is_chirp)
+            d_carrier = now.carrier;
         if (!d_clock)
             return;
-        if (now.strength < std::log(d_block) + strict_z * strict_z) {
+        if (!is_heard) {
             d_clock->coast();
             return;
         }
         if (!d_clock->is_anchored())
             d_clock_tap = d_tap;
-        d_clock->follow(as_floats(aligned_block(d_clock_tap)), received, now.carrier);
+        d_clock->follow(
+            as_floats(aligned_block(d_clock_tap)), received, d_carrier, d_is_chirp);
     }
 
     event search()
     {
-        if (const size_t samples = d_schedule.advance()) {
-            if (const auto found = d_has_lag ? confirm() : std::nullopt)
-                return accept(*found);
-            d_search.begin_round(static_cast<int64_t>(samples));
-        }
-        const auto result = d_search.advance(
-            { d_now, delay(), d_has_lag, is_near_zero(), d_front - d_behind, d_front },
-            d_schedule.is_searching());
+        if (const size_t samples = d_schedule.advance())
+            if (const event confirmed = begin_search(samples); confirmed != event::none)
+                return confirmed;
+        const auto result = d_search.advance({ d_now,
+                                               delay(),
+                                               d_carrier,
+                                               d_has_lag,
+                                               is_near_zero(),
+                                               d_front - d_behind,
+                                               d_front },
+                                             d_schedule.is_searching());
         if (!result.found)
             return result.is_over ? give_up_round() : event::none;
-        const event accepted = accept(*result.found);
+        const event accepted = accept(*result.found, result.is_review);
         if (result.is_old)
             d_schedule.search_again();
         return accepted;
+    }
+
+    /// A short look is enough while the paths are within the taps. Those too weak to show
+    /// are kept there by following the others.
+    event begin_search(size_t samples)
+    {
+        using purpose = typename wide_search<T>::purpose;
+        const bool is_review_due = d_schedule.is_review_due();
+        const auto near = d_has_lag ? check() : std::nullopt;
+        if (!near || near->place.delay != delay()) {
+            d_search.begin_round(
+                samples, d_schedule.is_searching() ? purpose::find : purpose::confirm);
+            return event::none;
+        }
+        const event confirmed = accept(*near, false);
+        if (std::abs(d_tap - d_centred_tap) > wide_search<T>::least_drift(d_num_taps)) {
+            d_centred_tap = d_tap;
+            d_search.begin_round(samples, purpose::centre);
+        } else if (is_review_due) {
+            d_search.begin_round(samples, purpose::review);
+        }
+        return confirmed;
     }
 
     event give_up_round()
@@ -311,35 +343,24 @@ private:
         return d_has_lag ? event::lost : event::not_found;
     }
 
-    event accept(const lag_estimate& found)
+    event accept(const sighting& seen, bool is_review)
     {
+        const lag_estimate& found = seen.place;
         d_search.stop();
         const bool moved = !d_has_lag || found.delay != delay();
         const bool was_lost = d_is_lost;
+        if (moved || !seen.is_ambiguous)
+            d_carrier = seen.carrier;
+        // Only a long record shows for certain that there is none.
+        d_is_chirp = seen.is_ambiguous ||
+                     (d_is_chirp && !(is_review && d_schedule.has_long_record()));
         d_has_lag = true;
         d_is_lost = false;
         d_tap = found.lag - found.delay;
-        d_schedule.found(moved);
+        d_schedule.found(moved, is_review);
         if (moved)
             jump_to(found.delay);
         return moved ? event::moved : was_lost ? event::found_again : event::none;
-    }
-
-    /// A short look is enough while the paths are within the taps. Those too weak to show
-    /// are kept there by following the others.
-    std::optional<lag_estimate> confirm()
-    {
-        auto near = check(0);
-        if (!near || near->delay != 0)
-            return {};
-        const int64_t far = std::max<int64_t>(d_num_taps / drift_parts, 1);
-        if (std::abs(near->lag - d_centred_tap) > far) {
-            d_centred_tap = near->lag;
-            const auto centred = check({});
-            if (centred && centred->lag == near->lag && std::abs(centred->delay) > far)
-                near = centred;
-        }
-        return lag_estimate{ delay() + near->lag, delay() + near->delay };
     }
 
     void jump_to(int64_t new_delay)

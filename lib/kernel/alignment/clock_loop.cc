@@ -22,14 +22,24 @@ constexpr double least_slip = 0.5;
 
 clock_loop::clock_loop(size_t block, bool complex)
     : d_meter(block, complex),
+      d_chirp(complex ? block : 0),
       d_block(static_cast<double>(block)),
       d_growth_variance(unknown)
 {
 }
 
-void clock_loop::follow(const float* input, const float* desired, double carrier)
+void clock_loop::follow(const float* input,
+                        const float* desired,
+                        double carrier,
+                        bool is_chirp)
 {
     d_meter.load(input, desired, carrier);
+    if (is_chirp) {
+        d_growth = d_chirp.measure(d_meter, carrier, d_slew).value_or(d_growth);
+        coast();
+        restart_lag();
+        return;
+    }
     const auto reach = static_cast<size_t>(2 + max_slope * d_block * d_unmeasured);
     const auto measured = d_anchored ? d_meter.measure(reach) : std::nullopt;
     if (measured)
@@ -77,6 +87,7 @@ void clock_loop::correct(const timing& measured)
 
 void clock_loop::coast()
 {
+    d_chirp.advance(d_slew);
     // The next block's slew meets the lag at its end, so the delay never steps.
     const double at_end = d_ahead + (d_growth - d_slew) / 2;
     d_slew = std::clamp(d_growth + at_end, -max_slope * d_block, max_slope * d_block);
@@ -88,6 +99,12 @@ void clock_loop::coast()
 }
 
 void clock_loop::restart()
+{
+    d_chirp.forget_blocks();
+    restart_lag();
+}
+
+void clock_loop::restart_lag()
 {
     d_anchored = false;
     d_ahead = 0;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "timing_meter.h"
+#include "chirp_clock.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -16,18 +16,19 @@ public:
     clock_loop(size_t block, bool complex);
 
     /// Takes the block that has just passed, as it was aligned.
-    void follow(const float* input, const float* desired, double carrier);
+    void follow(const float* input, const float* desired, double carrier, bool is_chirp);
     void coast();
     /// The delay has jumped. The clock offset is kept.
     void restart();
 
-    bool is_anchored() const { return d_anchored; }
+    bool is_anchored() const { return d_anchored || d_chirp.has_blocks(); }
     /// The growth of the lag per sample, and that of the delay for the next block.
     double offset() const { return d_growth / d_block; }
     double slope() const { return d_slew / d_block; }
 
 private:
     timing_meter d_meter;
+    chirp_clock d_chirp;
     double d_block;
     bool d_anchored = false;
     bool d_was_surprised = false;
@@ -43,6 +44,7 @@ private:
     double d_covariance = 0;
     double d_growth_variance;
 
+    void restart_lag();
     void anchor();
     void correct(const timing& measured);
 };

@@ -13,8 +13,6 @@ namespace gr::sparsetap::kernel {
 namespace {
 
 constexpr size_t bands = 64;
-/// Bands this far below the mean power are not lifted further: they hold only noise.
-constexpr float band_floor = 0.02F;
 
 SPARSETAP_VECTORISED
 void remove_mean(float* values, size_t count)
@@ -52,9 +50,11 @@ void taper(float* values, size_t count)
     }
 }
 
-/// Each run of `sweep` bins goes through all frequencies in order.
-void flatten(simd::spectrum& bins, size_t sweep)
+} // namespace
+
+void flatten(const simd::fft& fft, simd::spectrum& bins)
 {
+    const size_t sweep = fft.bins_per_sweep();
     const size_t width = std::max<size_t>(sweep / bands, 8);
     const auto for_each_band = [&](const auto& action) {
         for (size_t start = 0; start < bins.size(); start += sweep)
@@ -78,8 +78,6 @@ void flatten(simd::spectrum& bins, size_t sweep)
     });
 }
 
-} // namespace
-
 void load_record(const float* samples, size_t count, correlation kind, simd::planes to)
 {
     simd::split(samples, count, to);
@@ -91,7 +89,17 @@ void load_record(const float* samples, size_t count, correlation kind, simd::pla
         differentiate(to, count);
 }
 
-void flat_spectrum(simd::fft& fft, simd::planes record, size_t count, simd::spectrum& out)
+SPARSETAP_VECTORISED void demodulate(simd::const_planes a, size_t count, simd::planes b)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        const float re = b.re[i] * a.re[i] + b.im[i] * a.im[i];
+        b.im[i] = b.im[i] * a.re[i] - b.re[i] * a.im[i];
+        b.re[i] = re;
+    }
+}
+
+void normalise(simd::planes record, size_t count)
 {
     for (float* plane : { record.re, record.im }) {
         if (plane) {
@@ -100,8 +108,20 @@ void flat_spectrum(simd::fft& fft, simd::planes record, size_t count, simd::spec
         }
     }
     const float energy = simd::energy(record, count);
-    fft.forward(record, energy > 0 ? 1 / std::sqrt(energy) : 0, 0, count, out);
-    flatten(out, fft.bins_per_sweep());
+    simd::scale(energy > 0 ? 1 / std::sqrt(energy) : 0, record, count, record);
+}
+
+void flat_spectrum(simd::fft& fft,
+                   const float* samples,
+                   size_t count,
+                   correlation kind,
+                   simd::planes values,
+                   simd::spectrum& out)
+{
+    load_record(samples, count, kind, values);
+    normalise(values, count);
+    fft.forward(values, 1, 0, count, out);
+    flatten(fft, out);
 }
 
 } // namespace gr::sparsetap::kernel

@@ -13,11 +13,24 @@ enum class correlation { plain, differential };
 /// Bad samples become zeros. Values are interleaved.
 void load_record(const float* samples, size_t count, correlation kind, simd::planes to);
 
-/// The spectrum of a record without its mean, with all bands at one level. Overwrites
-/// the record.
+/// b *= conj(a)
+void demodulate(simd::const_planes a, size_t count, simd::planes b);
+
+/// Takes off the mean, tapers the ends and scales to unit energy.
+void normalise(simd::planes record, size_t count);
+
+/// Bands this far below the mean power are not lifted further: they hold only noise.
+constexpr float band_floor = 0.02F;
+
+/// Brings all bands to one level.
+void flatten(const simd::fft& fft, simd::spectrum& bins);
+
+/// Loads a record into `values`, normalises it, and gives its flattened spectrum.
 void flat_spectrum(simd::fft& fft,
-                   simd::planes record,
+                   const float* samples,
                    size_t count,
+                   correlation kind,
+                   simd::planes values,
                    simd::spectrum& out);
 
 } // namespace gr::sparsetap::kernel

@@ -3,8 +3,8 @@
 
 #include "kernel/support/arguments.h"
 #include "kernel/support/scalars.h"
-#include "lag_search.h"
 #include "simd/denormals.h"
+#include "tap_placement.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -12,8 +12,12 @@ template <class T>
 class lag_finder<T>::search
 {
 public:
-    lag_search steps;
+    delay_doppler_search steps;
+    tap_placement placement;
+    int64_t max_lag;
     int64_t max_count;
+    double scanned_offset = 0;
+    double offset = 0;
 };
 
 template <class T>
@@ -25,8 +29,11 @@ lag_finder<T>::lag_finder(int64_t num_taps, int64_t max_lag, size_t max_count)
     check_count("max_lag", max_lag, 1, largest_max_lag);
     check_count("max_count", static_cast<int64_t>(max_count), 0, 8 * largest_max_lag);
     const size_t room = std::max(max_count, least_room);
-    d_search = std::make_unique<search>(
-        search{ { num_taps, max_lag, room, is_complex<T> }, static_cast<int64_t>(room) });
+    d_search = std::make_unique<search>(search{
+        delay_doppler_search({ room, static_cast<size_t>(max_lag), is_complex<T> }),
+        tap_placement(num_taps),
+        max_lag,
+        static_cast<int64_t>(room) });
 }
 
 template <class T>
@@ -40,8 +47,32 @@ std::optional<lag_estimate> lag_finder<T>::find(const T* input,
 {
     check_count("count", static_cast<int64_t>(count), 0, d_search->max_count);
     const simd::flush_denormals fast_arithmetic;
-    d_search->steps.begin(as_floats(input), as_floats(desired), count, present_delay);
-    return d_search->steps.finish();
+    search& own = *d_search;
+    own.steps.begin({ as_floats(input),
+                      as_floats(desired),
+                      count,
+                      { -own.max_lag, own.max_lag },
+                      0,
+                      0,
+                      own.scanned_offset });
+    const auto& found = own.steps.finish();
+    own.offset = found ? found->offset : 0;
+    if (!found)
+        return {};
+    return own.placement.place(own.steps, present_delay);
+}
+
+template <class T>
+double lag_finder<T>::carrier_offset() const
+{
+    return d_search->offset;
+}
+
+template <class T>
+void lag_finder<T>::set_scanned_offset(double offset)
+{
+    check_number("scanned_offset", offset, 0, 0.5, bounds::closed);
+    d_search->scanned_offset = offset;
 }
 
 template class lag_finder<float>;

@@ -108,8 +108,8 @@ void lag_scout<T>::transform(const std::vector<T>& samples,
                              correlation kind,
                              simd::spectrum& out)
 {
-    load_record(as_floats(samples.data()), samples.size(), kind, d_values.view());
-    flat_spectrum(d_fft, d_values.view(), samples.size(), out);
+    flat_spectrum(
+        d_fft, as_floats(samples.data()), samples.size(), kind, d_values.view(), out);
 }
 
 template <class T>

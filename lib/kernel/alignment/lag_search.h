@@ -1,52 +1,53 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "flat_spectrum.h"
-#include "lag_profile.h"
-
-#include <gnuradio/sparsetap/kernel/lag_finder.h>
+#include "kernel/support/scalars.h"
+#include "tap_placement.h"
 
 namespace gr::sparsetap::kernel {
 
-/// What `lag_finder` does, in steps of one or two transforms, so that a stream need not
-/// wait for all of them.
-class lag_search
+/// Where a search would put the taps.
+struct sighting {
+    lag_estimate place;
+    double carrier;
+    bool is_ambiguous; ///< another carrier would fit too, at another lag
+};
+
+/// A search that also places the taps.
+class lag_search : public delay_doppler_search
 {
 public:
-    lag_search(int64_t num_taps, int64_t max_lag, size_t max_count, bool complex);
+    lag_search(int64_t num_taps, int64_t max_lag, size_t max_count, bool complex)
+        : delay_doppler_search({ max_count, static_cast<size_t>(max_lag), complex }),
+          d_placement(num_taps),
+          d_lags{ -max_lag, max_lag }
+    {
+    }
 
-    /// The samples, interleaved, must stay in place until the search is done.
-    void begin(const float* input,
-               const float* desired,
-               size_t count,
-               std::optional<int64_t> present_delay);
-    bool is_done() const { return d_next == stage::done; }
-    /// Returns how many points it has transformed.
-    size_t step();
-    /// Takes all steps that are left.
-    std::optional<lag_estimate> finish();
+    template <class T>
+    void begin(
+        const T* input, const T* desired, size_t count, double carrier, size_t margin = 0)
+    {
+        delay_doppler_search::begin(
+            { as_floats(input), as_floats(desired), count, d_lags, carrier, margin });
+    }
+
+    /// The records' lag 0 counts as `zero`.
+    std::optional<sighting> finish(int64_t zero, std::optional<int64_t> present_delay)
+    {
+        const auto& found = delay_doppler_search::finish();
+        if (!found)
+            return {};
+        const lag_estimate place = d_placement.place(
+            *this, present_delay ? std::optional(*present_delay - zero) : std::nullopt);
+        return { { { zero + place.lag, zero + place.delay },
+                   found->offset,
+                   found->is_ambiguous } };
+    }
 
 private:
-    enum class stage { input, desired, correlation, test, done };
-
-    int64_t d_num_taps;
-    simd::plane_buffer d_input;
-    simd::plane_buffer d_desired;
-    lag_profile d_profile;
-
-    const float* d_given_input = nullptr;
-    const float* d_given_desired = nullptr;
-    size_t d_count = 0;
-    size_t d_points = 0; ///< of one transform
-    std::optional<int64_t> d_present;
-    stage d_next = stage::done;
-    correlation d_kind = correlation::plain;
-    std::optional<int64_t> d_peak;
-    std::optional<lag_estimate> d_found;
-
-    void conclude();
-    lag_estimate place(int64_t peak) const;
-    std::pair<int64_t, int64_t> spread_around(int64_t peak) const;
+    tap_placement d_placement;
+    lag_range d_lags;
 };
 
 } // namespace gr::sparsetap::kernel

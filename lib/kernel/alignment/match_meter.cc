@@ -1,26 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "match_meter.h"
 
+#include "flat_spectrum.h"
 #include "simd/arrays.h"
-#include "simd/vectorised.h"
 
 #include <volk/volk.h>
 
 namespace gr::sparsetap::kernel {
-namespace {
-
-/// b *= conj(a)
-SPARSETAP_VECTORISED void demodulate(simd::const_planes a, size_t count, simd::planes b)
-{
-#pragma omp simd
-    for (size_t i = 0; i < count; i++) {
-        const float re = b.re[i] * a.re[i] + b.im[i] * a.im[i];
-        b.im[i] = b.im[i] * a.re[i] - b.re[i] * a.im[i];
-        b.re[i] = re;
-    }
-}
-
-} // namespace
 
 match_meter::match_meter(size_t size, bool complex)
     : d_complex(complex),
@@ -57,7 +43,7 @@ match match_meter::measure(const float* input, const float* desired)
     found.strength = top * top / chance;
     // Exact for a line under the square of a Hann window.
     const double shift = 3 * (above - below) / (below + 2 * top + above);
-    found.carrier = (peak + shift) / static_cast<double>(size);
+    found.carrier = std::remainder((peak + shift) / static_cast<double>(size), 1);
     return found;
 }
 

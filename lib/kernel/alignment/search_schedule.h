@@ -9,8 +9,9 @@ namespace gr::sparsetap::kernel {
 
 /// Says when to look for the lag, and on how many samples. While it is unknown, that is
 /// each time the samples since the trouble began have doubled, up to `length`, and then
-/// ever more rarely. Once it is known, that is every `length` samples, and at once if the
-/// streams stop matching.
+/// ever more rarely. Once it is known, the doubling goes on, since longer records show
+/// weaker paths. Then it is every `length` samples, and at once if the streams stop
+/// matching.
 class search_schedule
 {
 public:
@@ -45,19 +46,29 @@ public:
         return d_samples;
     }
 
-    void found(bool moved)
+    /// Whether this search is worth its full length even if a short look finds the lag.
+    bool is_review_due()
+    {
+        d_long_searches = d_samples < d_length ? 0 : d_long_searches + 1;
+        return d_samples > 2 * d_block &&
+               (d_long_searches == 0 || d_long_searches % searches_per_review == 1);
+    }
+
+    void found(bool moved, bool by_review)
     {
         // The old lag can show once more in the block that has a slip in it, so a real
         // loss of strength is only accepted by degrees.
         if (d_is_searching)
             d_usual_strength /= 2;
-        if (moved) {
+        if (moved)
             d_usual_strength = 0;
+        // The samples so far may hold both lags.
+        if (moved && !by_review && d_has_found)
             d_samples = 0;
-        }
+        d_has_found = true;
         d_is_searching = false;
         d_unconfirmed = 0;
-        d_wait = d_length;
+        d_wait = std::min(d_wait, d_samples);
     }
 
     /// For a lag that has yet to be confirmed.
@@ -67,6 +78,7 @@ public:
         d_samples = d_wait = d_unconfirmed = 0;
     }
 
+    bool has_long_record() const { return d_samples == d_length; }
     bool is_searching() const { return d_is_searching; }
     /// The input has been active for a whole search since a lag was last found.
     bool is_overdue() const { return d_unconfirmed >= d_length; }
@@ -78,12 +90,15 @@ private:
     /// A wait is this much shorter than the time that has passed in vain.
     static constexpr size_t patience = 2;
     static constexpr size_t longest_wait = 1 << 19;
+    static constexpr size_t searches_per_review = 32;
 
     size_t d_block;
     size_t d_length;
     size_t d_samples = 0;
     size_t d_wait = 0;
     size_t d_unconfirmed = 0;
+    size_t d_long_searches = 0;
+    bool d_has_found = false;
     bool d_is_searching = true;
     bool d_is_idle = false;
     double d_usual_strength = 0;

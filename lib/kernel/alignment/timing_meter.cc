@@ -81,10 +81,11 @@ void timing_meter::anchor()
     d_blocks = 1;
 }
 
-std::optional<timing> timing_meter::measure(size_t reach)
+std::optional<timing> timing_meter::measure_against(const simd::spectrum& earlier,
+                                                    size_t reach)
 {
     std::copy(d_cross.begin(), d_cross.end(), d_relative.begin());
-    simd::multiply_conjugate(d_reference, d_relative);
+    simd::multiply_conjugate(earlier, d_relative);
     double lateness = nearest_peak(reach);
     fit line{};
     for (int step = 0; step < newton_steps; step++) {
@@ -97,14 +98,22 @@ std::optional<timing> timing_meter::measure(size_t reach)
     }
     if (!line.is_telling)
         return {};
+    d_phase = line.phase;
+    return timing{ lateness, line.rest.variance };
+}
 
+std::optional<timing> timing_meter::measure(size_t reach)
+{
+    const auto measured = measure_against(d_reference, reach);
+    if (!measured)
+        return {};
     d_blocks = std::min(d_blocks + 1, reference_blocks);
     const auto share = static_cast<float>(1 / d_blocks);
-    const single factor = share * std::conj(line.phase);
-    advance(d_cross, lateness, d_scratch);
+    const single factor = share * std::conj(d_phase);
+    advance(d_cross, measured->lateness, d_scratch);
     for (size_t k = 0; k < d_reference.size(); k++)
         d_reference[k] = (1 - share) * d_reference[k] + factor * d_scratch[k];
-    return timing{ lateness, line.rest.variance };
+    return measured;
 }
 
 /// The whole number of samples at which the relative spectrum adds up best.

@@ -29,6 +29,11 @@ public:
     /// two do not resemble each other.
     std::optional<timing> measure(size_t reach);
 
+    /// The loaded block's cross-spectrum.
+    const simd::spectrum& cross() const { return d_cross; }
+    /// Measures against an earlier one of those, and leaves the reference alone.
+    std::optional<timing> measure_against(const simd::spectrum& earlier, size_t reach);
+
 private:
     struct fit;
 
@@ -39,6 +44,7 @@ private:
     simd::spectrum d_relative;
     simd::spectrum d_scratch;
     double d_blocks = 0;
+    std::complex<float> d_phase; ///< of the last measurement
 
     double nearest_peak(size_t reach);
     void advance(const simd::spectrum& from, double samples, simd::spectrum& to) const;

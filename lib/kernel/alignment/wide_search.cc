@@ -22,7 +22,7 @@ struct wide_search<T>::scouts {
         : length(length),
           later(owner.d_input, owner.d_desired, length, owner.d_max_lag),
           earlier(owner.d_desired, owner.d_input, length, owner.d_max_lag),
-          checker(owner.d_num_taps, 2 * owner.d_num_taps, length),
+          checker(owner.d_num_taps, 2 * owner.d_num_taps, length, is_complex<T>),
           match(length)
     {
     }
@@ -30,7 +30,7 @@ struct wide_search<T>::scouts {
     int64_t length;
     lag_scout<T> later; ///< for lags at which desired is the later stream
     lag_scout<T> earlier;
-    lag_finder<T> checker;
+    lag_search checker;
     std::vector<T> match;
 
     void restart()
@@ -60,12 +60,13 @@ wide_search<T>::wide_search(const sample_store<T>& input,
 }
 
 template <class T>
-void wide_search<T>::begin_round(int64_t samples)
+void wide_search<T>::begin_round(int64_t samples, purpose why)
 {
     // A shorter record follows a new break, which makes the old one useless.
-    if (d_samples > 0 && samples >= d_samples)
+    if (d_samples > 0 && samples >= d_samples && !is_review())
         return;
     d_samples = samples;
+    d_purpose = why;
     d_next = origin::present;
     d_is_looking = false;
 }
@@ -88,23 +89,37 @@ typename wide_search<T>::result wide_search<T>::advance(const place& here,
     for (int64_t points = 0; d_samples > 0 && points < points_per_sample * d_block;) {
         if (!d_is_looking && !look_at_next_origin(here)) {
             d_samples = 0;
-            return { true, std::exchange(d_scouted, {}), true };
+            return { !is_review(), std::exchange(d_scouted, {}), true };
         }
         points += static_cast<int64_t>(d_search.step());
         d_is_looking = !d_search.is_done();
-        if (const auto found = d_is_looking ? std::nullopt : d_search.finish()) {
-            const int64_t zero = here.delay + d_zero;
-            return { true, lag_estimate{ zero + found->lag, zero + found->delay } };
-        }
+        if (const auto found = d_is_looking ? std::nullopt : conclude(here))
+            return { true, found, false, is_review() };
     }
     return {};
+}
+
+template <class T>
+std::optional<sighting> wide_search<T>::conclude(const place& here)
+{
+    const int64_t zero = here.delay + d_zero;
+    const auto found =
+        d_search.finish(zero, here.has_lag ? std::optional(here.delay) : std::nullopt);
+    if (!found || d_purpose != purpose::centre)
+        return found;
+    // Another path may only have become the strongest.
+    const auto centred = d_search.finish(zero, {});
+    const bool has_drifted =
+        centred->place.lag == found->place.lag &&
+        std::abs(centred->place.delay - here.delay) > least_drift(d_num_taps);
+    return has_drifted ? centred : found;
 }
 
 template <class T>
 bool wide_search<T>::look_at_next_origin(const place& here)
 {
     if (d_next == origin::present) {
-        d_next = origin::zero;
+        d_next = is_review() ? origin::none : origin::zero;
         if (look_around(here.delay, here))
             return true;
     }
@@ -135,10 +150,11 @@ bool wide_search<T>::look_around(int64_t lag, const place& here)
     d_desired.read(here.now - count, count, d_desired_record.data());
     // The clock may move the delay before the result is in.
     d_zero = here.now - end - here.delay;
-    d_search.begin(as_floats(d_input_record.data()),
-                   as_floats(d_desired_record.data()),
+    d_search.begin(d_input_record.data(),
+                   d_desired_record.data(),
                    count,
-                   here.has_lag ? std::optional(-d_zero) : std::nullopt);
+                   here.carrier,
+                   d_purpose != purpose::find && lag == here.delay ? count / 4 : 0);
     return true;
 }
 
@@ -159,16 +175,19 @@ void wide_search<T>::scout(const place& here)
         return;
     (is_later ? d_desired : d_input).read(*start, both.length, both.match.data());
     const T* match = both.match.data();
-    const auto found = is_later ? both.checker.find(one.excerpt(), match, both.length)
-                                : both.checker.find(match, one.excerpt(), both.length);
+    both.checker.begin(is_later ? one.excerpt() : match,
+                       is_later ? match : one.excerpt(),
+                       both.length,
+                       here.carrier);
     const int64_t zero = (*start - one.excerpt_start()) * (is_later ? 1 : -1);
+    const auto found = both.checker.finish(zero, {});
     if (!found || std::abs(zero - here.delay) > d_max_lag + d_num_taps ||
-        here.now - zero - found->delay < here.oldest_input)
+        here.now - found->place.delay < here.oldest_input)
         return;
     // A probe that repeats has nearer lags too, so those get their chance first.
-    d_scouted = { zero + found->lag, zero + found->delay };
+    d_scouted = found;
     d_samples = 0;
-    begin_round(std::min<int64_t>(d_input_record.size(), here.now));
+    begin_round(std::min<int64_t>(d_input_record.size(), here.now), purpose::find);
 }
 
 template class wide_search<float>;

@@ -38,6 +38,7 @@ public:
     struct place {
         int64_t now; ///< in desired samples
         int64_t delay;
+        double carrier;
         bool has_lag;
         bool is_near_zero;
         int64_t oldest_input;
@@ -45,12 +46,25 @@ public:
     };
     struct result {
         bool is_over = false; ///< a round has ended
-        std::optional<lag_estimate> found;
+        std::optional<sighting> found;
         bool is_old = false; ///< found by a scout, so it may have moved since
+        bool is_review = false;
     };
 
+    enum class purpose {
+        find,    ///< a lag that is missing
+        confirm, ///< one that a short look has not shown
+        review,  ///< whether more paths show than in a short look
+        centre   ///< paths that seem to have drifted
+    };
+    /// Paths are centred again once they have moved by more than this.
+    static int64_t least_drift(int64_t num_taps)
+    {
+        return std::max<int64_t>(num_taps / 8, 1);
+    }
+
     /// Begins a round on records of so many samples, unless one like it is under way.
-    void begin_round(int64_t samples);
+    void begin_round(int64_t samples, purpose why);
     /// Scouts are only at work while the lag `is_missing`.
     result advance(const place& here, bool is_missing);
     void stop();
@@ -70,13 +84,16 @@ private:
     int64_t d_samples = 0; ///< of this round; 0 if there is none
     origin d_next = origin::none;
     bool d_is_looking = false;
+    purpose d_purpose = purpose::find;
     int64_t d_zero = 0; ///< the records' lag, from the delay
     int64_t d_far = 0;  ///< the last far origin, from the delay
 
     struct scouts;
     std::shared_ptr<scouts> d_scouts;
-    std::optional<lag_estimate> d_scouted;
+    std::optional<sighting> d_scouted;
 
+    bool is_review() const { return d_purpose >= purpose::review; }
+    std::optional<sighting> conclude(const place& here);
     void scout(const place& here);
     bool look_at_next_origin(const place& here);
     bool look_around(int64_t lag, const place& here);

@@ -128,7 +128,7 @@ void offset_trackers<T>::finish_block()
         correct_dc(sums.error / sums.count);
     // With the error's energy in the divisor the loop coasts through idling and jamming.
     const double energy = sums.estimate_energy + sums.error_energy;
-    if (d_track_carrier && energy > 0 && std::isfinite(energy))
+    if (d_track_carrier && !is_held() && energy > 0 && std::isfinite(energy))
         correct_carrier(sums.quadrature / energy);
     if (!d_searches.empty())
         search_if_lost(sums.estimate_energy, sums.error_energy);
@@ -183,14 +183,27 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
         d_carrier_gear.engage();
     d_was_lost = is_lost;
     for (carrier_search& search : d_searches) {
-        if (!is_lost) {
-            search.clear();
-        } else if (const auto offset = search.improve(carrier_offset(), d_recent_error)) {
-            d_frequency = 2 * M_PI * *offset;
+        const bool was_sweep = search.input_is_sweep();
+        const auto found = search.improve(carrier_offset(), is_lost, d_recent_error);
+        // So far the loop has followed the channel's phase along the band.
+        if (search.input_is_sweep() && !was_sweep)
+            d_retuned |= std::exchange(d_frequency, 0) != 0;
+        if (!found)
+            continue;
+        d_frequency = 2 * M_PI * found->offset;
+        d_retuned |= found->voids_taps;
+        if (found->least_memory > 0)
+            d_carrier_gear.engage(found->least_memory);
+        else
             d_carrier_gear.engage();
-            d_retuned = true;
-        }
     }
+}
+
+/// Until a sweep comes round again, its phase errors say nothing about the carrier.
+template <class T>
+bool offset_trackers<T>::is_held() const
+{
+    return !d_searches.empty() && d_searches[0].input_is_sweep();
 }
 
 template <class T>

@@ -2,9 +2,7 @@
 #include "channel_view.h"
 
 #include "echo_correlator.h"
-#include "kernel/support/hann.h"
-#include "simd/backend.h"
-#include "simd/fft.h"
+#include "input_spectrum.h"
 
 #include <cmath>
 #include <numeric>
@@ -15,32 +13,6 @@ namespace {
 constexpr size_t least_bins = 64;
 /// Bins with less than this share of the power of the input's usual bin are unmeasured.
 constexpr double least_power = 0.01;
-
-/// By Welch's method with a Hann window, at any scale.
-std::vector<double> input_power(const excerpt& samples, simd::fft& transform)
-{
-    const size_t bins = transform.size();
-    const size_t length = std::min(bins, samples.samples());
-    const float largest = simd::largest(samples.input.view(), samples.samples());
-    std::vector<double> power(bins);
-    if (samples.rows == 0 || !(largest > 1e-30F))
-        return power;
-    std::vector<float> window(length);
-    for (size_t i = 0; i < length; i++)
-        window[i] = hann(i, length);
-    simd::plane_buffer piece(length, true);
-    simd::spectrum spectrum = transform.make_spectrum();
-    for (size_t first = 0; first + length <= samples.samples(); first += length / 2) {
-        const simd::planes parts{ piece.view().re,
-                                  samples.complex ? piece.view().im : nullptr };
-        simd::multiply(
-            samples.input.view() + first, 1 / largest, window.data(), length, parts);
-        transform.forward(piece.view(), 1, 0, length, spectrum);
-        for (size_t bin = 0; bin < bins; bin++)
-            power[bin] += std::norm(spectrum[bin]);
-    }
-    return power;
-}
 
 /// The level that half of the power lies at or below.
 double usual_level(std::vector<double> power)
@@ -87,17 +59,13 @@ simd::plane_buffer estimate_from(const std::complex<double>* taps,
                                  const excerpt& samples)
 {
     const size_t length = samples.num_taps;
-    simd::sparse_vector listed(length, samples.complex);
+    simd::plane_buffer turned(length, samples.complex);
     for (size_t k = 0; k < length; k++)
-        simd::store(
-            listed.values.view(), length - 1 - k, std::complex<float>(taps[k] * factor));
-    simd::list_nonzeros(listed);
-    const size_t count = samples.samples() - samples.lead();
-    simd::plane_buffer estimate(count, samples.complex);
-    simd::find_backend("auto")
-        .get(samples.complex)
-        .filter(listed, samples.input.view() + excerpt::margin, count, estimate.view());
-    return estimate;
+        simd::store(turned.view(), k, std::complex<float>(taps[k] * factor));
+    return convolved(turned.view(),
+                     length,
+                     samples.input.view() + excerpt::margin,
+                     samples.samples() - samples.lead());
 }
 
 } // namespace

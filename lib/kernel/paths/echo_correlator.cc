@@ -9,6 +9,8 @@ namespace gr::sparsetap::kernel {
 namespace {
 
 using interpolation::reach;
+/// The low-pass filter has all but a hundredth of its energy within this reach.
+constexpr size_t short_reach = 3;
 
 const simd::backend& fastest(bool complex)
 {
@@ -29,6 +31,8 @@ void filter(const float* taps,
     if (values.im)
         fastest(false).filter(listed, { values.im }, count, { out.im });
 }
+
+bool is_still(const echo& each) { return each.doppler == 0 && !each.fading; }
 
 /// Returns the factor by which the values were divided.
 double normalise(simd::planes values, size_t count)
@@ -68,10 +72,11 @@ void echo_correlator::plan(size_t num_taps, size_t max_rows)
 void echo_correlator::prepare(const excerpt& samples)
 {
     // A row is usable if all that the low-pass filter mixes into it is.
-    for (size_t i = samples.lead(), run = 0; i < samples.lead() + d_rows + reach; i++) {
+    const size_t guard = samples.is_short() ? short_reach : reach;
+    for (size_t i = samples.lead(), run = 0; i < samples.lead() + d_rows + guard; i++) {
         run = samples.usable[i] > 0 ? run + 1 : 0;
-        if (run > 2 * reach)
-            d_usable[i - reach - samples.lead()] = 1;
+        if (run > 2 * guard)
+            d_usable[i - guard - samples.lead()] = 1;
     }
     const std::vector<float> taps = interpolation::band_limit();
     const size_t inputs = d_rows + lags() - 1;
@@ -87,8 +92,8 @@ void echo_correlator::prepare(const excerpt& samples)
            d_desired.view());
     simd::multiply(d_desired.view(), 1, d_usable.data(), d_rows, d_desired.view());
     const double input_unit = normalise(d_input.view(), inputs);
-    if (input_unit > 0)
-        d_gain_unit = normalise(d_desired.view(), d_rows) / input_unit;
+    d_desired_unit = normalise(d_desired.view(), d_rows);
+    d_gain_unit = input_unit > 0 ? d_desired_unit / input_unit : 0;
 }
 
 void echo_correlator::transform_input()
@@ -128,6 +133,7 @@ void echo_correlator::transform_input()
         return;
     for (double& share : d_shares)
         share /= d_energy;
+    d_shows_motion = is_stationary(power);
 
     // Beyond half the transform, lags would wrap round.
     d_fft.inverse(power);
@@ -141,6 +147,27 @@ void echo_correlator::transform_input()
             (d_scratch.view().re[0] * (1 - static_cast<float>(m) / length));
         d_likeness[lags() - 1 - m] = std::conj(d_likeness[lags() - 1 + m]);
     }
+}
+
+/// Whether the stretches' spectra have the shape of their sum.
+bool echo_correlator::is_stationary(const simd::spectrum& power) const
+{
+    constexpr size_t bands = 32;
+    // The cosine for a sweep that covers two thirds of its band in a stretch.
+    constexpr double alike = 0.8;
+    const size_t width = power.size() / bands;
+    double mean_cosine = 0;
+    for (size_t s = 0; s < stretches; s++) {
+        std::array<double, 3> sums{};
+        for (size_t first = 0; first < bands * width; first += width) {
+            const double own = simd::energy(as_floats(&d_spectra[s][first]), 2 * width);
+            const double all = simd::sum(as_floats(&power[first]), 2 * width);
+            sums = { sums[0] + own * all, sums[1] + own * own, sums[2] + all * all };
+        }
+        if (sums[0] > 0)
+            mean_cosine += d_shares[s] * sums[0] / std::sqrt(sums[1] * sums[2]);
+    }
+    return mean_cosine > alike;
 }
 
 double echo_correlator::evening(double delay) const
@@ -166,8 +193,8 @@ void echo_correlator::subtract(const std::vector<echo>& echoes)
     simd::copy(d_desired.view(), d_rows, d_residual.view());
     subtract_still(echoes);
     for (const echo& each : echoes)
-        if (each.doppler != 0)
-            subtract_moving(each);
+        if (!is_still(each))
+            add_echo(d_input.view(), each, -1, d_scratch.view(), d_residual.view());
     simd::multiply(d_residual.view(), 1, d_usable.data(), d_rows, d_residual.view());
     correlate();
 }
@@ -179,7 +206,7 @@ void echo_correlator::subtract_still(const std::vector<echo>& echoes)
     for (const echo& each : echoes) {
         const auto weights = interpolation::weights_at(each.delay + skirt);
         const std::complex<float> gain(each.gain * evening(each.delay));
-        for (size_t i = 0; i < weights.values.size() && each.doppler == 0; i++) {
+        for (size_t i = 0; i < weights.values.size() && is_still(each); i++) {
             const size_t k = weights.first + i;
             simd::store(values, k, simd::load(values, k) + gain * weights.values[i]);
         }
@@ -195,27 +222,80 @@ void echo_correlator::subtract_still(const std::vector<echo>& echoes)
     }
 }
 
-void echo_correlator::subtract_moving(const echo& moving)
+std::complex<double> echo_correlator::gain_at(const echo& of, double t) const
 {
-    const auto weights = interpolation::weights_at(
-        static_cast<double>(d_num_taps - 1 + skirt) - moving.delay);
-    const simd::planes delayed = d_scratch.view();
+    if (!of.fading)
+        return of.gain;
+    const auto is_on = [this](size_t s) { return d_shares[s] * stretches > 0.25; };
+    const double place =
+        (t + 0.5) * static_cast<double>(d_rows) / static_cast<double>(d_stretch_rows) -
+        0.5;
+    auto later = static_cast<size_t>(std::clamp<double>(place + 1, 1, stretches - 1));
+    if (is_on(later - 1) == is_on(later) && (is_on(later) || place < stretches - 1)) {
+        const double share = place + 1 - static_cast<double>(later);
+        return (1 - share) * of.gain_in(later - 1) + share * of.gain_in(later);
+    }
+    while (later > 0 && !is_on(later))
+        later--;
+    return of.gain_in(later);
+}
+
+/// `input` is laid out like `d_input`.
+void echo_correlator::add_echo(simd::const_planes input,
+                               const echo& of,
+                               double sign,
+                               simd::planes scratch,
+                               simd::planes to) const
+{
+    const auto weights =
+        interpolation::weights_at(static_cast<double>(d_num_taps - 1 + skirt) - of.delay);
     filter(weights.values.data(),
            weights.values.size(),
-           d_input.view() + weights.first,
+           input + weights.first,
            d_rows,
-           delayed);
-    const double per_row = moving.doppler / static_cast<double>(d_rows);
-    const std::complex<double> advance = std::polar(1.0, per_row);
-    std::complex<double> factor =
-        moving.gain * std::polar(evening(moving.delay), (per_row - moving.doppler) / 2);
-    const simd::planes residual = d_residual.view();
-    for (size_t j = 0; j < d_rows; j++, factor *= advance) {
-        residual.re[j] -= static_cast<float>(factor.real() * delayed.re[j] -
-                                             factor.imag() * delayed.im[j]);
-        residual.im[j] -= static_cast<float>(factor.real() * delayed.im[j] +
-                                             factor.imag() * delayed.re[j]);
+           scratch);
+    const auto rows = static_cast<double>(d_rows);
+    const std::complex<double> advance = std::polar(1.0, of.doppler / rows);
+    std::complex<double> turn =
+        sign * std::polar(evening(of.delay), (of.doppler / rows - of.doppler) / 2);
+    // The gain is a straight line over each half of a stretch.
+    for (size_t half = 0; half < 2 * stretches; half++) {
+        const size_t first = std::min(half * d_stretch_rows / 2, d_rows);
+        const size_t end = std::min((half + 1) * d_stretch_rows / 2, d_rows);
+        const double start = (static_cast<double>(first) + 1) / rows - 0.5;
+        const std::complex<double> slope =
+            gain_at(of, start + 1 / rows) - gain_at(of, start);
+        std::complex<double> gain = gain_at(of, start) - slope / 2.0;
+        for (size_t j = first; j < end; j++, gain += slope, turn *= advance) {
+            const std::complex<float> value = std::complex<float>(gain * turn) *
+                                              std::complex(scratch.re[j], scratch.im[j]);
+            to.re[j] += value.real();
+            to.im[j] += value.imag();
+        }
     }
+}
+
+simd::plane_buffer echo_correlator::arrival(simd::const_planes other,
+                                            const echo& by) const
+{
+    const std::vector<float> taps = interpolation::band_limit();
+    simd::plane_buffer limited(d_rows + lags(), true);
+    filter(taps.data(),
+           taps.size(),
+           other + (excerpt::margin - skirt - reach),
+           d_rows + lags() - 1,
+           limited.view());
+    simd::plane_buffer scratch(d_rows, true);
+    simd::plane_buffer arrived(d_rows, true);
+    add_echo(limited.view(), by, 1, scratch.view(), arrived.view());
+    simd::multiply(arrived.view(), 1, d_usable.data(), d_rows, arrived.view());
+    return arrived;
+}
+
+void echo_correlator::replace_residual(simd::const_planes values)
+{
+    simd::copy(values, d_rows, d_residual.view());
+    correlate();
 }
 
 void echo_correlator::correlate()
@@ -240,7 +320,7 @@ const std::complex<float>* echo_correlator::correlations(size_t stretch) const
     return &d_correlations[stretch][skirt];
 }
 
-echo_correlator::per_stretch echo_correlator::correlation(double lag) const
+per_stretch echo_correlator::correlation(double lag) const
 {
     const auto weights = interpolation::weights_at(lag);
     per_stretch values;

@@ -5,14 +5,27 @@
 #include "simd/fft.h"
 #include "stream_record.h"
 
+#include <optional>
+
 namespace gr::sparsetap::kernel {
 
-/// gain exp(j doppler t) input(n - delay). The time t runs from -1/2 to 1/2 over the
-/// rows.
+constexpr size_t stretches = 8;
+using per_stretch = std::array<std::complex<double>, stretches>;
+
+/// (gain + fading(t)) exp(j doppler t) input(n - delay). The time t runs from -1/2 to 1/2
+/// over the rows.
 struct echo {
     std::complex<double> gain;
     double delay;
     double doppler; ///< 0 for a still one
+    /// At the middle of each stretch, and a straight line in between.
+    std::optional<per_stretch> fading = {};
+    double unsteady = 0; ///< the RMS change of its gain that this leaves unexplained
+
+    std::complex<double> gain_in(size_t stretch) const
+    {
+        return fading ? gain + (*fading)[stretch] : gain;
+    }
 };
 
 /// Correlates the input of an excerpt with what some echoes leave of its desired stream,
@@ -20,9 +33,6 @@ struct echo {
 class echo_correlator
 {
 public:
-    static constexpr size_t stretches = 8;
-    using per_stretch = std::array<std::complex<double>, stretches>;
-
     explicit echo_correlator(const excerpt& samples);
 
     /// Plans the transforms of all excerpts with up to `max_rows` rows.
@@ -45,6 +55,12 @@ public:
         return std::sqrt(std::norm(d_likeness[lags() - 1 + lag]));
     }
 
+    /// False if the input's band moves. A path's gain would then seem to change with
+    /// time wherever the channel changes with frequency.
+    bool shows_motion() const { return d_shows_motion; }
+    /// Without the Doppler shift, at the time t or the nearest that had any input.
+    std::complex<double> gain_at(const echo& of, double t) const;
+
     /// Correlates what these echoes leave.
     void subtract(const std::vector<echo>& echoes);
 
@@ -55,6 +71,23 @@ public:
     double chance() const { return d_chance; }
     /// The RMS gain of an echo that chance alone would give.
     double noise() const { return std::sqrt(d_chance) / d_energy; }
+
+    /// The streams, and what was left last, row by row. Unusable rows are zero.
+    size_t rows() const { return d_rows; }
+    simd::const_planes input() const { return d_input.view() + (lags() - 1 - skirt); }
+    simd::const_planes desired() const { return d_desired.view(); }
+    simd::const_planes residual() const { return d_residual.view(); }
+    double usable_rows(size_t first, size_t count) const
+    {
+        return simd::sum(d_usable.data() + first, count);
+    }
+    /// What the desired stream was divided by.
+    double desired_unit() const { return d_desired_unit; }
+
+    /// Another input, laid out like the excerpt's, as it would arrive by this echo.
+    simd::plane_buffer arrival(simd::const_planes other, const echo& by) const;
+    /// Correlates these rows as if they were what is left.
+    void replace_residual(simd::const_planes values);
 
 private:
     /// Lags kept on each side of the filter's.
@@ -78,6 +111,8 @@ private:
     std::array<double, stretches> d_shares{};
     double d_energy = 0;
     double d_gain_unit = 0;
+    double d_desired_unit = 0;
+    bool d_shows_motion = false;
     double d_chance = 0;
 
     size_t lags() const { return d_num_taps + 2 * skirt; }
@@ -93,8 +128,13 @@ private:
     double evening(double delay) const;
     void prepare(const excerpt& samples);
     void transform_input();
+    bool is_stationary(const simd::spectrum& power) const;
     void subtract_still(const std::vector<echo>& echoes);
-    void subtract_moving(const echo& moving);
+    void add_echo(simd::const_planes input,
+                  const echo& of,
+                  double sign,
+                  simd::planes scratch,
+                  simd::planes to) const;
     void correlate();
 };
 

@@ -5,8 +5,6 @@
 
 namespace gr::sparsetap::kernel {
 
-constexpr size_t stretches = echo_correlator::stretches;
-
 /// What a step has found of one echo.
 struct echo_quality {
     double score; ///< its squared gain over that gain's variance
@@ -14,11 +12,11 @@ struct echo_quality {
 };
 
 /// One Gauss-Newton step on the gains, delays and Doppler shifts of all echoes together.
-/// `streams` must have subtracted them. An echo stays still unless its errors show motion
-/// of more than `moving` in units of variance.
+/// `streams` must have subtracted them. An echo gets a Doppler shift only if its errors
+/// show one, and only begins to fade if they show more than that explains.
 std::vector<echo_quality> refine(const echo_correlator& streams,
                                  const pulse_shape& pulse,
-                                 double moving,
+                                 bool complex,
                                  std::vector<echo>& echoes);
 
 } // namespace gr::sparsetap::kernel

@@ -73,8 +73,7 @@ private:
     /// Returns true if the echoes have stopped changing.
     bool improve()
     {
-        const auto qualities = refine(
-            d_streams, d_pulse, d_complex ? strict_z * strict_z : INFINITY, d_echoes);
+        const auto qualities = refine(d_streams, d_pulse, d_complex, d_echoes);
         double moved = 0;
         std::vector<echo> kept;
         double strongest = 0;
@@ -139,7 +138,7 @@ private:
     {
         std::fill(d_peaks.begin(), d_peaks.end(), 0.0F);
         std::vector<std::complex<float>> sums(d_pulse.lags);
-        const int steps = d_complex ? stretches - 1 : 0;
+        const int steps = d_complex && d_streams.shows_motion() ? stretches - 1 : 0;
         for (int step = -steps; step <= steps; step++) {
             std::fill(sums.begin(), sums.end(), 0.0F);
             for (size_t s = 0; s < stretches; s++) {
@@ -160,7 +159,7 @@ private:
     /// The highest point within the envelope of a peak.
     echo summit(const echo& peak) const
     {
-        echo_correlator::per_stretch back;
+        per_stretch back;
         for (size_t s = 0; s < stretches; s++)
             back[s] =
                 std::polar(1 / d_streams.energy(), -peak.doppler * d_streams.time(s));
@@ -185,7 +184,9 @@ private:
         const bool slides = std::abs(found.doppler - other.doppler) > M_PI / 2;
         const double tolerance = slides ? slide_tolerance : pulse_tolerance;
         return std::abs(other.gain) *
-               std::max(tolerance / std::max(distance * distance, 1.0), precision);
+                   std::max(tolerance / std::max(distance * distance, 1.0), precision) +
+               2 * other.unsteady *
+                   std::abs(d_streams.likeness(found.delay - other.delay));
     }
 
     /// The echoes from `first_new` on have not been subtracted yet.

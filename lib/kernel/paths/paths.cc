@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "paths.h"
 
+#include "distortion_trace.h"
 #include "echo_search.h"
+#include "passes.h"
+#include "reference_noise.h"
 
 #include <algorithm>
 #include <cmath>
@@ -14,34 +17,45 @@ using response = std::vector<std::complex<double>>;
 /// Of a tap, in standard deviations.
 constexpr double significance = 5;
 
-path as_path(double delay, std::complex<double> gain, double doppler)
-{
-    return { delay, 20 * std::log10(std::abs(gain)), std::arg(gain), doppler };
-}
-
 void keep_strongest(std::vector<path>& paths)
 {
     put_strongest_first(paths);
     paths.resize(std::min(paths.size(), max_paths));
 }
 
-/// A faint echo just outside the taps is the skirt of something beyond them.
-void drop_overspill(size_t num_taps, found_paths& found)
+/// Whether `other` describes some rows better than `fit` does. An unknown has to pay for
+/// itself, by taking twice as much from the residual as it would by chance.
+bool is_better(const path_fit& other,
+               row_range its_rows,
+               const path_fit& fit,
+               row_range rows)
 {
-    if (found.paths.empty())
-        return;
-    const double faint_db = found.paths[0].gain_db - 20;
-    const double middle = static_cast<double>(num_taps - 1) / 2;
-    const auto is_overspill = [&](const path& each) {
-        return each.gain_db < faint_db &&
-               std::abs(each.delay - middle) > middle + found.resolution / 4;
-    };
-    found.paths.erase(
-        std::remove_if(found.paths.begin(), found.paths.end(), is_overspill),
-        found.paths.end());
+    if (other.echoes().empty())
+        return false;
+    const double values =
+        2 * fit.streams().usable_rows(rows.first, rows.count) / fit.pulse().extent;
+    const double gained =
+        values * std::log(fit.power_left(rows.first, rows.count) /
+                          other.power_left(its_rows.first, its_rows.count));
+    return gained + 2 * (static_cast<double>(fit.unknowns()) -
+                         static_cast<double>(other.unknowns())) >
+           0;
+}
+
+/// Whether a fit may be making up for phases that break from one pass to the next.
+bool may_be_broken(const path_fit& fit)
+{
+    const auto& echoes = fit.echoes();
+    return !echoes.empty() &&
+           (!fit.streams().shows_motion() || echoes[0].fading || echoes[0].doppler != 0);
 }
 
 } // namespace
+
+path as_path(double delay, std::complex<double> gain, double doppler)
+{
+    return { delay, 20 * std::log10(std::abs(gain)), std::arg(gain), doppler };
+}
 
 void put_strongest_first(std::vector<path>& paths)
 {
@@ -52,30 +66,26 @@ void put_strongest_first(std::vector<path>& paths)
 
 found_paths find_paths(const excerpt& samples)
 {
-    if (samples.rows < echo_correlator::stretches)
-        return {};
-    echo_correlator streams(samples);
-    if (!streams.has_signal())
-        return {};
-    const pulse_shape pulse(streams, samples.num_taps);
-    found_paths found{ {}, pulse.extent };
-    if (std::isinf(pulse.extent))
-        return found;
-
-    const auto rows = static_cast<double>(samples.rows);
-    const double now = 0.5 + excerpt::margin / rows;
-    for (const echo& each : find_echoes(streams, pulse, samples.complex)) {
-        const auto gain =
-            each.gain * std::polar(streams.gain_unit(each.delay), each.doppler * now);
-        found.paths.push_back(as_path(each.delay,
-                                      samples.complex ? gain : gain.real(),
-                                      each.doppler / (2 * M_PI * rows)));
+    path_fit fit(samples);
+    const row_range all{ 0, samples.rows };
+    const row_range pass = may_be_broken(fit) ? longest_pass(samples) : all;
+    if (pass.count < samples.rows && pass.count >= excerpt::short_rows) {
+        const path_fit single(part_of(samples, pass));
+        // Its first rows are not usable.
+        const size_t skipped = 2 * interpolation::reach;
+        const size_t count = pass.count - skipped;
+        if (is_better(single, { skipped, count }, fit, { pass.first + skipped, count }))
+            return single.paths(samples.rows - pass.first - pass.count);
     }
-    found.noise = streams.noise() *
-                  streams.gain_unit(static_cast<double>(samples.num_taps - 1) / 2);
-    keep_strongest(found.paths);
-    drop_overspill(samples.num_taps, found);
-    return found;
+    if (const auto cleaned =
+            fit.echoes().size() > 1 ? without_reference_noise(samples) : std::nullopt) {
+        const path_fit other(*cleaned);
+        if (other.echoes().size() < fit.echoes().size() &&
+            is_better(other, all, fit, all))
+            return other.paths();
+    }
+    trace_distortion(samples, fit);
+    return fit.paths();
 }
 
 found_paths significant_taps(const response& taps, double tap_noise)

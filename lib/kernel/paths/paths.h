@@ -15,6 +15,7 @@ struct found_paths {
     double noise = NAN; ///< the RMS error of a gain
 };
 
+path as_path(double delay, std::complex<double> gain, double doppler);
 void put_strongest_first(std::vector<path>& paths);
 
 /// Fits delayed copies of the input to the desired stream, until noise explains the rest.

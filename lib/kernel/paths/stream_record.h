@@ -11,6 +11,7 @@ namespace gr::sparsetap::kernel {
 struct excerpt {
     /// Samples on each side of the rows that filters and interpolation reach.
     static constexpr size_t margin = 50;
+    static constexpr size_t short_rows = 6 * margin;
 
     excerpt(size_t rows, size_t num_taps, bool complex)
         : rows(rows),
@@ -25,6 +26,10 @@ struct excerpt {
     /// Row j is sample `lead() + j` of each array.
     size_t lead() const { return num_taps - 1 + margin; }
     size_t samples() const { return lead() + rows + margin; }
+    /// So few rows cannot spare a margin. They reach the newest sample, and zeros follow.
+    bool is_short() const { return rows < short_rows; }
+    /// Samples from the last row to the newest.
+    size_t age() const { return is_short() ? 0 : margin; }
 
     size_t rows;
     size_t num_taps;
@@ -34,7 +39,8 @@ struct excerpt {
     simd::float_buffer usable;
 };
 
-/// Keeps what the filter has lately learnt from.
+/// Keeps what the filter has lately learnt from. A long freeze or a long gap in the input
+/// would push all of that out, so only its beginning is kept.
 class stream_record
 {
 public:
@@ -44,6 +50,8 @@ public:
     static size_t max_rows(size_t num_taps);
 
     void push(const batch& items);
+    /// Follows the inputs' levels. Is called at fixed samples, some hundred apart.
+    void end_block(double cancellation_db);
 
     /// Rows so far are of another channel.
     void cut() { d_start = d_desired.end(); }
@@ -51,22 +59,36 @@ public:
     void mark_gap();
     void reset();
 
-    /// For each input, enough rows for this `cancellation_db`: more if it is noisy. They
-    /// hold at most `max_usable` usable ones.
-    std::vector<excerpt> take(double cancellation_db, size_t max_usable) const;
+    /// For each input, rows that have enough of it: more if they are noisy. None is older
+    /// than `max_age` usable items.
+    std::vector<excerpt> take(size_t max_age) const;
 
 private:
     filter_shape d_shape;
     std::vector<ring> d_inputs;
     ring d_desired;
-    ring d_usable;
+    ring d_usable; ///< 1 or 0; minus the number of items that were left out here
     int64_t d_start = 0;
     stream_beginning d_beginning;
-    size_t d_frozen = 0; ///< items in a row
 
-    /// The input of a long freeze, which would otherwise push out all that was learnt.
+    struct input_level {
+        float usual = 0; ///< of its peaks, while it is on
+        float peak = 0;  ///< in this block
+        float last_peak = 0;
+    };
+    std::vector<input_level> d_levels;
+    double d_snr = 0;     ///< while the input is on
+    size_t d_skipped = 0; ///< usable items, since the last row
+    size_t d_idle = 0;    ///< items in a row that were frozen or silent
+
+    /// The newest input that was left out, as the past of the rows that follow.
     std::vector<ring> d_unrecorded;
+
+    std::pair<size_t, size_t> active_part(const batch& items) const;
+    void record(const batch& items, size_t first, size_t end);
     void catch_up();
+    int64_t start_for_age(size_t age, int64_t earliest) const;
+    int64_t start_for_rows(size_t rows, int64_t earliest) const;
 };
 
 } // namespace gr::sparsetap::kernel

@@ -32,6 +32,15 @@ public:
                                      size_t count,
                                      std::optional<int64_t> present_delay = {});
 
+    /// Of the strongest path that was last found, in cycles per sample. If the input
+    /// cannot tell an offset from a delay, as a chirp cannot, it is the smallest that
+    /// fits.
+    double carrier_offset() const;
+
+    /// Makes `find` try every offset up to this one before it gives up. That finds
+    /// signals far below the noise, for one more transform per `1 / count` of the range.
+    void set_scanned_offset(double offset);
+
 private:
     class search;
     std::unique_ptr<search> d_search;

@@ -1,0 +1,361 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "delay_doppler_search.h"
+
+#include "flat_spectrum.h"
+#include "kernel/support/chance.h"
+#include "simd/arrays.h"
+#include "simd/spectra.h"
+
+#include <utility>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+constexpr size_t least_count = 64;
+constexpr size_t shortest_transform = 512;
+/// A transform this many times as long as the largest lag gives it to within 3 %.
+constexpr size_t short_lengths = 8;
+/// That chance gives a detection.
+constexpr double false_alarm = 1e-8;
+/// Between two shifts, a peak keeps this share of its size, and between two lags as well
+/// it keeps the second.
+constexpr float between_shifts = 0.9F;
+constexpr float tie = 0.62F;
+/// A third of the roughness of noise.
+constexpr double smooth = 0.15;
+
+std::vector<simd::fft> transforms_up_to(size_t size, bool complex)
+{
+    std::vector<simd::fft> all;
+    do {
+        size = all.emplace_back(size, complex, simd::bin_order::any).size() / 2;
+    } while (size >= shortest_transform);
+    return all;
+}
+
+/// The number of samples in which a signal is on.
+double duration(simd::const_planes values, size_t count)
+{
+    constexpr size_t block = 16;
+    double sum = 0;
+    double squares = 0;
+    for (size_t first = 0; first + block <= count; first += block) {
+        const double energy = simd::energy(values + first, block);
+        sum += energy;
+        squares += energy * energy;
+    }
+    return squares > 0 ? block * sum * sum / squares : static_cast<double>(count);
+}
+
+} // namespace
+
+delay_doppler_search::delay_doppler_search(const limits& most)
+    : d_most(most),
+      // Twice the samples keep the lags apart, and put a bin between the offsets.
+      d_transforms(
+          transforms_up_to(2 * std::max(most.max_count, least_count), most.complex)),
+      d_input_values(most.max_count, most.complex),
+      d_desired_values(d_input_values),
+      d_input(d_transforms[0].make_spectrum()),
+      d_desired(d_input),
+      d_detail(most.complex ? d_input.size() : 0),
+      d_product(d_input),
+      d_structure(d_detail.size()),
+      d_profile(2 * std::min(most.max_lag, most.max_count) + 1, most.complex),
+      d_side_lobes(d_profile)
+{
+    d_shifts.reserve(most.max_trials + 2);
+}
+
+void delay_doppler_search::begin(const query& wanted)
+{
+    d_query = wanted;
+    const auto reach = static_cast<int64_t>(std::min(d_most.max_lag, wanted.count - 1));
+    lag_range& lags = d_query.lags;
+    lags = { std::max(lags.first, -reach), std::min(lags.last, reach) };
+
+    for (simd::fft& each : d_transforms)
+        if (each.size() >= 2 * wanted.count)
+            d_fft = &each;
+    const size_t enough = short_lengths * std::max(-lags.first, lags.last);
+    for (d_short_fft = d_fft;
+         d_short_fft->sweeps() > 1 && d_short_fft->size() >= 4 * enough;)
+        d_short_fft += 2;
+    // Within their capacity, so nothing is allocated.
+    for (simd::spectrum* each : { &d_input, &d_desired, &d_product })
+        each->resize(d_fft->bins());
+    d_detail.resize(d_most.complex ? d_fft->bins() : 0);
+
+    d_shifts.assign(1, shift_for(wanted.present_offset));
+    d_tried = d_scanned = 0;
+    d_is_sweep = false;
+    d_rival_size = 0;
+    d_profiled.reset();
+    d_found.reset();
+    d_next = wanted.count < least_count ? stage::done : stage::input;
+}
+
+int64_t delay_doppler_search::shift_for(double offset) const
+{
+    return std::llround(std::remainder(offset, 1) * static_cast<double>(d_fft->size()));
+}
+
+size_t delay_doppler_search::step()
+{
+    switch (d_next) {
+    case stage::input:
+        return take_input();
+    case stage::desired:
+        return take_desired();
+    case stage::structure:
+        return match_structure();
+    case stage::differential:
+        for (const auto& [samples, bins] : { std::pair(d_query.input, &d_detail),
+                                             std::pair(d_query.desired, &d_product) })
+            flat_spectrum(*d_fft,
+                          samples,
+                          d_query.count,
+                          correlation::differential,
+                          d_input_values.view(),
+                          *bins);
+        d_next = stage::differential_lag;
+        return 2 * d_fft->size();
+    case stage::differential_lag:
+        return guess_from_differential();
+    case stage::trials:
+        return try_next();
+    case stage::test:
+        return test();
+    case stage::climb:
+        return climb();
+    case stage::conclusion:
+        return conclude();
+    default:
+        return 0;
+    }
+}
+
+const std::optional<delay_doppler_search::detection>& delay_doppler_search::finish()
+{
+    while (!is_done())
+        step();
+    return d_found;
+}
+
+size_t delay_doppler_search::take_input()
+{
+    const simd::planes values = d_input_values.view();
+    load_record(d_query.input, d_query.count, correlation::plain, values);
+    normalise(values, d_query.count);
+    d_fft->forward(values, 1, 0, d_query.count, d_input);
+    if (d_most.complex) {
+        const double apart =
+            static_cast<double>(d_fft->size()) / duration(values, d_query.count);
+        d_is_sweep = d_structure.roughness(*d_fft, d_input, std::lround(apart)) < smooth;
+        if (!d_is_sweep)
+            d_structure.transform(*d_fft, d_input, d_detail);
+    }
+    flatten(*d_fft, d_input);
+    d_next = stage::desired;
+    return 2 * d_fft->size();
+}
+
+size_t delay_doppler_search::take_desired()
+{
+    const simd::planes values = d_desired_values.view();
+    const size_t margin = d_query.margin;
+    const size_t count = d_query.count - 2 * margin;
+    load_record(d_query.desired + margin * (d_most.complex ? 2 : 1),
+                count,
+                correlation::plain,
+                values);
+    normalise(values, count);
+    d_fft->forward(values, 1, margin, count, d_desired);
+    flatten(*d_fft, d_desired);
+    d_next = d_most.complex && !d_is_sweep ? stage::structure : stage::trials;
+    return d_fft->size();
+}
+
+size_t delay_doppler_search::match_structure()
+{
+    d_structure.transform(*d_fft, d_desired, d_product);
+    const bool has_all = d_structure.match(*d_fft,
+                                           d_detail,
+                                           d_product,
+                                           std::abs(shift_for(d_most.max_offset)),
+                                           d_most.max_trials,
+                                           d_shifts);
+    d_shifts.erase(std::remove(d_shifts.begin() + 1, d_shifts.end(), d_shifts[0]),
+                   d_shifts.end());
+    d_next = has_all ? stage::trials : stage::differential;
+    return 2 * d_fft->size();
+}
+
+/// At the right lag, desired times the conjugate input is a tone at the offset.
+size_t delay_doppler_search::guess_from_differential()
+{
+    d_fft->correlate(d_detail, d_product);
+    d_profile.read(*d_fft, d_query.lags);
+    const int64_t lag = d_profile.peak();
+    const size_t count = d_query.count - std::abs(lag);
+    const auto load = [&](const float* samples, int64_t first, simd::planes values) {
+        load_record(
+            samples + 2 * std::max<int64_t>(first, 0), count, correlation::plain, values);
+        normalise(values, count);
+    };
+    load(d_query.input, -lag, d_input_values.view());
+    load(d_query.desired, lag, d_desired_values.view());
+    demodulate(d_input_values.view(), count, d_desired_values.view());
+    d_fft->forward(d_desired_values.view(), 1, 0, count, d_product);
+
+    const size_t at =
+        std::max_element(d_product.begin(),
+                         d_product.end(),
+                         [](auto a, auto b) { return std::norm(a) < std::norm(b); }) -
+        d_product.begin();
+    const size_t length = d_fft->bins_per_sweep();
+    const size_t bin = at % length * d_fft->sweeps() + d_fft->lowest_of(at / length);
+    const double offset =
+        std::remainder(static_cast<double>(bin) / static_cast<double>(d_fft->size()), 1);
+    if (std::abs(offset) <= d_most.max_offset)
+        d_shifts.push_back(shift_for(offset));
+    d_next = stage::trials;
+    return 2 * d_fft->size();
+}
+
+size_t delay_doppler_search::correlate(int64_t shift, simd::fft& to_lags)
+{
+    if (d_profiled == shift)
+        return 0;
+    d_product.resize(to_lags.bins());
+    d_fft->cross(d_input, d_desired, shift, d_product);
+    to_lags.inverse(d_product);
+    d_product.resize(d_fft->bins());
+    d_profile.read(to_lags, d_query.lags);
+    d_profiled = &to_lags == d_fft ? std::optional(shift) : std::nullopt;
+    // A product costs a tenth of a transform.
+    return d_fft->size() / 10 + to_lags.size();
+}
+
+size_t delay_doppler_search::try_next()
+{
+    const auto beyond = static_cast<int64_t>(d_tried - d_shifts.size());
+    trial next;
+    next.shift = beyond < 0 ? d_shifts[d_tried] : beyond % 2 ? -beyond - 1 : beyond + 2;
+    const size_t points = correlate(next.shift, *d_short_fft);
+    next.lag = d_profile.peak();
+    next.size = d_profile.size(next.lag);
+    next.onset = d_profile.first_reaching(next.size / 2);
+
+    if (d_tried == 0) {
+        d_present_size = next.size;
+        d_best = next;
+    } else if (next.is_beside(d_best) || beyond >= 0) {
+        d_best = next.size > d_best.size ? next : d_best;
+    } else if (tie * next.size > d_best.size) {
+        d_best = next;
+        d_rival_size = 0;
+    } else if (next.lag != d_best.lag) {
+        // The paths of a chirp move with the offset. The earlier trial stays.
+        d_rival_size = std::max(d_rival_size, next.size);
+    }
+    if (++d_tried == d_shifts.size() + d_scanned)
+        d_next = stage::test;
+    return points;
+}
+
+/// By chance, the correlation at a lag has the variance that the two envelopes give it,
+/// which covers bursts and spikes, times a factor for what colour is left.
+size_t delay_doppler_search::test()
+{
+    size_t points = correlate(d_best.shift, *d_fft);
+    d_best.lag = d_profile.peak();
+    d_best.size = d_profile.size(d_best.lag);
+    const double energy = d_fft->energy(0, d_fft->size());
+    const double level = chance_level(
+        false_alarm / static_cast<double>(d_query.lags.size() * d_tried), d_most.complex);
+    // Steady streams would need twice this.
+    if (2 * d_best.size * d_best.size >
+        level * energy / static_cast<double>(d_query.count)) {
+        d_chance = static_cast<float>(std::sqrt(energy * envelopes_at(d_best.lag)));
+        d_significant = static_cast<float>(std::sqrt(level)) * d_chance;
+        points += 2 * d_fft->size();
+        if (d_best.size > d_significant) {
+            d_below = d_above = NAN;
+            d_next = d_most.complex && !d_is_sweep ? stage::climb : stage::conclusion;
+            return points;
+        }
+    }
+    const bool may_scan = d_most.complex && !d_is_sweep && d_scanned == 0;
+    if (may_scan)
+        d_scanned = std::abs(shift_for(d_query.scanned_offset));
+    d_next = may_scan && d_scanned > 0 ? stage::trials : stage::done;
+    return points;
+}
+
+/// The product of the whitened streams' powers, each at unit energy.
+double delay_doppler_search::envelopes_at(int64_t lag)
+{
+    const size_t count = d_query.count;
+    const auto powers = [&](const simd::spectrum& bins, simd::planes out) {
+        std::copy(bins.begin(), bins.end(), d_product.begin());
+        d_fft->inverse(d_product);
+        d_fft->read(0, count, out);
+        simd::modulus(out, 1, count, out.re);
+        simd::multiply(
+            { out.re }, 1 / simd::energy(out.re, count), out.re, count, { out.re });
+        return out.re;
+    };
+    const float* input = powers(d_input, d_input_values.view());
+    const float* desired = powers(d_desired, d_desired_values.view());
+    return simd::inner({ input + std::max<int64_t>(-lag, 0) },
+                       { desired + std::max<int64_t>(lag, 0) },
+                       count - std::abs(lag))
+        .real();
+}
+
+/// Goes to the top of the strongest path's peak, one shift at a time.
+size_t delay_doppler_search::climb()
+{
+    const bool is_below = std::isnan(d_below);
+    const int64_t shift = d_best.shift + (is_below ? -1 : 1);
+    const size_t points = correlate(shift, *d_fft);
+    const float size = d_profile.size(d_best.lag);
+    if (size > d_best.size) {
+        (is_below ? d_above : d_below) = std::exchange(d_best.size, size);
+        (is_below ? d_below : d_above) = NAN;
+        d_best.shift = shift;
+    } else {
+        (is_below ? d_below : d_above) = size;
+    }
+    if (!std::isnan(d_below + d_above))
+        d_next = stage::conclusion;
+    return points;
+}
+
+size_t delay_doppler_search::conclude()
+{
+    const size_t points = correlate(d_best.shift, *d_fft);
+    const double bend = 2 * d_best.size - d_below - d_above;
+    const double shift = static_cast<double>(d_best.shift) +
+                         (bend > 0 ? (d_above - d_below) / (2 * bend) : 0);
+    d_found = { d_profile.peak(),
+                d_is_sweep ? d_query.present_offset
+                           : shift / static_cast<double>(d_fft->size()),
+                between_shifts * d_best.size > d_present_size + loose_z * d_chance,
+                d_is_sweep || d_rival_size > std::max(tie * d_best.size, d_significant) };
+
+    d_fft->cross(d_input, d_input, 0, d_product);
+    d_fft->inverse(d_product);
+    const size_t distances = std::min(d_query.lags.size(), d_query.count);
+    d_side_lobes.read(*d_fft, { 0, static_cast<int64_t>(distances) - 1 });
+    d_next = stage::done;
+    return points + d_fft->size();
+}
+
+float delay_doppler_search::side_lobe(int64_t distance) const
+{
+    return d_side_lobes.size(std::abs(distance)) / d_side_lobes.size(0);
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "fine_structure.h"
+#include "lag_profile.h"
+
+#include <optional>
+
+namespace gr::sparsetap::kernel {
+
+/// Finds the input in the desired stream, at any lag and carrier offset.
+///
+/// To correlate at every offset would cost too much, so it tries those that have a
+/// reason: the present one, and those at which the spectra's fine structure matches. If
+/// a repeating input makes those too many, it also tries the offset at the lag that a
+/// differential correlation gives. It works in steps of one or two transforms, so that a
+/// stream need not wait for all of them, and never allocates.
+class delay_doppler_search
+{
+public:
+    struct limits {
+        size_t max_count;
+        size_t max_lag; ///< in either direction
+        bool complex;
+        double max_offset = 0.5; ///< cycles per sample
+        size_t max_trials = 8;   ///< of offsets at which the fine structure matches
+    };
+    /// The samples are interleaved, and must stay in place until the search is done.
+    struct query {
+        const float* input;
+        const float* desired;
+        size_t count;
+        lag_range lags;
+        double present_offset = 0;
+        /// Desired samples to leave out at each end. Lags up to this lose no overlap.
+        size_t margin = 0;
+        /// If nothing else is found, every offset up to this is tried. That is slow, but
+        /// finds a signal far below the noise.
+        double scanned_offset = 0;
+    };
+    struct detection {
+        int64_t lag;   ///< of the strongest path
+        double offset; ///< of that path; the smallest, if others fit too
+        bool beats_present;
+        bool is_ambiguous; ///< other offsets fit too, at other lags
+    };
+
+    explicit delay_doppler_search(const limits& most);
+
+    void begin(const query& wanted);
+    bool is_done() const { return d_next == stage::done; }
+    /// Returns how many points it has transformed.
+    size_t step();
+    /// Takes all steps that are left.
+    const std::optional<detection>& finish();
+
+    /// Whether the input sends each frequency only once, so that any offset would fit at
+    /// some lag. Only the present offset is tried then.
+    bool input_is_sweep() const { return d_is_sweep; }
+
+    // After a detection.
+    const lag_profile& profile() const { return d_profile; }
+    /// The RMS size that chance gives the profile, and the size that it does not reach.
+    float chance() const { return d_chance; }
+    float significant() const { return d_significant; }
+    /// What a single path gives the profile so many lags away, against its own size.
+    float side_lobe(int64_t distance) const;
+
+private:
+    enum class stage {
+        input,
+        desired,
+        structure,
+        differential,
+        differential_lag,
+        trials,
+        test,
+        climb,
+        conclusion,
+        done
+    };
+    struct trial {
+        int64_t shift = 0; ///< in bins
+        int64_t lag = 0;
+        int64_t onset = 0; ///< the first lag with half of the peak's size
+        float size = 0;
+
+        bool is_beside(const trial& other) const
+        {
+            return lag == other.lag && onset == other.onset;
+        }
+    };
+
+    limits d_most;
+    std::vector<simd::fft> d_transforms; ///< each half as long as the one before
+    simd::plane_buffer d_input_values;
+    simd::plane_buffer d_desired_values;
+    simd::spectrum d_input;
+    simd::spectrum d_desired;
+    simd::spectrum d_detail;
+    simd::spectrum d_product;
+    fine_structure d_structure;
+    lag_profile d_profile;
+    lag_profile d_side_lobes;
+    std::vector<int64_t> d_shifts; ///< to try, the present one first
+
+    query d_query{};
+    simd::fft* d_fft = nullptr;
+    simd::fft* d_short_fft = nullptr; ///< for the lags of the query alone
+    stage d_next = stage::done;
+    bool d_is_sweep = false;
+    size_t d_tried = 0;
+    size_t d_scanned = 0; ///< trials beyond `d_shifts`
+    float d_present_size = 0;
+    trial d_best;
+    float d_rival_size = 0;            ///< of any trial since, with its peak elsewhere
+    std::optional<int64_t> d_profiled; ///< the shift that `d_profile` holds in full
+    float d_chance = 0;
+    float d_significant = 0;
+    float d_below = 0; ///< sizes at the shifts beside the best
+    float d_above = 0;
+    std::optional<detection> d_found;
+
+    int64_t shift_for(double offset) const;
+    size_t take_input();
+    size_t take_desired();
+    size_t match_structure();
+    size_t guess_from_differential();
+    size_t correlate(int64_t shift, simd::fft& to_lags);
+    size_t try_next();
+    size_t test();
+    double envelopes_at(int64_t lag);
+    size_t climb();
+    size_t conclude();
+};
+
+} // namespace gr::sparsetap::kernel

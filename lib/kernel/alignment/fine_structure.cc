@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "fine_structure.h"
+
+#include "flat_spectrum.h"
+#include "kernel/support/scalars.h"
+#include "simd/arrays.h"
+#include "simd/vectorised.h"
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Bins that share one estimate of the spectrum's level.
+constexpr size_t band = 64;
+/// In standard deviations. Chance gives that at one shift in 300,000, and a trial more
+/// does no harm.
+constexpr float promising = 4.5;
+/// An offset between two shifts costs a match up to this share.
+constexpr float tie = 0.6F;
+
+SPARSETAP_VECTORISED void moduli(const float* parts, size_t count, float* sizes)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        sizes[i] =
+            std::sqrt(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]);
+}
+
+SPARSETAP_VECTORISED void keep_deviations(float* sizes, size_t count)
+{
+    const float least =
+        band_floor * simd::energy(sizes, count) / static_cast<float>(count);
+    for (size_t first = 0; first < count && least > 0; first += band) {
+        const size_t width = std::min(band, count - first);
+        const float mean = simd::sum(sizes + first, width) / static_cast<float>(width);
+        const float scale = 1 / std::sqrt(mean * mean + least);
+        for (size_t i = first; i < first + width; i++)
+            sizes[i] = (sizes[i] - mean) * scale;
+    }
+}
+
+} // namespace
+
+fine_structure::fine_structure(size_t max_bins) : d_values(max_bins, true) {}
+
+/// Leaves them in the real plane, by frequency.
+void fine_structure::gather_sizes(const simd::fft& fft, const simd::spectrum& bins)
+{
+    const simd::planes values = d_values.view();
+    const size_t length = fft.bins_per_sweep();
+    const size_t sweeps = fft.sweeps();
+    moduli(as_floats(bins.data()), bins.size(), values.im);
+    // In tiles, since both strides are powers of two.
+    constexpr size_t tile = 16;
+    for (size_t first = 0; first < length; first += tile) {
+        for (size_t lowest = 0; lowest < sweeps; lowest++) {
+            const float* sweep = values.im + fft.lowest_of(lowest) * length;
+            for (size_t i = first; i < std::min(first + tile, length); i++)
+                values.re[i * sweeps + lowest] = sweep[i];
+        }
+    }
+}
+
+double
+fine_structure::roughness(const simd::fft& fft, const simd::spectrum& bins, size_t apart)
+{
+    gather_sizes(fft, bins);
+    const simd::planes values = d_values.view();
+    const size_t count = bins.size() - apart;
+    simd::mix(1, { values.re }, -1, { values.re + apart }, count, { values.im });
+    return simd::energy(values.im, count) / simd::energy(values.re, bins.size());
+}
+
+void fine_structure::transform(simd::fft& fft,
+                               const simd::spectrum& bins,
+                               simd::spectrum& detail)
+{
+    gather_sizes(fft, bins);
+    const simd::planes values = d_values.view();
+    keep_deviations(values.re, bins.size());
+    std::fill_n(values.im, bins.size(), 0.0F);
+    const float energy = simd::energy(values.re, bins.size());
+    fft.forward(values, energy > 0 ? 1 / std::sqrt(energy) : 0, 0, bins.size(), detail);
+}
+
+bool fine_structure::match(simd::fft& fft,
+                           const simd::spectrum& input_detail,
+                           simd::spectrum& desired_detail,
+                           int64_t reach,
+                           size_t most,
+                           std::vector<int64_t>& shifts)
+{
+    fft.correlate(input_detail, desired_detail);
+    fft.read(0, fft.size(), d_values.view());
+    const auto size = static_cast<int64_t>(fft.size());
+    const float* matches = d_values.view().re;
+    const auto at = [=](int64_t shift) {
+        return matches[shift < 0 ? shift + size : shift];
+    };
+    // Half of the bins are independent.
+    const float by_chance = std::sqrt(2 * static_cast<float>(size));
+
+    int64_t best = 0;
+    float highest = at(0);
+    for (int64_t shift = -reach; shift <= reach; shift++) {
+        if (at(shift) > highest) {
+            highest = at(shift);
+            best = shift;
+        }
+    }
+    const float least = std::max(promising * by_chance, tie * highest);
+    for (int64_t step = 0; step <= 2 * reach && highest > least; step++) {
+        const int64_t shift = step % 2 ? (step + 1) / 2 : -step / 2;
+        if (at(shift) > least && at(shift) > at(shift - 1) &&
+            at(shift) >= at(shift + 1)) {
+            shifts.push_back(most > 1 ? shift : best);
+            if (--most == 0)
+                return false;
+        }
+    }
+    return true;
+}
+
+} // namespace gr::sparsetap::kernel

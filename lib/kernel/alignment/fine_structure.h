@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "simd/fft.h"
+
+namespace gr::sparsetap::kernel {
+
+/// Finds carrier offsets without knowing the lag or the channel. The fine structure of
+/// the input's spectrum comes through any channel, moved by the offset.
+class fine_structure
+{
+public:
+    explicit fine_structure(size_t max_bins);
+
+    /// The share of the spectrum's power that changes from one bin to that `apart` from
+    /// it. It is 0.43 for noise, and near 0 if each frequency is sent only once.
+    double roughness(const simd::fft& fft, const simd::spectrum& bins, size_t apart);
+
+    /// Gives the transform of the sizes' deviations from their level, at unit energy.
+    void transform(simd::fft& fft, const simd::spectrum& bins, simd::spectrum& detail);
+
+    /// Correlates two of those, and appends the shifts within `reach` bins that fit about
+    /// as well as the best, smallest first. Returns false if that list had to be cut at
+    /// `most`; its last entry is then the best.
+    bool match(simd::fft& fft,
+               const simd::spectrum& input_detail,
+               simd::spectrum& desired_detail,
+               int64_t reach,
+               size_t most,
+               std::vector<int64_t>& shifts);
+
+private:
+    simd::plane_buffer d_values;
+
+    void gather_sizes(const simd::fft& fft, const simd::spectrum& bins);
+};
+
+} // namespace gr::sparsetap::kernel

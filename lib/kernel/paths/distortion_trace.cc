@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "distortion_trace.h"
+
+#include "kernel/support/chance.h"
+
+#include <numeric>
+
+namespace gr::sparsetap::kernel {
+namespace {
+
+/// Against the strongest. Distortion makes no echo this strong.
+constexpr double strong = 0.2;
+/// A real amplifier's ghosts may be this much stronger than those of its third order.
+constexpr double reserve = 3;
+/// A term with less of the input's power is only rounding, as for a constant envelope.
+constexpr double least_term = 1e-4;
+
+/// What is new in a function of the input, at unit size.
+template <class Function>
+std::optional<simd::plane_buffer> term_of(const excerpt& samples,
+                                          const Function& function)
+{
+    const size_t count = samples.samples();
+    simd::plane_buffer input = samples.input;
+    const simd::planes x = input.view();
+    simd::scale(1 / simd::largest(x, count), x, count, x);
+    simd::plane_buffer term(count, samples.complex);
+    for (size_t i = 0; i < count; i++)
+        simd::store(term.view(), i, function(simd::load(x, i)));
+    const float whole = simd::energy(term.view(), count);
+    simd::add_scaled(-simd::inner(term.view(), x, count) / simd::energy(x, count),
+                     x,
+                     count,
+                     term.view());
+    if (!(simd::energy(term.view(), count) > least_term * whole))
+        return {};
+    return term;
+}
+
+/// The residual of the streams must be a term's arrival by the strongest path.
+void hide_ghosts(path_fit& fit, const std::vector<echo>& sources)
+{
+    const echo_correlator& streams = fit.streams();
+    const auto largest_near = [&](double delay) {
+        const double reach = std::max(fit.pulse().width, 1.0);
+        const double last =
+            std::min(delay + reach, static_cast<double>(fit.pulse().lags - 1));
+        double largest = 0;
+        for (auto lag = static_cast<int>(std::max(delay - reach, 0.0)); lag <= last;
+             lag++) {
+            const per_stretch parts = streams.correlation(lag);
+            largest = std::max(largest,
+                               std::abs(std::accumulate(
+                                   parts.begin(), parts.end(), std::complex<double>())));
+        }
+        return largest / streams.energy();
+    };
+    for (size_t p = sources.size(); p < fit.echoes().size(); p++) {
+        const echo& each = fit.echoes()[p];
+        double ghost = 0;
+        for (const echo& source : sources)
+            ghost = std::hypot(
+                ghost,
+                std::abs(source.gain / sources[0].gain) *
+                    largest_near(each.delay - source.delay + sources[0].delay));
+        if (std::abs(each.gain) < reserve * ghost)
+            fit.hide(p);
+    }
+}
+
+} // namespace
+
+double trace_distortion(const excerpt& samples, path_fit& fit)
+{
+    if (fit.echoes().empty())
+        return 0;
+    std::vector<echo> sources;
+    for (const echo& each : fit.echoes())
+        if (std::abs(each.gain) > strong * std::abs(fit.echoes()[0].gain))
+            sources.push_back(each);
+    double all_sources = 0;
+    for (const echo& each : sources)
+        all_sources += std::norm(each.gain / sources[0].gain);
+
+    echo_correlator& streams = fit.streams();
+    const size_t rows = streams.rows();
+    const auto copy_of_residual = [&] {
+        simd::plane_buffer copy(rows, true);
+        simd::copy(streams.residual(), rows, copy.view());
+        return copy;
+    };
+    const simd::plane_buffer residual = copy_of_residual();
+    if (sources.size() < fit.echoes().size())
+        streams.subtract(sources);
+    const simd::plane_buffer left = copy_of_residual();
+
+    using complex = std::complex<float>;
+    simd::plane_buffer distortion(rows, true);
+    for (const auto& term :
+         { term_of(samples, [](complex x) { return x * std::norm(x); }),
+           term_of(samples, [](complex x) { return std::conj(x); }) }) {
+        if (!term)
+            continue;
+        const simd::plane_buffer arrived = streams.arrival(term->view(), sources[0]);
+        const float energy = simd::energy(arrived.view(), rows);
+        const complex gain = simd::inner(left.view(), arrived.view(), rows) / energy;
+        // The noise may fill the pulse's band alone.
+        const double by_chance = simd::energy(left.view(), rows) * fit.pulse().extent /
+                                 streams.usable_rows(0, rows);
+        if (std::norm(gain) * energy > 2 * strict_z * strict_z * by_chance)
+            simd::add_scaled(gain, arrived.view(), rows, distortion.view());
+    }
+    const double energy = simd::energy(distortion.view(), rows);
+    if (energy > 0) {
+        streams.replace_residual(distortion.view());
+        hide_ghosts(fit, sources);
+    }
+    if (energy > 0 || sources.size() < fit.echoes().size())
+        streams.replace_residual(residual.view());
+    return energy * all_sources * std::pow(streams.desired_unit(), 2) /
+           streams.usable_rows(0, rows);
+}
+
+} // namespace gr::sparsetap::kernel

@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "simd/fft.h"
+#include "stream_record.h"
+
+/// What several read-outs need of an excerpt's input.
+namespace gr::sparsetap::kernel {
+
+/// By Welch's method with a Hann window, at any scale.
+std::vector<double> input_power(const excerpt& samples, simd::fft& transform);
+
+/// out[n] = the sum of taps[k] values[n + length - 1 - k].
+simd::plane_buffer convolved(simd::const_planes taps,
+                             size_t length,
+                             simd::const_planes values,
+                             size_t count);
+
+} // namespace gr::sparsetap::kernel
