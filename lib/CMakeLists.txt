@@ -59,6 +59,7 @@ add_library(sparsetap-objects OBJECT
     kernel/support/interpolation.cc
     kernel/support/sample_screen.cc
     kernel/support/sliding_energy.cc
+    kernel/support/sweep_meter.cc
     kernel/tuning/channel_fit.cc
     kernel/tuning/control/misfit.cc
     kernel/tuning/control/motion_model.cc

@@ -161,7 +161,7 @@ void pipeline<T>::process_batch(
     const bool collapsed =
         d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
     if (d_record && (retuned || (collapsed && d_adapting && !d_filter->channel_age())))
-        d_record->cut();
+        d_record->mark_change();
     if (d_distortion)
         d_distortion->learn(items, d_meter.cancels(heard_ratio), *d_filter);
 }

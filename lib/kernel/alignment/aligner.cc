@@ -21,6 +21,8 @@ using event = aligned_run::event;
 constexpr int64_t min_block = 4096;
 /// While the clock loop locks, the strongest path is looked up after every block.
 constexpr int blocks_to_lock = 8;
+/// The paths are centred again once they have moved by this share of the taps.
+constexpr int64_t drift_parts = 8;
 
 int64_t block_for(int64_t num_taps)
 {
@@ -135,6 +137,8 @@ public:
     }
 
 private:
+    using purpose = typename wide_search<T>::purpose;
+
     int64_t d_num_taps;
     int64_t d_block;
     int64_t d_max_lag;
@@ -174,6 +178,8 @@ private:
     int64_t d_clock_tap = 0;
 
     int64_t delay() const { return std::llround(d_delay); }
+    /// The estimator takes the smallest offset that fits a chirp, so the lag must too.
+    double likely_carrier() const { return d_is_chirp ? 0 : d_carrier; }
     bool resamples() const { return d_clock && d_has_lag; }
     bool is_near_zero() const
     {
@@ -260,7 +266,8 @@ private:
     /// From the last block alone.
     std::optional<sighting> check()
     {
-        d_checker.begin(aligned_block(0), last_desired(d_block), d_block, d_carrier);
+        d_checker.begin(
+            aligned_block(0), last_desired(d_block), d_block, likely_carrier());
         return d_checker.finish(delay(), delay());
     }
 
@@ -270,7 +277,6 @@ private:
             d_locking_blocks--;
             if (const auto near = check()) {
                 d_tap = std::clamp<int64_t>(near->place.lag - delay(), 0, d_num_taps - 1);
-                d_is_chirp |= near->is_ambiguous;
             }
         }
         const float* received = as_floats(last_desired(d_block));
@@ -296,17 +302,25 @@ private:
         if (const size_t samples = d_schedule.advance())
             if (const event confirmed = begin_search(samples); confirmed != event::none)
                 return confirmed;
+        if (!d_search.is_busy() && !d_schedule.is_searching() &&
+            d_schedule.is_review_due())
+            d_search.begin_round(d_schedule.steady_samples(), purpose::review);
         const auto result = d_search.advance({ d_now,
                                                delay(),
-                                               d_carrier,
+                                               likely_carrier(),
                                                d_has_lag,
                                                is_near_zero(),
                                                d_front - d_behind,
                                                d_front },
                                              d_schedule.is_searching());
+        if (result.reviewed > 0) {
+            d_schedule.reviewed(result.reviewed);
+            if (!result.found || result.found->place.delay == delay())
+                return event::none;
+        }
         if (!result.found)
             return result.is_over ? give_up_round() : event::none;
-        const event accepted = accept(*result.found, result.is_review);
+        const event accepted = accept(*result.found, result.reviewed > 0);
         if (result.is_old)
             d_schedule.search_again();
         return accepted;
@@ -316,22 +330,32 @@ private:
     /// are kept there by following the others.
     event begin_search(size_t samples)
     {
-        using purpose = typename wide_search<T>::purpose;
-        const bool is_review_due = d_schedule.is_review_due();
         const auto near = d_has_lag ? check() : std::nullopt;
         if (!near || near->place.delay != delay()) {
             d_search.begin_round(
                 samples, d_schedule.is_searching() ? purpose::find : purpose::confirm);
             return event::none;
         }
-        const event confirmed = accept(*near, false);
-        if (std::abs(d_tap - d_centred_tap) > wide_search<T>::least_drift(d_num_taps)) {
-            d_centred_tap = d_tap;
-            d_search.begin_round(samples, purpose::centre);
-        } else if (is_review_due) {
-            d_search.begin_round(samples, purpose::review);
-        }
-        return confirmed;
+        return accept(centred(*near), false);
+    }
+
+    /// Centres the paths of the last check again, if they have drifted.
+    sighting centred(const sighting& near)
+    {
+        const int64_t far = std::max<int64_t>(d_num_taps / drift_parts, 1);
+        const int64_t tap = near.place.lag - delay();
+        // Another path may only have become the strongest, or too few may show.
+        const lag_profile& profile = d_checker.profile();
+        if (std::abs(tap - d_centred_tap) <= far ||
+            profile.size(d_centred_tap) > d_checker.significant() ||
+            profile.size(tap) < 4 * d_checker.significant())
+            return near;
+        d_centred_tap = tap;
+        const auto anew = d_checker.finish(delay(), {});
+        return anew && anew->place.lag == near.place.lag &&
+                       std::abs(anew->place.delay - delay()) > far
+                   ? *anew
+                   : near;
     }
 
     event give_up_round()
@@ -346,14 +370,15 @@ private:
     event accept(const sighting& seen, bool is_review)
     {
         const lag_estimate& found = seen.place;
-        d_search.stop();
         const bool moved = !d_has_lag || found.delay != delay();
+        if (moved || !d_search.is_review())
+            d_search.stop();
         const bool was_lost = d_is_lost;
-        if (moved || !seen.is_ambiguous)
+        // On a chirp, a small change of the carrier would disturb the clock loop.
+        if (moved || !seen.is_chirp ||
+            std::abs(seen.carrier - d_carrier) * static_cast<double>(d_block) > 0.5)
             d_carrier = seen.carrier;
-        // Only a long record shows for certain that there is none.
-        d_is_chirp = seen.is_ambiguous ||
-                     (d_is_chirp && !(is_review && d_schedule.has_long_record()));
+        d_is_chirp = seen.is_chirp;
         d_has_lag = true;
         d_is_lost = false;
         d_tap = found.lag - found.delay;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "delay_doppler_search.h"
 
-#include "flat_spectrum.h"
 #include "kernel/support/chance.h"
 #include "simd/arrays.h"
 #include "simd/spectra.h"
@@ -17,12 +16,10 @@ constexpr size_t shortest_transform = 512;
 constexpr size_t short_lengths = 8;
 /// That chance gives a detection.
 constexpr double false_alarm = 1e-8;
-/// Between two shifts, a peak keeps this share of its size, and between two lags as well
-/// it keeps the second.
+/// Between two shifts, a peak keeps this share of its size.
 constexpr float between_shifts = 0.9F;
-constexpr float tie = 0.62F;
-/// A third of the roughness of noise.
-constexpr double smooth = 0.15;
+/// Between two lags as well, it keeps a little more than this.
+constexpr float tie = 0.77F;
 
 std::vector<simd::fft> transforms_up_to(size_t size, bool complex)
 {
@@ -31,20 +28,6 @@ std::vector<simd::fft> transforms_up_to(size_t size, bool complex)
         size = all.emplace_back(size, complex, simd::bin_order::any).size() / 2;
     } while (size >= shortest_transform);
     return all;
-}
-
-/// The number of samples in which a signal is on.
-double duration(simd::const_planes values, size_t count)
-{
-    constexpr size_t block = 16;
-    double sum = 0;
-    double squares = 0;
-    for (size_t first = 0; first + block <= count; first += block) {
-        const double energy = simd::energy(values + first, block);
-        sum += energy;
-        squares += energy * energy;
-    }
-    return squares > 0 ? block * sum * sum / squares : static_cast<double>(count);
 }
 
 } // namespace
@@ -88,8 +71,7 @@ void delay_doppler_search::begin(const query& wanted)
 
     d_shifts.assign(1, shift_for(wanted.present_offset));
     d_tried = d_scanned = 0;
-    d_is_sweep = false;
-    d_rival_size = 0;
+    d_sweeps = sweep_meter::verdict::no_chirp;
     d_profiled.reset();
     d_found.reset();
     d_next = wanted.count < least_count ? stage::done : stage::input;
@@ -148,14 +130,11 @@ size_t delay_doppler_search::take_input()
     load_record(d_query.input, d_query.count, correlation::plain, values);
     normalise(values, d_query.count);
     d_fft->forward(values, 1, 0, d_query.count, d_input);
-    if (d_most.complex) {
-        const double apart =
-            static_cast<double>(d_fft->size()) / duration(values, d_query.count);
-        d_is_sweep = d_structure.roughness(*d_fft, d_input, std::lround(apart)) < smooth;
-        if (!d_is_sweep)
-            d_structure.transform(*d_fft, d_input, d_detail);
-    }
-    flatten(*d_fft, d_input);
+    if (d_most.complex)
+        d_sweeps = sweep_meter::judge(values, d_query.count);
+    if (tries_offsets())
+        d_structure.transform(*d_fft, d_input, d_detail);
+    d_input_gains = flatten(*d_fft, d_input);
     d_next = stage::desired;
     return 2 * d_fft->size();
 }
@@ -171,8 +150,8 @@ size_t delay_doppler_search::take_desired()
                 values);
     normalise(values, count);
     d_fft->forward(values, 1, margin, count, d_desired);
-    flatten(*d_fft, d_desired);
-    d_next = d_most.complex && !d_is_sweep ? stage::structure : stage::trials;
+    d_desired_gains = flatten(*d_fft, d_desired);
+    d_next = tries_offsets() ? stage::structure : stage::trials;
     return d_fft->size();
 }
 
@@ -244,21 +223,16 @@ size_t delay_doppler_search::try_next()
     next.shift = beyond < 0 ? d_shifts[d_tried] : beyond % 2 ? -beyond - 1 : beyond + 2;
     const size_t points = correlate(next.shift, *d_short_fft);
     next.lag = d_profile.peak();
-    next.size = d_profile.size(next.lag);
-    next.onset = d_profile.first_reaching(next.size / 2);
+    next.size = std::sqrt(d_profile.energy_at(next.lag));
+    next.onset = d_profile.first_reaching(d_profile.size(next.lag) / 2);
 
-    if (d_tried == 0) {
+    // The paths of a chirp move with the offset, and then the earlier trial stays.
+    const bool is_same = next.is_beside(d_best) || beyond >= 0;
+    const float handicap = !is_same ? tie : input_is_chirp() ? between_shifts : 1;
+    if (d_tried == 0)
         d_present_size = next.size;
+    if (d_tried == 0 || handicap * next.size > d_best.size)
         d_best = next;
-    } else if (next.is_beside(d_best) || beyond >= 0) {
-        d_best = next.size > d_best.size ? next : d_best;
-    } else if (tie * next.size > d_best.size) {
-        d_best = next;
-        d_rival_size = 0;
-    } else if (next.lag != d_best.lag) {
-        // The paths of a chirp move with the offset. The earlier trial stays.
-        d_rival_size = std::max(d_rival_size, next.size);
-    }
     if (++d_tried == d_shifts.size() + d_scanned)
         d_next = stage::test;
     return points;
@@ -270,27 +244,53 @@ size_t delay_doppler_search::test()
 {
     size_t points = correlate(d_best.shift, *d_fft);
     d_best.lag = d_profile.peak();
-    d_best.size = d_profile.size(d_best.lag);
+    d_best.size = std::sqrt(d_profile.energy_at(d_best.lag));
+    const float peak = d_profile.size(d_best.lag);
     const double energy = d_fft->energy(0, d_fft->size());
+    const double if_steady = energy / static_cast<double>(d_query.count);
     const double level = chance_level(
         false_alarm / static_cast<double>(d_query.lags.size() * d_tried), d_most.complex);
-    // Steady streams would need twice this.
-    if (2 * d_best.size * d_best.size >
-        level * energy / static_cast<double>(d_query.count)) {
-        d_chance = static_cast<float>(std::sqrt(energy * envelopes_at(d_best.lag)));
-        d_significant = static_cast<float>(std::sqrt(level)) * d_chance;
+    if (3 * peak * peak > level * if_steady) {
+        const double variance = energy * envelopes_at(d_best.lag);
+        d_chance = static_cast<float>(std::sqrt(variance));
+        d_significant = static_cast<float>(std::sqrt(level * variance));
         points += 2 * d_fft->size();
-        if (d_best.size > d_significant) {
+        if (peak > d_significant || is_dense(std::max(variance, if_steady))) {
             d_below = d_above = NAN;
-            d_next = d_most.complex && !d_is_sweep ? stage::climb : stage::conclusion;
+            d_next = tries_offsets() ? stage::climb : stage::conclusion;
             return points;
         }
     }
-    const bool may_scan = d_most.complex && !d_is_sweep && d_scanned == 0;
+    const bool may_scan = tries_offsets() && d_scanned == 0;
     if (may_scan)
         d_scanned = std::abs(shift_for(d_query.scanned_offset));
     d_next = may_scan && d_scanned > 0 ? stage::trials : stage::done;
     return points;
+}
+
+/// Whether many paths stand out together, though none does alone. The cube root of a mean
+/// of squares is close to normal.
+bool delay_doppler_search::is_dense(double variance)
+{
+    // Chance gives this once in 1e9.
+    constexpr double z = 6;
+    const auto lags = static_cast<double>(d_query.lags.size());
+    const double excess = 3 * (std::cbrt(d_profile.energy() / lags / variance) - 1);
+    if (!(excess * std::sqrt(lags) > z))
+        return false;
+    measure_side_lobes();
+    const double alike =
+        2 * d_side_lobes.energy() / d_side_lobes.size(0) / d_side_lobes.size(0) - 1;
+    return excess * std::sqrt(lags / alike * parts(d_most.complex) / 2) > z;
+}
+
+size_t delay_doppler_search::measure_side_lobes()
+{
+    d_fft->cross(d_input, d_input, 0, d_product);
+    d_fft->inverse(d_product);
+    const size_t distances = std::min(d_query.lags.size(), d_query.count);
+    d_side_lobes.read(*d_fft, { 0, static_cast<int64_t>(distances) - 1 });
+    return d_fft->size();
 }
 
 /// The product of the whitened streams' powers, each at unit energy.
@@ -320,7 +320,7 @@ size_t delay_doppler_search::climb()
     const bool is_below = std::isnan(d_below);
     const int64_t shift = d_best.shift + (is_below ? -1 : 1);
     const size_t points = correlate(shift, *d_fft);
-    const float size = d_profile.size(d_best.lag);
+    const float size = std::sqrt(d_profile.energy_at(d_best.lag));
     if (size > d_best.size) {
         (is_below ? d_above : d_below) = std::exchange(d_best.size, size);
         (is_below ? d_below : d_above) = NAN;
@@ -335,22 +335,23 @@ size_t delay_doppler_search::climb()
 
 size_t delay_doppler_search::conclude()
 {
+    restore_channel(*d_fft,
+                    d_input_gains,
+                    d_desired_gains,
+                    static_cast<double>(d_best.shift) /
+                        static_cast<double>(d_fft->size()),
+                    d_desired);
+    d_profiled.reset();
     const size_t points = correlate(d_best.shift, *d_fft);
     const double bend = 2 * d_best.size - d_below - d_above;
     const double shift = static_cast<double>(d_best.shift) +
                          (bend > 0 ? (d_above - d_below) / (2 * bend) : 0);
     d_found = { d_profile.peak(),
-                d_is_sweep ? d_query.present_offset
-                           : shift / static_cast<double>(d_fft->size()),
-                between_shifts * d_best.size > d_present_size + loose_z * d_chance,
-                d_is_sweep || d_rival_size > std::max(tie * d_best.size, d_significant) };
-
-    d_fft->cross(d_input, d_input, 0, d_product);
-    d_fft->inverse(d_product);
-    const size_t distances = std::min(d_query.lags.size(), d_query.count);
-    d_side_lobes.read(*d_fft, { 0, static_cast<int64_t>(distances) - 1 });
+                offset_is_open() ? d_query.present_offset
+                                 : shift / static_cast<double>(d_fft->size()),
+                between_shifts * d_best.size > d_present_size + loose_z * d_chance };
     d_next = stage::done;
-    return points + d_fft->size();
+    return points + measure_side_lobes();
 }
 
 float delay_doppler_search::side_lobe(int64_t distance) const

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "fine_structure.h"
+#include "flat_spectrum.h"
+#include "kernel/support/sweep_meter.h"
 #include "lag_profile.h"
 
 #include <optional>
@@ -42,7 +44,6 @@ public:
         int64_t lag;   ///< of the strongest path
         double offset; ///< of that path; the smallest, if others fit too
         bool beats_present;
-        bool is_ambiguous; ///< other offsets fit too, at other lags
     };
 
     explicit delay_doppler_search(const limits& most);
@@ -54,9 +55,11 @@ public:
     /// Takes all steps that are left.
     const std::optional<detection>& finish();
 
-    /// Whether the input sends each frequency only once, so that any offset would fit at
-    /// some lag. Only the present offset is tried then.
-    bool input_is_sweep() const { return d_is_sweep; }
+    bool is_complex() const { return d_most.complex; }
+    /// With a chirp, other offsets fit too, at other lags.
+    bool input_is_chirp() const { return d_sweeps != sweep_meter::verdict::no_chirp; }
+    /// On a single sweep any offset does, so only the present one is tried.
+    bool offset_is_open() const { return d_sweeps == sweep_meter::verdict::single_sweep; }
 
     // After a detection.
     const lag_profile& profile() const { return d_profile; }
@@ -83,11 +86,11 @@ private:
         int64_t shift = 0; ///< in bins
         int64_t lag = 0;
         int64_t onset = 0; ///< the first lag with half of the peak's size
-        float size = 0;
+        float size = 0;    ///< of the peak and its neighbours together
 
         bool is_beside(const trial& other) const
         {
-            return lag == other.lag && onset == other.onset;
+            return std::abs(lag - other.lag) <= 1 && std::abs(onset - other.onset) <= 1;
         }
     };
 
@@ -105,15 +108,16 @@ private:
     std::vector<int64_t> d_shifts; ///< to try, the present one first
 
     query d_query{};
+    band_gains d_input_gains{};
+    band_gains d_desired_gains{};
     simd::fft* d_fft = nullptr;
     simd::fft* d_short_fft = nullptr; ///< for the lags of the query alone
     stage d_next = stage::done;
-    bool d_is_sweep = false;
+    sweep_meter::verdict d_sweeps = sweep_meter::verdict::no_chirp;
     size_t d_tried = 0;
     size_t d_scanned = 0; ///< trials beyond `d_shifts`
     float d_present_size = 0;
     trial d_best;
-    float d_rival_size = 0;            ///< of any trial since, with its peak elsewhere
     std::optional<int64_t> d_profiled; ///< the shift that `d_profile` holds in full
     float d_chance = 0;
     float d_significant = 0;
@@ -121,6 +125,7 @@ private:
     float d_above = 0;
     std::optional<detection> d_found;
 
+    bool tries_offsets() const { return d_most.complex && !offset_is_open(); }
     int64_t shift_for(double offset) const;
     size_t take_input();
     size_t take_desired();
@@ -130,6 +135,8 @@ private:
     size_t try_next();
     size_t test();
     double envelopes_at(int64_t lag);
+    size_t measure_side_lobes();
+    bool is_dense(double variance);
     size_t climb();
     size_t conclude();
 };

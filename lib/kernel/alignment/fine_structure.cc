@@ -60,16 +60,6 @@ void fine_structure::gather_sizes(const simd::fft& fft, const simd::spectrum& bi
     }
 }
 
-double
-fine_structure::roughness(const simd::fft& fft, const simd::spectrum& bins, size_t apart)
-{
-    gather_sizes(fft, bins);
-    const simd::planes values = d_values.view();
-    const size_t count = bins.size() - apart;
-    simd::mix(1, { values.re }, -1, { values.re + apart }, count, { values.im });
-    return simd::energy(values.im, count) / simd::energy(values.re, bins.size());
-}
-
 void fine_structure::transform(simd::fft& fft,
                                const simd::spectrum& bins,
                                simd::spectrum& detail)

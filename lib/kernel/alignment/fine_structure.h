@@ -12,10 +12,6 @@ class fine_structure
 public:
     explicit fine_structure(size_t max_bins);
 
-    /// The share of the spectrum's power that changes from one bin to that `apart` from
-    /// it. It is 0.43 for noise, and near 0 if each frequency is sent only once.
-    double roughness(const simd::fft& fft, const simd::spectrum& bins, size_t apart);
-
     /// Gives the transform of the sizes' deviations from their level, at unit energy.
     void transform(simd::fft& fft, const simd::spectrum& bins, simd::spectrum& detail);
 

@@ -6,13 +6,12 @@
 #include "simd/arrays.h"
 #include "simd/vectorised.h"
 
-#include <array>
 #include <numeric>
 
 namespace gr::sparsetap::kernel {
 namespace {
 
-constexpr size_t bands = 64;
+constexpr size_t bands = std::tuple_size_v<band_gains>;
 
 SPARSETAP_VECTORISED
 void remove_mean(float* values, size_t count)
@@ -50,32 +49,74 @@ void taper(float* values, size_t count)
     }
 }
 
+/// Calls action(band, bands joined, floats, count) for each part of each band.
+template <class Action>
+void for_each_band(const simd::fft& fft, simd::spectrum& bins, const Action& action)
+{
+    // In a short spectrum, neighbouring bands are joined.
+    constexpr size_t least_width = 8;
+    const size_t sweep = fft.bins_per_sweep();
+    size_t joined = 1;
+    while (joined < bands && joined * sweep < bands * least_width)
+        joined *= 2;
+    for (size_t start = 0; start < bins.size(); start += sweep) {
+        for (size_t band = 0; band < bands; band += joined) {
+            const size_t first = band * sweep / bands;
+            const size_t end = (band + joined) * sweep / bands;
+            action(band, joined, as_floats(&bins[start + first]), 2 * (end - first));
+        }
+    }
+}
+
+void scale_bands(const simd::fft& fft, const band_gains& gains, simd::spectrum& bins)
+{
+    for_each_band(fft, bins, [&](size_t band, size_t, float* values, size_t count) {
+        simd::scale(gains[band], { values }, count, { values });
+    });
+}
+
 } // namespace
 
-void flatten(const simd::fft& fft, simd::spectrum& bins)
+band_gains flatten(const simd::fft& fft, simd::spectrum& bins)
 {
-    const size_t sweep = fft.bins_per_sweep();
-    const size_t width = std::max<size_t>(sweep / bands, 8);
-    const auto for_each_band = [&](const auto& action) {
-        for (size_t start = 0; start < bins.size(); start += sweep)
-            for (size_t first = 0, band = 0; first < sweep; first += width, band++)
-                action(band,
-                       as_floats(&bins[start + first]),
-                       2 * std::min(width, sweep - first));
-    };
-    // Rounding the width down adds at most a band for every eight.
-    std::array<float, bands + bands / 8 + 1> levels{};
-    for_each_band([&](size_t band, const float* values, size_t count) {
-        levels[band] += simd::energy(values, count) / static_cast<float>(count);
-    });
-    const size_t used = (sweep + width - 1) / width;
-    const float mean =
-        std::accumulate(levels.begin(), levels.end(), 0.0F) / static_cast<float>(used);
+    band_gains levels{};
+    for_each_band(
+        fft, bins, [&](size_t band, size_t joined, const float* values, size_t count) {
+            const float level =
+                levels[band] + simd::energy(values, count) / static_cast<float>(count);
+            std::fill_n(&levels[band], joined, level);
+        });
+    const float mean = std::accumulate(levels.begin(), levels.end(), 0.0F) / bands;
     for (float& level : levels)
         level = mean > 0 ? 1 / std::sqrt(level + band_floor * mean) : 0;
-    for_each_band([&](size_t band, float* values, size_t count) {
-        simd::scale(levels[band], { values }, count, { values });
-    });
+    scale_bands(fft, levels, bins);
+    return levels;
+}
+
+void restore_channel(const simd::fft& fft,
+                     const band_gains& of_input,
+                     const band_gains& of_desired,
+                     double offset,
+                     simd::spectrum& desired)
+{
+    // A channel of a few paths raises no band by more than this above its usual gain.
+    constexpr float ripple = 2;
+    const auto shift = static_cast<size_t>(std::lround((2 - offset) * bands));
+    const auto ratio = [&](size_t band) {
+        return of_input[(band + shift) % bands] / of_desired[band];
+    };
+    const float strongest = *std::min_element(of_input.begin(), of_input.end());
+    band_gains ratios{};
+    size_t occupied = 0;
+    for (size_t band = 0; band < bands; band++)
+        if (of_input[(band + shift) % bands] < 2 * ripple * strongest)
+            ratios[occupied++] = ratio(band);
+    std::nth_element(
+        ratios.begin(), ratios.begin() + occupied / 2, ratios.begin() + occupied);
+    const float usual = ratios[occupied / 2];
+    for (size_t band = 0; band < bands; band++)
+        ratios[band] = std::min(ratio(band) / usual, ripple);
+    scale_bands(fft, ratios, desired);
 }
 
 void load_record(const float* samples, size_t count, correlation kind, simd::planes to)

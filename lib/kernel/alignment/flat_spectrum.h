@@ -3,6 +3,8 @@
 
 #include "simd/fft.h"
 
+#include <array>
+
 /// How the searches for a lag prepare a record for correlation.
 namespace gr::sparsetap::kernel {
 
@@ -22,8 +24,19 @@ void normalise(simd::planes record, size_t count);
 /// Bands this far below the mean power are not lifted further: they hold only noise.
 constexpr float band_floor = 0.02F;
 
-/// Brings all bands to one level.
-void flatten(const simd::fft& fft, simd::spectrum& bins);
+using band_gains = std::array<float, 64>;
+
+/// Brings all bands to one level, and returns what that took.
+band_gains flatten(const simd::fft& fft, simd::spectrum& bins);
+
+/// Flattening the desired stream also flattens the channel, which puts a mirror image of
+/// each echo before the strongest path. This gives it the input's gains instead, moved by
+/// the carrier `offset`, but for bands that hold much more than the echo.
+void restore_channel(const simd::fft& fft,
+                     const band_gains& of_input,
+                     const band_gains& of_desired,
+                     double offset,
+                     simd::spectrum& desired);
 
 /// Loads a record into `values`, normalises it, and gives its flattened spectrum.
 void flat_spectrum(simd::fft& fft,

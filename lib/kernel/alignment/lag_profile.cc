@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lag_profile.h"
 
-#include "simd/arrays.h"
-
 namespace gr::sparsetap::kernel {
 namespace {
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "simd/arrays.h"
 #include "simd/fft.h"
 
 namespace gr::sparsetap::kernel {
@@ -29,6 +30,13 @@ public:
     {
         return d_lags.holds(lag) ? d_sizes[lag - d_lags.first] : 0;
     }
+    /// With the lags on each side, since a path may lie between two.
+    float energy_at(int64_t lag) const
+    {
+        return size(lag - 1) * size(lag - 1) + size(lag) * size(lag) +
+               size(lag + 1) * size(lag + 1);
+    }
+    float energy() const { return simd::energy(d_sizes.data(), d_lags.size()); }
     int64_t peak() const { return first_reaching(d_highest); }
     /// The least lag with at least this size, which the peak must have.
     int64_t first_reaching(float size) const;

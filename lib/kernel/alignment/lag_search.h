@@ -10,7 +10,7 @@ namespace gr::sparsetap::kernel {
 struct sighting {
     lag_estimate place;
     double carrier;
-    bool is_ambiguous; ///< another carrier would fit too, at another lag
+    bool is_chirp;
 };
 
 /// A search that also places the taps.
@@ -40,9 +40,9 @@ public:
             return {};
         const lag_estimate place = d_placement.place(
             *this, present_delay ? std::optional(*present_delay - zero) : std::nullopt);
-        return { { { zero + place.lag, zero + place.delay },
-                   found->offset,
-                   found->is_ambiguous } };
+        return {
+            { { zero + place.lag, zero + place.delay }, found->offset, input_is_chirp() }
+        };
     }
 
 private:

@@ -9,9 +9,11 @@ namespace gr::sparsetap::kernel {
 
 /// Says when to look for the lag, and on how many samples. While it is unknown, that is
 /// each time the samples since the trouble began have doubled, up to `length`, and then
-/// ever more rarely. Once it is known, the doubling goes on, since longer records show
-/// weaker paths. Then it is every `length` samples, and at once if the streams stop
-/// matching.
+/// ever more rarely. Once it is known, that is every `length` samples, and at once if the
+/// streams stop matching.
+///
+/// A lag that was found on few samples may leave out weak paths, or be a period off. So
+/// it is reviewed each time the samples at that lag have doubled, and then now and again.
 class search_schedule
 {
 public:
@@ -35,23 +37,26 @@ public:
     /// Counts a block. Returns how many samples to search now, or 0.
     size_t advance()
     {
+        d_steady += d_block;
         d_samples = std::min(d_samples + d_block, d_length);
         if (!d_is_idle)
             d_unconfirmed += d_block;
-        if (d_wait > d_block) {
-            d_wait -= d_block;
+        if (d_wait > d_block || (d_is_idle && !d_is_searching)) {
+            d_wait -= std::min(d_wait, d_block);
             return 0;
         }
         d_wait = std::max(d_samples, std::min(d_unconfirmed / patience, longest_wait));
         return d_samples;
     }
 
-    /// Whether this search is worth its full length even if a short look finds the lag.
-    bool is_review_due()
+    /// All samples at this lag, as far as they fit a record.
+    size_t steady_samples() const { return std::min(d_steady, d_length); }
+    bool is_review_due() const { return d_steady >= d_next_review; }
+    /// For a review of so many samples that has come to its end.
+    void reviewed(size_t samples)
     {
-        d_long_searches = d_samples < d_length ? 0 : d_long_searches + 1;
-        return d_samples > 2 * d_block &&
-               (d_long_searches == 0 || d_long_searches % searches_per_review == 1);
+        d_next_review =
+            samples < d_length ? 2 * samples : d_steady + lengths_per_review * d_length;
     }
 
     void found(bool moved, bool by_review)
@@ -60,15 +65,18 @@ public:
         // loss of strength is only accepted by degrees.
         if (d_is_searching)
             d_usual_strength /= 2;
-        if (moved)
+        if (moved) {
             d_usual_strength = 0;
-        // The samples so far may hold both lags.
-        if (moved && !by_review && d_has_found)
             d_samples = 0;
-        d_has_found = true;
+        }
+        // The samples so far may hold both lags.
+        if (moved && !by_review) {
+            d_steady = 0;
+            d_next_review = 4 * d_block;
+        }
         d_is_searching = false;
         d_unconfirmed = 0;
-        d_wait = std::min(d_wait, d_samples);
+        d_wait = d_length;
     }
 
     /// For a lag that has yet to be confirmed.
@@ -78,7 +86,6 @@ public:
         d_samples = d_wait = d_unconfirmed = 0;
     }
 
-    bool has_long_record() const { return d_samples == d_length; }
     bool is_searching() const { return d_is_searching; }
     /// The input has been active for a whole search since a lag was last found.
     bool is_overdue() const { return d_unconfirmed >= d_length; }
@@ -90,15 +97,15 @@ private:
     /// A wait is this much shorter than the time that has passed in vain.
     static constexpr size_t patience = 2;
     static constexpr size_t longest_wait = 1 << 19;
-    static constexpr size_t searches_per_review = 32;
+    static constexpr size_t lengths_per_review = 32;
 
     size_t d_block;
     size_t d_length;
     size_t d_samples = 0;
     size_t d_wait = 0;
     size_t d_unconfirmed = 0;
-    size_t d_long_searches = 0;
-    bool d_has_found = false;
+    size_t d_steady = 0;
+    size_t d_next_review = SIZE_MAX;
     bool d_is_searching = true;
     bool d_is_idle = false;
     double d_usual_strength = 0;

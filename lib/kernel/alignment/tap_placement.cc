@@ -19,15 +19,21 @@ constexpr int most_paths = 16;
 /// Taps that a path needs on each side, if it lies between two.
 constexpr int64_t skirt = 8;
 
-/// A repeating input matches at every period, but in bursts one of them matches best.
-bool outweighs(const delay_doppler_search& search, int64_t lag, int64_t present)
+/// The path to place the taps around, given the strongest one within them.
+int64_t anchor(const delay_doppler_search& search, int64_t present)
 {
-    constexpr float clearly = 1.02F;
-    const float size = search.profile().size(lag);
-    const float held = search.profile().size(present);
-    return size > advantage * held ||
-           (search.side_lobe(lag - present) > repeating &&
-            size > clearly * held + static_cast<float>(strict_z) * search.chance());
+    const lag_profile& profile = search.profile();
+    const int64_t peak = profile.peak();
+    if (search.side_lobe(peak - present) < repeating)
+        return profile.size(peak) > advantage * profile.size(present) ? peak : present;
+    // A repeating input matches at every period, but in bursts some match better.
+    const float as_good = 0.98F * profile.size(peak) - 2 * search.chance();
+    for (int64_t distance = 0;; distance++)
+        for (const int64_t lag : { present + distance, present - distance })
+            if (lag == peak || (profile.size(lag) >= as_good &&
+                                profile.size(lag) >= std::max(profile.size(lag - 1),
+                                                              profile.size(lag + 1))))
+                return lag;
 }
 
 } // namespace
@@ -46,9 +52,8 @@ lag_estimate tap_placement::place(const delay_doppler_search& search,
     int64_t here = taps.first;
     for (int64_t lag = taps.first; lag <= taps.last; lag++)
         here = profile.size(lag) > profile.size(here) ? lag : here;
-    const bool stays = present && profile.size(here) > search.significant() &&
-                       !outweighs(search, profile.peak(), here);
-    const int64_t peak = stays ? here : profile.peak();
+    const bool is_held = present && profile.size(here) > search.significant();
+    const int64_t peak = is_held ? anchor(search, here) : profile.peak();
 
     const lag_range spread = spread_around(search, peak, taps);
     const int64_t spare = d_num_taps - static_cast<int64_t>(spread.size());
@@ -71,7 +76,14 @@ lag_range tap_placement::spread_around(const delay_doppler_search& search,
     };
     for (int64_t lag = peak - reach; lag <= peak + reach; lag++)
         left(lag) = profile.size(lag);
-    const float least = std::max(least_path * profile.size(peak), search.significant());
+    // A false path costs a reset if it moves the taps, and little if they move anyway.
+    constexpr double false_path = 1e-3;
+    const float likely =
+        search.chance() *
+        std::sqrt(chance_level(false_path / static_cast<double>(2 * d_num_taps),
+                               search.is_complex()));
+    const float least = std::max(least_path * profile.size(peak),
+                                 favoured.holds(peak) ? search.significant() : likely);
 
     lag_range spread{ peak, peak };
     int64_t path = peak;

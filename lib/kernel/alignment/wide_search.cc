@@ -62,12 +62,13 @@ wide_search<T>::wide_search(const sample_store<T>& input,
 template <class T>
 void wide_search<T>::begin_round(int64_t samples, purpose why)
 {
-    // A shorter record follows a new break, which makes the old one useless.
-    if (d_samples > 0 && samples >= d_samples && !is_review())
+    // A shorter record follows a new break, which makes the old one useless. But bursts
+    // look like short breaks, and would never let a review end.
+    if (is_review() ? samples < 4 * d_block : is_busy() && samples >= d_samples)
         return;
     d_samples = samples;
     d_purpose = why;
-    d_next = origin::present;
+    d_next = why == purpose::find ? origin::present : origin::present_inner;
     d_is_looking = false;
 }
 
@@ -87,39 +88,35 @@ typename wide_search<T>::result wide_search<T>::advance(const place& here,
     if (d_scouts && is_missing && !d_scouted)
         scout(here);
     for (int64_t points = 0; d_samples > 0 && points < points_per_sample * d_block;) {
+        const int64_t reviewed = is_review() ? d_samples : 0;
         if (!d_is_looking && !look_at_next_origin(here)) {
             d_samples = 0;
-            return { !is_review(), std::exchange(d_scouted, {}), true };
+            return { true, std::exchange(d_scouted, {}), true, reviewed };
         }
         points += static_cast<int64_t>(d_search.step());
         d_is_looking = !d_search.is_done();
-        if (const auto found = d_is_looking ? std::nullopt : conclude(here))
-            return { true, found, false, is_review() };
+        const auto present = here.has_lag ? std::optional(here.delay) : std::nullopt;
+        if (const auto found = d_is_looking
+                                   ? std::nullopt
+                                   : d_search.finish(here.delay + d_zero, present)) {
+            d_samples = 0;
+            return { true, found, false, reviewed };
+        }
     }
     return {};
 }
 
 template <class T>
-std::optional<sighting> wide_search<T>::conclude(const place& here)
-{
-    const int64_t zero = here.delay + d_zero;
-    const auto found =
-        d_search.finish(zero, here.has_lag ? std::optional(here.delay) : std::nullopt);
-    if (!found || d_purpose != purpose::centre)
-        return found;
-    // Another path may only have become the strongest.
-    const auto centred = d_search.finish(zero, {});
-    const bool has_drifted =
-        centred->place.lag == found->place.lag &&
-        std::abs(centred->place.delay - here.delay) > least_drift(d_num_taps);
-    return has_drifted ? centred : found;
-}
-
-template <class T>
 bool wide_search<T>::look_at_next_origin(const place& here)
 {
+    // On the inner half of desired, the periods of a looped probe compare fairly.
+    if (d_next == origin::present_inner) {
+        d_next = is_review() ? origin::none : origin::present;
+        if (look_around(here.delay, here, true))
+            return true;
+    }
     if (d_next == origin::present) {
-        d_next = is_review() ? origin::none : origin::zero;
+        d_next = origin::zero;
         if (look_around(here.delay, here))
             return true;
     }
@@ -140,7 +137,7 @@ bool wide_search<T>::look_at_next_origin(const place& here)
 }
 
 template <class T>
-bool wide_search<T>::look_around(int64_t lag, const place& here)
+bool wide_search<T>::look_around(int64_t lag, const place& here, bool is_inner)
 {
     const int64_t end = std::min(here.now - lag, here.input_end);
     const int64_t count = std::min(d_samples, end - here.oldest_input);
@@ -154,7 +151,7 @@ bool wide_search<T>::look_around(int64_t lag, const place& here)
                    d_desired_record.data(),
                    count,
                    here.carrier,
-                   d_purpose != purpose::find && lag == here.delay ? count / 4 : 0);
+                   is_inner ? count / 4 : 0);
     return true;
 }
 

@@ -47,30 +47,26 @@ public:
     struct result {
         bool is_over = false; ///< a round has ended
         std::optional<sighting> found;
-        bool is_old = false; ///< found by a scout, so it may have moved since
-        bool is_review = false;
+        bool is_old = false;  ///< found by a scout, so it may have moved since
+        int64_t reviewed = 0; ///< samples, if the round was a review
     };
 
     enum class purpose {
         find,    ///< a lag that is missing
         confirm, ///< one that a short look has not shown
-        review,  ///< whether more paths show than in a short look
-        centre   ///< paths that seem to have drifted
+        review   ///< whether a long record places the taps otherwise
     };
-    /// Paths are centred again once they have moved by more than this.
-    static int64_t least_drift(int64_t num_taps)
-    {
-        return std::max<int64_t>(num_taps / 8, 1);
-    }
 
     /// Begins a round on records of so many samples, unless one like it is under way.
     void begin_round(int64_t samples, purpose why);
     /// Scouts are only at work while the lag `is_missing`.
     result advance(const place& here, bool is_missing);
     void stop();
+    bool is_busy() const { return d_samples > 0; }
+    bool is_review() const { return is_busy() && d_purpose == purpose::review; }
 
 private:
-    enum class origin { present, zero, far, none };
+    enum class origin { present_inner, present, zero, far, none };
 
     const sample_store<T>& d_input;
     const sample_store<T>& d_desired;
@@ -92,11 +88,9 @@ private:
     std::shared_ptr<scouts> d_scouts;
     std::optional<sighting> d_scouted;
 
-    bool is_review() const { return d_purpose >= purpose::review; }
-    std::optional<sighting> conclude(const place& here);
     void scout(const place& here);
     bool look_at_next_origin(const place& here);
-    bool look_around(int64_t lag, const place& here);
+    bool look_around(int64_t lag, const place& here, bool is_inner = false);
 };
 
 } // namespace gr::sparsetap::kernel

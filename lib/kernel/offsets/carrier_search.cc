@@ -69,7 +69,7 @@ void carrier_search::reset()
 {
     d_pace = search_pace(d_input.size());
     d_is_first_round = true;
-    d_is_sweep = false;
+    d_is_chirp = false;
     d_loudest = 0;
     begin_round();
 }
@@ -85,7 +85,7 @@ void carrier_search::begin_round()
 std::optional<carrier_search::retune>
 carrier_search::improve(double present, bool is_lost, double error_level)
 {
-    const bool is_needed = is_lost || d_is_first_round || input_is_sweep();
+    const bool is_needed = is_lost || d_is_first_round || d_is_chirp;
     if (!is_needed || d_is_resting) {
         if (!is_needed || error_level > 2 * d_resting_level)
             d_pace.wake();
@@ -111,7 +111,7 @@ carrier_search::improve(double present, bool is_lost, double error_level)
     d_length *= growth;
     const bool is_over = d_length > d_input.size();
     d_is_first_round &= !is_over;
-    if (found && found->voids_taps && !d_is_first_round) {
+    if (found && found->voids_taps && !d_is_first_round && !d_is_chirp) {
         d_pace.wake();
         begin_round();
     } else if (is_over) {
@@ -153,20 +153,17 @@ bool carrier_search::work()
 std::optional<carrier_search::retune> carrier_search::conclude()
 {
     const auto& found = d_search.finish();
-    if (d_search.input_is_sweep()) {
-        d_is_sweep |= d_length == first_record(d_num_taps) && d_is_first_round;
+    // Part of a slow FM signal can pass for a chirp, so the next record has its say.
+    d_is_chirp = d_search.input_is_chirp() &&
+                 (d_is_chirp || d_is_first_round || d_length == d_input.size());
+    if (!found || d_search.offset_is_open())
         return {};
-    }
-    if (!found)
+    const bool refines = d_is_chirp && (d_is_first_round || d_length == d_input.size());
+    if (!found->beats_present && !refines)
         return {};
-    const bool was_sweep = std::exchange(d_is_sweep, false);
-    if (found->is_ambiguous && (was_sweep || d_is_first_round || found->beats_present))
-        return {
-            { found->offset, found->beats_present, 2 * static_cast<double>(d_length) }
-        };
-    if (found->beats_present)
-        return { { found->offset, true } };
-    return {};
+    // The search is no finer than this.
+    const bool is_none = std::abs(found->offset) * static_cast<double>(d_length) < 0.05;
+    return { { is_none ? 0 : found->offset, found->beats_present } };
 }
 
 } // namespace gr::sparsetap::kernel

@@ -23,16 +23,15 @@ public:
     struct retune {
         double offset; ///< cycles per sample
         bool voids_taps;
-        /// With a chirp, a quicker loop would follow the channel's phase along the band.
-        double least_memory = 0;
     };
-    /// Is called between blocks. Gives an offset that fits clearly better than `present`.
-    /// After its first round, it only looks while the signal
-    /// `is_lost`. `error_level` is any measure of the errors' power; a rise ends a rest.
+    /// Is called between blocks, and gives an offset that fits better than `present`.
+    /// After its first round it only looks while the signal `is_lost`, or the input is a
+    /// chirp. `error_level` is any measure of the errors' power; a rise of it ends a
+    /// rest.
     std::optional<retune> improve(double present, bool is_lost, double error_level);
 
-    /// Whether the input has so far sent each frequency only once.
-    bool input_is_sweep() const { return d_is_sweep; }
+    /// A loop would then follow the channel's phase along the band.
+    bool input_is_chirp() const { return d_is_chirp; }
 
 private:
     size_t d_num_taps;
@@ -42,7 +41,7 @@ private:
     search_pace d_pace;
 
     bool d_is_first_round = true;
-    bool d_is_sweep = false;
+    bool d_is_chirp = false;
     float d_loudest = 0; ///< of the input's blocks, fading
     size_t d_length = 0; ///< of the next record
     size_t d_filled = 0;

@@ -20,13 +20,10 @@ public:
     bool engaged() const { return d_engaged; }
 
     /// Starts afresh, with the shortest memory.
-    void engage() { engage(d_least_memory); }
-    /// The same, and the memory is never again cut below this.
-    void engage(double least_memory)
+    void engage()
     {
         *this = {};
         d_engaged = true;
-        d_memory = d_least_memory = least_memory;
     }
 
     /// The block length at which this loop wants to be served.
@@ -61,8 +58,7 @@ public:
 
         const auto bias = d_sum / d_weight;
         d_engaged = true;
-        d_memory =
-            std::max(std::min(d_memory / cut, max_memory_after_cut), d_least_memory);
+        d_memory = std::clamp(d_memory / cut, min_memory, max_memory_after_cut);
         d_sum = d_weight = d_variance = 0;
         return { error, bias };
     }
@@ -78,7 +74,6 @@ private:
     static constexpr double max_memory = 1 << 20;
 
     bool d_engaged = false;
-    double d_least_memory = min_memory;
     double d_memory = min_memory;
     double d_usual = 0;
     std::complex<double> d_sum;

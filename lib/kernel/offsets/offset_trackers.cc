@@ -134,8 +134,8 @@ void offset_trackers<T>::finish_block()
         search_if_lost(sums.estimate_energy, sums.error_energy);
 
     d_filled = 0;
-    d_block = std::min(d_track_dc ? d_dc_gear.block() : SIZE_MAX,
-                       d_track_carrier ? d_carrier_gear.block() : SIZE_MAX);
+    d_block = std::min(d_track_dc ? d_dc_gear.block() : loop_gear::max_block,
+                       d_track_carrier && !is_held() ? d_carrier_gear.block() : SIZE_MAX);
     if (is_rotating())
         prepare_turns();
 }
@@ -183,27 +183,23 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
         d_carrier_gear.engage();
     d_was_lost = is_lost;
     for (carrier_search& search : d_searches) {
-        const bool was_sweep = search.input_is_sweep();
+        const bool was_chirp = search.input_is_chirp();
         const auto found = search.improve(carrier_offset(), is_lost, d_recent_error);
         // So far the loop has followed the channel's phase along the band.
-        if (search.input_is_sweep() && !was_sweep)
+        if (search.input_is_chirp() && !was_chirp)
             d_retuned |= std::exchange(d_frequency, 0) != 0;
         if (!found)
             continue;
         d_frequency = 2 * M_PI * found->offset;
         d_retuned |= found->voids_taps;
-        if (found->least_memory > 0)
-            d_carrier_gear.engage(found->least_memory);
-        else
-            d_carrier_gear.engage();
+        d_carrier_gear.engage();
     }
 }
 
-/// Until a sweep comes round again, its phase errors say nothing about the carrier.
 template <class T>
 bool offset_trackers<T>::is_held() const
 {
-    return !d_searches.empty() && d_searches[0].input_is_sweep();
+    return !d_searches.empty() && d_searches[0].input_is_chirp();
 }
 
 template <class T>

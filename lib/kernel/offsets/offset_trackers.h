@@ -78,6 +78,7 @@ private:
     block_of<float> d_usable{};
 
     bool enabled() const { return d_track_dc || d_track_carrier; }
+    /// Whether the search alone sets the carrier.
     bool is_held() const;
     void finish_block();
     void correct_dc(std::complex<double> mean_error);

@@ -23,6 +23,8 @@ constexpr double least_spacing = 0.3;
 /// Peaks below this share of the highest may be its side lobes.
 constexpr double side_lobe = 0.3;
 constexpr size_t max_rounds = 40;
+/// A round may raise the residual by this factor, as when a close pair is dropped.
+constexpr double runaway = 100;
 
 class echo_search
 {
@@ -43,14 +45,27 @@ public:
 
     std::vector<echo> run()
     {
+        std::vector<echo> best;
+        double least_left = INFINITY;
         for (size_t round = 0; round < max_rounds; round++) {
             d_streams.subtract(d_echoes);
+            // The steps take the input as steady, and can run away if it is far from
+            // that.
+            if (!(d_streams.chance() < runaway * least_left)) {
+                d_echoes = best;
+                break;
+            }
+            if (d_streams.chance() < least_left) {
+                least_left = d_streams.chance();
+                best = d_echoes;
+            }
             const bool settled = improve();
             // The last rounds are kept for the newest echoes to settle.
             const bool added = round < max_rounds * 3 / 4 && add_echoes();
             if (settled && !added)
                 break;
         }
+        d_streams.subtract(d_echoes);
         return d_echoes;
     }
 

@@ -6,7 +6,7 @@
 namespace gr::sparsetap::kernel {
 
 path_fit::path_fit(const excerpt& samples)
-    : d_num_taps(samples.num_taps), d_age(samples.age()), d_complex(samples.complex)
+    : d_num_taps(samples.num_taps), d_age(samples.age), d_complex(samples.complex)
 {
     if (samples.rows < stretches || !d_streams.emplace(samples).has_signal())
         return;
@@ -29,7 +29,7 @@ bool path_fit::is_overspill(const echo& each) const
            std::abs(each.delay - middle) > middle + d_pulse->extent / 4;
 }
 
-found_paths path_fit::paths(size_t later) const
+found_paths path_fit::paths() const
 {
     if (!d_pulse)
         return {};
@@ -37,8 +37,9 @@ found_paths path_fit::paths(size_t later) const
     if (std::isinf(found.resolution))
         return found;
     const auto rows = static_cast<double>(d_streams->rows());
-    const double newest = 0.5 + static_cast<double>(d_age) / rows;
-    const double now = newest + static_cast<double>(later) / rows;
+    const double now = 0.5 + static_cast<double>(d_age) / rows;
+    // A fading gain is not known beyond the rows.
+    const double newest = std::min(now, 0.5 + 0.5 / stretches);
     for (size_t p = 0; p < d_echoes.size(); p++) {
         const echo& each = d_echoes[p];
         const auto gain =

@@ -13,8 +13,8 @@ class path_fit
 public:
     explicit path_fit(const excerpt& samples);
 
-    /// Strongest first, with gains and phases `later` samples after the newest.
-    found_paths paths(size_t later = 0) const;
+    /// Strongest first, with the gains and phases of the newest sample.
+    found_paths paths() const;
 
     /// False if a stream is silent. `streams` may then not be used.
     bool has_signal() const { return d_pulse.has_value(); }

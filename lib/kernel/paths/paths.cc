@@ -3,6 +3,7 @@
 
 #include "distortion_trace.h"
 #include "echo_search.h"
+#include "kernel/support/chance.h"
 #include "passes.h"
 #include "reference_noise.h"
 
@@ -23,31 +24,39 @@ void keep_strongest(std::vector<path>& paths)
     paths.resize(std::min(paths.size(), max_paths));
 }
 
-/// Whether `other` describes some rows better than `fit` does. An unknown has to pay for
-/// itself, by taking twice as much from the residual as it would by chance.
-bool is_better(const path_fit& other,
-               row_range its_rows,
-               const path_fit& fit,
-               row_range rows)
+/// Whether `other`, which was fitted to these rows alone, describes them better. An
+/// unknown has to pay for itself, by taking twice as much from the residual as chance
+/// would.
+bool is_better(const path_fit& other, const path_fit& fit, row_range rows)
 {
-    if (other.echoes().empty())
+    if (!other.has_signal())
         return false;
+    // Its first rows are not usable.
+    const size_t skipped = std::min<size_t>(interpolation::reach, rows.count / 2);
+    const size_t count = rows.count - skipped;
     const double values =
-        2 * fit.streams().usable_rows(rows.first, rows.count) / fit.pulse().extent;
-    const double gained =
-        values * std::log(fit.power_left(rows.first, rows.count) /
-                          other.power_left(its_rows.first, its_rows.count));
-    return gained + 2 * (static_cast<double>(fit.unknowns()) -
-                         static_cast<double>(other.unknowns())) >
-           0;
+        2 * fit.streams().usable_rows(rows.first + skipped, count) / fit.pulse().width;
+    const double gained = values * std::log(fit.power_left(rows.first + skipped, count) /
+                                            other.power_left(skipped, count));
+    const auto own = static_cast<double>(other.unknowns());
+    // Fitted to fewer rows, it gains on them by chance too.
+    const double by_chance =
+        (own + loose_z * std::sqrt(2 * own)) *
+        (1 - static_cast<double>(rows.count) / static_cast<double>(fit.streams().rows()));
+    return gained + 2 * (static_cast<double>(fit.unknowns()) - own) > by_chance;
 }
 
-/// Whether a fit may be making up for phases that break from one pass to the next.
-bool may_be_broken(const path_fit& fit)
+/// Keeps the fit of the whole, unless that of some rows is better for them.
+void narrow_to(row_range rows, excerpt& samples, path_fit& fit)
 {
-    const auto& echoes = fit.echoes();
-    return !echoes.empty() &&
-           (!fit.streams().shows_motion() || echoes[0].fading || echoes[0].doppler != 0);
+    if (rows.count == samples.rows || !fit.has_signal())
+        return;
+    excerpt part = part_of(samples, rows);
+    path_fit other(part);
+    if (is_better(other, fit, rows)) {
+        samples = std::move(part);
+        fit = std::move(other);
+    }
 }
 
 } // namespace
@@ -64,24 +73,18 @@ void put_strongest_first(std::vector<path>& paths)
     });
 }
 
-found_paths find_paths(const excerpt& samples)
+found_paths find_paths(excerpt samples)
 {
     path_fit fit(samples);
-    const row_range all{ 0, samples.rows };
-    const row_range pass = may_be_broken(fit) ? longest_pass(samples) : all;
-    if (pass.count < samples.rows && pass.count >= excerpt::short_rows) {
-        const path_fit single(part_of(samples, pass));
-        // Its first rows are not usable.
-        const size_t skipped = 2 * interpolation::reach;
-        const size_t count = pass.count - skipped;
-        if (is_better(single, { skipped, count }, fit, { pass.first + skipped, count }))
-            return single.paths(samples.rows - pass.first - pass.count);
-    }
+    narrow_to({ samples.stale_rows, samples.rows - samples.stale_rows }, samples, fit);
+    if (const row_range pass = longest_pass(samples);
+        pass.count >= excerpt::short_rows && !fit.echoes().empty())
+        narrow_to(pass, samples, fit);
     if (const auto cleaned =
             fit.echoes().size() > 1 ? without_reference_noise(samples) : std::nullopt) {
         const path_fit other(*cleaned);
         if (other.echoes().size() < fit.echoes().size() &&
-            is_better(other, all, fit, all))
+            is_better(other, fit, { 0, samples.rows }))
             return other.paths();
     }
     trace_distortion(samples, fit);

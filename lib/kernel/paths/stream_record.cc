@@ -156,7 +156,7 @@ void stream_record::reset()
         d_inputs[s].clear();
         d_unrecorded[s].restart();
     }
-    cut();
+    d_start = d_desired.end();
     d_beginning = {};
     d_snr = 0;
     d_idle = d_skipped = 0;
@@ -191,7 +191,7 @@ int64_t stream_record::start_for_rows(size_t rows, int64_t earliest) const
     return std::max(start, earliest);
 }
 
-std::vector<excerpt> stream_record::take(size_t max_age) const
+std::vector<excerpt> stream_record::take(size_t channel_age) const
 {
     const size_t num_taps = d_shape.num_taps;
     const double snr = std::max(d_snr, 1e-3);
@@ -205,16 +205,20 @@ std::vector<excerpt> stream_record::take(size_t max_age) const
     // Until there are enough whole rows, the unknown past has to count as noise.
     if (end - d_beginning.first_whole_row() >= static_cast<int64_t>(num_taps))
         start = std::max(start, d_beginning.first_whole_row());
-    const auto held = static_cast<size_t>(end - start_for_age(max_age, start));
+    const auto held = static_cast<size_t>(end - start);
     const bool is_short = held < excerpt::short_rows + excerpt::margin;
 
     excerpt taken(is_short ? std::min(held, excerpt::short_rows - 1)
                            : held - excerpt::margin,
                   num_taps,
                   d_shape.complex);
-    // Before the rows, the desired stream stays unusable.
-    const size_t count = taken.rows + taken.age();
+    taken.age = is_short ? 0 : excerpt::margin;
+    const size_t count = taken.rows + taken.age;
     const int64_t first_row = end - static_cast<int64_t>(count);
+    taken.stale_rows = std::min<size_t>(
+        start_for_age(channel_age, std::max(first_row, d_change)) - first_row,
+        taken.rows);
+    // Before the rows, the desired stream stays unusable.
     read(d_desired, first_row, count, taken.desired.view() + taken.lead());
     read(d_usable, first_row, count, { taken.usable.data() + taken.lead() });
     const size_t lead = taken.lead();

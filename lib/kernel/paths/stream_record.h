@@ -26,10 +26,8 @@ struct excerpt {
     /// Row j is sample `lead() + j` of each array.
     size_t lead() const { return num_taps - 1 + margin; }
     size_t samples() const { return lead() + rows + margin; }
-    /// So few rows cannot spare a margin. They reach the newest sample, and zeros follow.
+    /// So few rows cannot spare a margin.
     bool is_short() const { return rows < short_rows; }
-    /// Samples from the last row to the newest.
-    size_t age() const { return is_short() ? 0 : margin; }
 
     size_t rows;
     size_t num_taps;
@@ -37,6 +35,8 @@ struct excerpt {
     simd::plane_buffer input;
     simd::plane_buffer desired;
     simd::float_buffer usable;
+    size_t age = margin; ///< samples from the last row to the newest; zeros follow those
+    size_t stale_rows = 0; ///< the first rows, from before what looked like a change
 };
 
 /// Keeps what the filter has lately learnt from. A long freeze or a long gap in the input
@@ -53,15 +53,15 @@ public:
     /// Follows the inputs' levels. Is called at fixed samples, some hundred apart.
     void end_block(double cancellation_db);
 
-    /// Rows so far are of another channel.
-    void cut() { d_start = d_desired.end(); }
+    /// Rows so far may be of another channel.
+    void mark_change() { d_change = d_desired.end(); }
     /// Samples were lost here, so the last rows have no known future.
     void mark_gap();
     void reset();
 
-    /// For each input, rows that have enough of it: more if they are noisy. None is older
-    /// than `max_age` usable items.
-    std::vector<excerpt> take(size_t max_age) const;
+    /// For each input, rows that have enough of it: more if they are noisy. The filter
+    /// takes its channel to be `channel_age` usable items old.
+    std::vector<excerpt> take(size_t channel_age) const;
 
 private:
     filter_shape d_shape;
@@ -69,6 +69,7 @@ private:
     ring d_desired;
     ring d_usable; ///< 1 or 0; minus the number of items that were left out here
     int64_t d_start = 0;
+    int64_t d_change = 0;
     stream_beginning d_beginning;
 
     struct input_level {
