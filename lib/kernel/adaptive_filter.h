@@ -44,6 +44,10 @@ public:
     /// RMS size of a tap that is only noise, or 0 if the filter does not know.
     virtual double tap_noise() const { return 0; }
 
+    /// The correlation of the noise with its last sample, if the filter has found it
+    /// coloured and ignores the bands that it fills.
+    virtual std::complex<float> noise_colour() const { return 0; }
+
     /// Radians by which the filter has turned all of its taps together since the last
     /// call. The carrier loop no longer sees them in the error.
     virtual double take_turn() { return 0; }

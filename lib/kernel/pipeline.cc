@@ -51,7 +51,8 @@ pipeline<T>::pipeline(const estimator_config& config,
       d_screen(shape()),
       d_trackers(config.track_dc, config.track_carrier, searches_for(config, shape())),
       d_meter(shape().num_taps),
-      d_estimate(shape().max_batch())
+      d_estimate(shape().max_batch()),
+      d_all_taps(shape().all_taps())
 {
     if (shape().is_stream()) {
         d_record.emplace(shape());
@@ -59,10 +60,8 @@ pipeline<T>::pipeline(const estimator_config& config,
     }
     if (shape().is_stream() && config.track_dc)
         d_input_dc.emplace(shape());
-    if (shape().terms_per_input) {
+    if (shape().terms_per_input)
         d_distortion.emplace(shape(), config.track_dc);
-        d_all_taps.resize(shape().all_taps());
-    }
 }
 
 template <class T>
@@ -156,14 +155,28 @@ void pipeline<T>::process_batch(
                 error[i] = 0;
     if (d_input_ended)
         return;
-    if (d_record && d_meter.room() == count)
-        d_record->end_block(d_meter.cancellation_db());
+    if (d_meter.room() == count)
+        finish_block();
     const bool collapsed =
         d_meter.add(desired_energy, simd::energy(as_floats(error), floats), count);
     if (d_record && (retuned || (collapsed && d_adapting && !d_filter->channel_age())))
         d_record->mark_change();
     if (d_distortion)
         d_distortion->learn(items, d_meter.cancels(heard_ratio), *d_filter);
+}
+
+/// At the end of each of the meter's blocks.
+template <class T>
+void pipeline<T>::finish_block()
+{
+    if (d_record)
+        d_record->end_block(d_meter.cancellation_db());
+    d_trackers.set_noise_colour(d_filter->noise_colour());
+    if (d_trackers.is_rotating() && d_adapting) {
+        d_filter->read_taps(as_floats(d_all_taps.data()));
+        d_trackers.note_path_turn(d_strongest.turn(d_all_taps, shape().linear_taps()),
+                                  d_meter.block());
+    }
 }
 
 template <class T>
@@ -190,6 +203,7 @@ void pipeline<T>::apply(const command<T>& changes)
         d_filter->reset();
         d_screen.reset();
         d_trackers.reset();
+        d_strongest = {};
         if (d_input_dc)
             d_input_dc->reset();
         if (d_distortion)
@@ -262,6 +276,7 @@ channel_view pipeline<T>::view() const
     T carrier = 1;
     d_trackers.to_channel_frame(&carrier, 1);
     view.carrier_phase = std::arg(carrier);
+    view.follows_carrier = d_trackers.is_rotating();
     if (d_record)
         view.samples = d_record->take(d_filter->channel_age().value_or(SIZE_MAX));
     else if (view.tap_noise = d_filter->tap_noise(); view.tap_noise == 0)

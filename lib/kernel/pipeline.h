@@ -5,6 +5,7 @@
 #include "kernel/distortion/distortion_terms.h"
 #include "kernel/offsets/input_dc.h"
 #include "kernel/offsets/offset_trackers.h"
+#include "kernel/offsets/strongest_tap.h"
 #include "kernel/paths/channel_view.h"
 #include "kernel/support/power_meter.h"
 #include "kernel/support/sample_screen.h"
@@ -56,12 +57,14 @@ private:
     power_meter d_meter;
     std::optional<stream_record> d_record;
     std::vector<T> d_estimate;
-    mutable std::vector<T> d_all_taps; ///< scratch, if there are distortion terms
+    mutable std::vector<T> d_all_taps; ///< scratch
+    strongest_tap d_strongest;
     bool d_adapting = true;
     bool d_input_ended = false;
 
     void process_batch(
         const T* const* inputs, size_t first, const T* desired, T* error, size_t count);
+    void finish_block();
     void check_taps(const std::vector<T>& taps) const;
     size_t batch_size(size_t available, bool wants_taps) const;
 };

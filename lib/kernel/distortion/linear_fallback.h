@@ -23,6 +23,10 @@ public:
     void read_taps(float* taps) const override;
     void write_taps(const float* taps) override;
     double tap_noise() const override { return chosen().tap_noise(); }
+    std::complex<float> noise_colour() const override
+    {
+        return (d_uses_terms ? d_with_terms : d_linear)->noise_colour();
+    }
     double take_turn() override;
     std::optional<size_t> channel_age() const override { return chosen().channel_age(); }
     void expect_change() override;

@@ -4,6 +4,7 @@
 #include "kernel/support/scalars.h"
 #include "simd/arrays.h"
 #include "simd/eight.h"
+#include "simd/interleaved.h"
 #include "simd/spectra.h"
 #include "simd/vectorised.h"
 
@@ -15,6 +16,9 @@ using complex = std::complex<float>;
 /// An estimate with this many times the error's power shows that the carrier is held.
 constexpr double locked = 10;
 constexpr double max_energy = 1e38;
+/// An estimate this far below its usual share, over so many samples, is between bursts.
+constexpr double gap = 1.0 / 16;
+constexpr double share_memory = 65536;
 
 struct block_sums {
     std::complex<double> error; ///< in the frame of the desired stream
@@ -121,15 +125,22 @@ void offset_trackers<T>::learn_and_restore(T* estimate, const float* usable, siz
 template <class T>
 void offset_trackers<T>::finish_block()
 {
-    const block_sums sums = sum_block(
-        d_desired.data(), d_estimate.data(), d_turn.data(), d_usable.data(), d_block);
+    const auto sum = [this] {
+        return sum_block(
+            d_desired.data(), d_estimate.data(), d_turn.data(), d_usable.data(), d_block);
+    };
+    block_sums sums = sum();
     d_phase += d_frequency * static_cast<double>(d_block);
     if (d_track_dc && sums.count > 0)
         correct_dc(sums.error / sums.count);
+    if (d_track_carrier && d_noise_colour != 0.0F) {
+        whiten_block();
+        sums = sum();
+    }
     // With the error's energy in the divisor the loop coasts through idling and jamming.
     const double energy = sums.estimate_energy + sums.error_energy;
     if (d_track_carrier && !is_held() && energy > 0 && std::isfinite(energy))
-        correct_carrier(sums.quadrature / energy);
+        correct_carrier(sums.quadrature / energy, sums.estimate_energy / energy);
     if (!d_searches.empty())
         search_if_lost(sums.estimate_energy, sums.error_energy);
 
@@ -138,6 +149,21 @@ void offset_trackers<T>::finish_block()
                        d_track_carrier && !is_held() ? d_carrier_gear.block() : SIZE_MAX);
     if (is_rotating())
         prepare_turns();
+}
+
+template <class T>
+void offset_trackers<T>::whiten_block()
+{
+    if constexpr (is_complex<T>) {
+        for (block_of<T>* values : { &d_desired, &d_estimate }) {
+            const block_of<T> before = *values;
+            simd::add_scaled(
+                -d_noise_colour, before.data(), d_block - 1, values->data() + 1);
+        }
+    }
+    for (size_t i = d_block - 1; i > 0; i--)
+        d_usable[i] *= d_usable[i - 1];
+    d_usable[0] = 0;
 }
 
 template <class T>
@@ -150,20 +176,46 @@ void offset_trackers<T>::correct_dc(std::complex<double> mean_error)
         d_dc += bias != 0.0 ? bias : gain * error;
 }
 
+/// `share` is the estimate's, of its energy and the error's.
 template <class T>
-void offset_trackers<T>::correct_carrier(double phase_error)
+void offset_trackers<T>::correct_carrier(double phase_error, double share)
 {
+    const auto block = static_cast<double>(d_block);
+    d_usual_share = std::max(share, d_usual_share * (1 - block / share_memory));
+    if (share < gap * d_usual_share) {
+        d_line.add_gap(block);
+        return;
+    }
     const double turn = std::exchange(d_filter_turn, 0);
     const auto reading = d_carrier_gear.observe(phase_error, d_block);
-    const double error = reading.error.real();
+    const double memory = d_carrier_gear.memory();
     d_was_pulled |= reading.bias != 0.0;
+    if (reading.bias != 0.0)
+        d_line = line_fit(memory);
+    else
+        d_line.add(block, memory);
     if (!d_carrier_gear.engaged())
         return;
-    // The gains of a least-squares line through the last `memory` samples of phase.
-    const double memory = d_carrier_gear.memory();
-    const double share = static_cast<double>(d_block) / memory;
-    d_phase += 4 * share * error;
-    d_frequency += 1.5 * (4 * share * error + turn) / memory;
+    const double errors = block * reading.error.real();
+    d_phase += d_line.value_gain() * errors;
+    d_frequency += d_line.slope_gain() * errors + 1.5 * turn / memory;
+}
+
+template <class T>
+void offset_trackers<T>::note_path_turn(double angle, size_t interval)
+{
+    // The filter needs some intervals to follow a new frequency.
+    constexpr double least_intervals = 8;
+    if (!is_held())
+        d_frequency += angle / std::max(least_intervals * static_cast<double>(interval),
+                                        d_carrier_gear.memory());
+}
+
+template <class T>
+void offset_trackers<T>::restart_carrier_loop()
+{
+    d_carrier_gear.engage();
+    d_line = line_fit(d_carrier_gear.memory());
 }
 
 template <class T>
@@ -180,7 +232,7 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
     const bool is_lost = error > 0 && d_recent_estimate <= locked * d_recent_error;
     // Pulled by an estimate that cancelled nothing, the loop may have gone anywhere.
     if (error > 0 && !is_lost && std::exchange(d_was_pulled, false) && d_was_lost)
-        d_carrier_gear.engage();
+        restart_carrier_loop();
     d_was_lost = is_lost;
     for (carrier_search& search : d_searches) {
         const bool was_chirp = search.input_is_chirp();
@@ -192,7 +244,7 @@ void offset_trackers<T>::search_if_lost(double estimate, double error)
             continue;
         d_frequency = 2 * M_PI * found->offset;
         d_retuned |= found->voids_taps;
-        d_carrier_gear.engage();
+        restart_carrier_loop();
     }
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "carrier_search.h"
+#include "line_fit.h"
 #include "loop_gear.h"
 
 #include <array>
@@ -35,6 +36,14 @@ public:
     /// The filter has followed this many radians of the carrier by itself.
     void note_turn(double angle) { d_filter_turn += angle; }
 
+    /// Likewise for its strongest path alone, which is to stand still, over so many
+    /// samples.
+    void note_path_turn(double angle, size_t interval);
+
+    /// The carrier loop is to ignore what the filter ignores. Else it would follow an
+    /// interferer, and the filter would take that for motion.
+    void set_noise_colour(std::complex<float> colour) { d_noise_colour = colour; }
+
     /// Turns taps by the present carrier phase, and back.
     void to_channel_frame(T* taps, size_t count) const;
     void to_filter_frame(T* taps, size_t count) const;
@@ -62,6 +71,9 @@ private:
     double d_phase = 0;     ///< radians, at the start of the block
     double d_frequency = 0; ///< radians per sample
     double d_filter_turn = 0;
+    line_fit d_line{ d_carrier_gear.memory() };
+    double d_usual_share = 0;
+    std::complex<float> d_noise_colour;
 
     std::vector<carrier_search> d_searches;
     bool d_retuned = false;
@@ -80,9 +92,11 @@ private:
     bool enabled() const { return d_track_dc || d_track_carrier; }
     /// Whether the search alone sets the carrier.
     bool is_held() const;
+    void whiten_block();
     void finish_block();
     void correct_dc(std::complex<double> mean_error);
-    void correct_carrier(double phase_error);
+    void correct_carrier(double phase_error, double share);
+    void restart_carrier_loop();
     void search_if_lost(double estimate, double error);
     void prepare_turns();
     void turn(T* taps, size_t count, double direction) const;

@@ -68,6 +68,20 @@ simd::plane_buffer estimate_from(const std::complex<double>* taps,
                      samples.samples() - samples.lead());
 }
 
+/// The carrier is that of the strongest path, though the loop wanders a little about it.
+void refer_to_strongest(std::vector<path>& paths, size_t rows)
+{
+    // Turns within the rows, below which two shifts are the same.
+    constexpr double least_turns = 0.01;
+    const double common = paths.empty() ? 0 : paths[0].doppler;
+    for (path& each : paths) {
+        each.doppler -= common;
+        if (common != 0 &&
+            std::abs(each.doppler) * static_cast<double>(rows) < least_turns)
+            each.doppler = 0;
+    }
+}
+
 } // namespace
 
 void channel_view::plan(size_t num_taps)
@@ -127,6 +141,8 @@ channel_figures channel_view::figures() const
         figures.delay_spread =
             std::sqrt(std::max(second / power - std::pow(first / power, 2), 0.0));
     }
+    if (follows_carrier && !samples.empty())
+        refer_to_strongest(found.paths, samples[0].rows);
     for (path& each : found.paths) {
         each.delay += delay;
         if (!samples.empty())

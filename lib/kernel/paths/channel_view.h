@@ -15,6 +15,7 @@ struct channel_view {
     double tap_noise = 0;
     double delay = 0;         ///< the lag of tap 0
     double carrier_phase = 0; ///< which was taken off the samples
+    bool follows_carrier = false;
 
     /// Plans every transform that a view can need, so that the stream never has to.
     static void plan(size_t num_taps);

@@ -16,6 +16,7 @@ public:
     {
     }
 
+    size_t block() const { return d_block; }
     size_t room() const { return d_block - d_blocks[d_newest].count; }
 
     /// Returns true at the end of a block in which cancellation has collapsed: the error

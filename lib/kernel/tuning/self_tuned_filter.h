@@ -26,6 +26,10 @@ public:
     void read_taps(float* taps) const override;
     void write_taps(const float* taps) override;
     double tap_noise() const override { return d_leader.tap_noise(); }
+    std::complex<float> noise_colour() const override
+    {
+        return d_leader.whitener().likeness();
+    }
     double take_turn() override { return std::exchange(d_turn, 0); }
     std::optional<size_t> channel_age() const override { return d_leader.channel_age(); }
     void expect_change() override;

@@ -63,6 +63,7 @@ void noise_whitener::fit(simd::const_planes errors,
     }
 
     d_order = best.order();
+    d_likeness = lags[1] / lags[0].real();
     const double depth = 1 - std::sqrt(leaked * best.error_share());
     for (size_t lag = 0; lag <= max_order; lag++)
         simd::store(d_taps.values.view(),

@@ -31,6 +31,9 @@ public:
     /// Of the power of what it was fitted to.
     double share_left() const { return d_order > 0 ? d_error_share : 1; }
 
+    /// The correlation of that with the value before. It is 0 while this is off.
+    std::complex<float> likeness() const { return d_order > 0 ? d_likeness : 0; }
+
     /// The first `max_order` values only serve as history.
     void apply(simd::const_planes values, size_t count, simd::planes out) const;
 
@@ -39,6 +42,7 @@ private:
     simd::sparse_vector d_taps;
     size_t d_order = 0;
     double d_error_share = 1; ///< that is left
+    std::complex<float> d_likeness;
 
     void
     fit(simd::const_planes errors, size_t count, double worthwhile_gain, double leaked);
