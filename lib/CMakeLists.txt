@@ -39,6 +39,7 @@ add_library(sparsetap-objects OBJECT
     kernel/offsets/input_dc.cc
     kernel/offsets/offset_trackers.cc
     kernel/paths/channel_view.cc
+    kernel/paths/diagnosis.cc
     kernel/paths/distortion_trace.cc
     kernel/paths/echo_correlator.cc
     kernel/paths/echo_refiner.cc
@@ -49,7 +50,9 @@ add_library(sparsetap-objects OBJECT
     kernel/paths/paths.cc
     kernel/paths/pulse_shape.cc
     kernel/paths/reference_noise.cc
+    kernel/paths/stray_search.cc
     kernel/paths/stream_record.cc
+    kernel/paths/warning_texts.cc
     kernel/pipeline.cc
     kernel/rivals/batch.cc
     kernel/rivals/rlasso.cc
@@ -119,7 +122,8 @@ else()
         blocks/estimators.cc
         blocks/input_queue.cc
         blocks/latest_message.cc
-        blocks/taps_pdu.cc)
+        blocks/taps_pdu.cc
+        blocks/warning_log.cc)
     list(APPEND dependencies gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)
 
     add_library(gnuradio-sparsetap SHARED $<TARGET_OBJECTS:sparsetap-objects>)

@@ -9,6 +9,7 @@
 #include "radio_tags.h"
 #include "rate_limiter.h"
 #include "taps_pdu.h"
+#include "warning_log.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -99,6 +100,7 @@ struct estimator_block<T>::state {
     uint64_t bad_samples_reported = 0;
     rate_limiter bad_sample_log;
     rate_limiter bad_tag_log;
+    std::optional<warning_log> warnings;
 
     std::optional<input_queue> queue;
     bool sends_taps = false;
@@ -128,6 +130,9 @@ estimator_block<T>::estimator_block(const std::string& name,
 {
     d_state->config = config;
     d_state->timing = { config.delay, config.track_carrier };
+    d_state->warnings.emplace(
+        [this] { return this->take_snapshot(true, true).warnings; },
+        [this](const std::string& text) { d_logger->warn("{}", text); });
     set_tag_propagation_policy(TPP_DONT);
     set_min_output_buffer(
         taps_port, taps_buffer_items(output_signature()->sizeof_stream_item(taps_port)));
@@ -172,6 +177,14 @@ bool estimator_block<T>::start()
         !std::exchange(d_state->has_warned_of_interval, true))
         d_logger->warn("port taps is connected, but sends nothing: taps_interval (Taps "
                        "Message Interval) is 0");
+    d_state->warnings->start();
+    return true;
+}
+
+template <class T>
+bool estimator_block<T>::stop()
+{
+    d_state->warnings->stop();
     return true;
 }
 
@@ -229,6 +242,7 @@ int estimator_block<T>::work(int noutput_items,
         done += count;
     } while (done < wanted && std::chrono::steady_clock::now() < deadline);
     warn_of_bad_samples();
+    d_state->warnings->note_samples();
     if (done < wanted || d_state->queued())
         let_the_radio_run();
     return static_cast<int>(done);

@@ -34,6 +34,19 @@ pmt::pmt_t to_pmt(const std::vector<path>& paths)
     return list;
 }
 
+/// As UTF-8, since a symbol is never freed and these sentences hold changing numbers.
+pmt::pmt_t to_pmt(const std::vector<warning>& warnings)
+{
+    auto by_cause = pmt::make_dict();
+    for (auto each = warnings.rbegin(); each != warnings.rend(); ++each)
+        by_cause = pmt::dict_add(
+            by_cause,
+            pmt::intern(each->cause),
+            pmt::init_u8vector(each->text.size(),
+                               reinterpret_cast<const uint8_t*>(each->text.data())));
+    return by_cause;
+}
+
 } // namespace
 
 template <class T>
@@ -43,9 +56,10 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
 {
     const auto start = clock::now();
     const bool affordable = d_paid_until < start + credit;
-    snapshot<T> now = estimator.take_snapshot(affordable);
+    snapshot<T> now = estimator.take_snapshot(affordable, affordable && timing);
     if (affordable) {
         d_channel = std::move(now.channel);
+        d_warnings = std::move(now.warnings);
         d_channel_offset = offset;
         d_paid_until =
             std::max(d_paid_until, start) + time_per_work * (clock::now() - start);
@@ -82,6 +96,7 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
                 { "num_inputs",
                   pmt::from_long(static_cast<long>(estimator.num_inputs())) },
                 { "frequency_response", to_pmt(d_channel.frequency_response) },
+                { "warnings", to_pmt(d_warnings) },
             }));
     return pmt::cons(metadata, to_pmt(now.taps));
 }

@@ -25,7 +25,7 @@ template <class T>
 class taps_pdus
 {
 public:
-    /// With a `timing`, the PDU carries that and the channel's figures too.
+    /// With a `timing`, the PDU carries that, the channel's figures and the warnings.
     pmt::pmt_t make(const kernel::controls<T>& estimator,
                     uint64_t offset,
                     std::optional<stream_timing> timing);
@@ -34,6 +34,7 @@ private:
     using clock = std::chrono::steady_clock;
 
     channel_figures d_channel;
+    std::vector<warning> d_warnings;
     uint64_t d_channel_offset = 0;
     clock::time_point d_paid_until;
 };

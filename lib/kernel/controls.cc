@@ -137,7 +137,19 @@ double controls<T>::distortion_db() const
 }
 
 template <class T>
-snapshot<T> controls<T>::take_snapshot(bool with_channel) const
+std::vector<std::string> controls<T>::warnings() const
+{
+    std::vector<warning> found;
+    view().figures(&found);
+    std::vector<std::string> texts;
+    texts.reserve(found.size());
+    for (warning& each : found)
+        texts.push_back(std::move(each.text));
+    return texts;
+}
+
+template <class T>
+snapshot<T> controls<T>::take_snapshot(bool with_channel, bool with_warnings) const
 {
     snapshot<T> now{ std::vector<T>(d_pipeline->shape().linear_taps()), {}, {} };
     std::optional<channel_view> channel;
@@ -146,13 +158,13 @@ snapshot<T> controls<T>::take_snapshot(bool with_channel) const
         const auto turn = take_turn();
         d_pipeline->read_taps(now.taps.data());
         now.status = d_pipeline->status();
-        if (with_channel) {
+        if (with_channel || with_warnings) {
             channel = d_pipeline->view();
             distortion = d_pipeline->distortion();
         }
     }
     if (channel) {
-        now.channel = channel->figures();
+        now.channel = channel->figures(with_warnings ? &now.warnings : nullptr);
         now.channel.frequency_response = channel->frequency_response();
     }
     if (distortion)

@@ -56,7 +56,7 @@ pipeline<T>::pipeline(const estimator_config& config,
 {
     if (shape().is_stream()) {
         d_record.emplace(shape());
-        channel_view::plan(shape().num_taps);
+        channel_view::plan(shape());
     }
     if (shape().is_stream() && config.track_dc)
         d_input_dc.emplace(shape());
@@ -272,7 +272,13 @@ channel_view pipeline<T>::view() const
     read_taps(taps.data());
     channel_view view;
     view.taps.assign(taps.begin(), taps.end());
-    view.delay = static_cast<double>(d_delay);
+    view.state = { d_delay,
+                   d_trackers.tracks_dc(),
+                   d_trackers.tracks_carrier(),
+                   d_distortion.has_value(),
+                   d_trackers.carrier_offset(),
+                   d_meter.error_power(),
+                   d_meter.cancellation_db() };
     T carrier = 1;
     d_trackers.to_channel_frame(&carrier, 1);
     view.carrier_phase = std::arg(carrier);

@@ -16,6 +16,9 @@
 namespace gr::sparsetap::simd {
 namespace {
 
+/// Beyond this, FFTW's unbuffered plans take two to four times as long per point.
+constexpr size_t largest_fast_plan = 2048;
+
 /// FFTW's planner is one unguarded global, shared with GNU Radio's blocks.
 auto& planner_mutex()
 {
@@ -86,8 +89,6 @@ fft::fft(size_t min_size, bool complex, bin_order order)
       d_time(floats(d_size)),
       d_piece(d_size)
 {
-    // Beyond this, FFTW's unbuffered plans take two to four times as long per point.
-    constexpr size_t largest_fast_plan = 2048;
     for (; complex && order == bin_order::any && d_piece > largest_fast_plan;
          d_piece /= 4)
         d_passes.emplace_back(d_piece);
@@ -136,6 +137,12 @@ void fft::plan_complex(size_t least, size_t most)
     for (size_t size = fast_size(least); size <= fast_size(most);
          size = fast_size(size + 1))
         plans_for(size, true);
+}
+
+void fft::plan_powers(size_t least, size_t most, bool complex)
+{
+    for (size_t size = least; size <= (complex ? largest_fast_plan : most); size *= 2)
+        plans_for(size, complex);
 }
 
 void fft::forward(

@@ -34,6 +34,9 @@ public:
     /// FFTW's planner, which other blocks can hold for seconds.
     static void plan_complex(size_t least, size_t most);
 
+    /// The same for powers of two, with their bins in any order.
+    static void plan_powers(size_t least, size_t most, bool complex);
+
     size_t size() const { return d_size; }
     size_t bins() const { return d_complex ? d_size : d_size / 2 + 1; }
     spectrum make_spectrum() const { return spectrum(bins()); }

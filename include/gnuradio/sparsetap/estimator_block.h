@@ -18,8 +18,8 @@ class SPARSETAP_API estimator_block : public gr::sync_block, public kernel::cont
 public:
     ~estimator_block() override;
 
-    /// Whether `taps` messages also carry the channel's figures and the bulk delay and
-    /// clock offset that Align Streams has tagged. Off at first.
+    /// Whether `taps` messages also carry the channel's figures, the warnings, and the
+    /// bulk delay and clock offset that Align Streams has tagged. Off at first.
     void set_taps_figures(bool on);
     /// Whether it makes room for the samples that arrive during a burst of work. On at
     /// first, and takes effect at the next start. Vector input never does.
@@ -27,6 +27,7 @@ public:
 
     bool check_topology(int ninputs, int noutputs) override;
     bool start() override;
+    bool stop() override;
     int fixed_rate_ninput_to_noutput(int ninput) override;
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items,

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <complex>
 #include <cstdint>
+#include <string>
 #include <vector>
 
 namespace gr::sparsetap {
@@ -46,12 +47,21 @@ struct channel_figures {
     double noise_floor_db = NAN;
 };
 
+/// A reason to distrust the paths, or why there are none.
+struct warning {
+    /// One of silent, unrelated, no_delays, outside, exchanged, conjugate, carrier, dc,
+    /// distortion and learning. Later releases may add others.
+    std::string cause;
+    std::string text; ///< names the cause and its fix
+};
+
 /// All read-outs, from one moment.
 template <class T>
 struct snapshot {
     std::vector<T> taps;
     readouts status;
     channel_figures channel;
+    std::vector<warning> warnings = {};
 };
 
 } // namespace gr::sparsetap

@@ -7,11 +7,9 @@ namespace gr::sparsetap::kernel {
 namespace {
 
 /// Weaker peaks, against the strongest, do not move the taps.
-constexpr float least_path = 0.05F;
+constexpr float least_placed = 0.05F;
 /// A path outside the present taps must be this much stronger to displace one within.
 constexpr float advantage = 2;
-/// A path between two lags has side lobes up to this much higher, against its peak.
-constexpr float side_lobe_reserve = 1.5F;
 /// An input this like itself at some lag repeats.
 constexpr float repeating = 0.3F;
 /// After so many paths, only those that widen the spread are looked for, and as many.
@@ -55,7 +53,7 @@ lag_estimate tap_placement::place(const delay_doppler_search& search,
     const bool is_held = present && profile.size(here) > search.significant();
     const int64_t peak = is_held ? anchor(search, here) : profile.peak();
 
-    const lag_range spread = spread_around(search, peak, taps);
+    const lag_range spread = spread_around(search, peak, least_placed, taps);
     const int64_t spare = d_num_taps - static_cast<int64_t>(spread.size());
     const int64_t margin = std::min(spare / 8, skirt);
     if (taps.holds(spread.first - margin) && taps.holds(spread.last + margin))
@@ -63,10 +61,11 @@ lag_estimate tap_placement::place(const delay_doppler_search& search,
     return { peak, spread.first - spare / 2 };
 }
 
-/// The first and last of the paths that fit the taps together, strongest first. Their
-/// side lobes are no paths: OFDM has some a whole symbol away.
+/// Takes the strongest first. Their side lobes are no paths: OFDM has some a whole symbol
+/// away.
 lag_range tap_placement::spread_around(const delay_doppler_search& search,
                                        int64_t peak,
+                                       float least_path,
                                        lag_range favoured)
 {
     const lag_profile& profile = search.profile();

@@ -44,6 +44,9 @@ public:
     /// interferer, and the filter would take that for motion.
     void set_noise_colour(std::complex<float> colour) { d_noise_colour = colour; }
 
+    bool tracks_dc() const { return d_track_dc; }
+    bool tracks_carrier() const { return d_track_carrier; }
+
     /// Turns taps by the present carrier phase, and back.
     void to_channel_frame(T* taps, size_t count) const;
     void to_filter_frame(T* taps, size_t count) const;

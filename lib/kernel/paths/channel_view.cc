@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel_view.h"
 
-#include "echo_correlator.h"
 #include "input_spectrum.h"
+#include "stray_search.h"
+#include "warning_texts.h"
 
 #include <cmath>
 #include <numeric>
@@ -53,21 +54,6 @@ std::vector<std::complex<float>> response_of(const std::complex<double>* taps,
     return response;
 }
 
-/// What the taps, times `factor`, make of the input from the first row on.
-simd::plane_buffer estimate_from(const std::complex<double>* taps,
-                                 std::complex<double> factor,
-                                 const excerpt& samples)
-{
-    const size_t length = samples.num_taps;
-    simd::plane_buffer turned(length, samples.complex);
-    for (size_t k = 0; k < length; k++)
-        simd::store(turned.view(), k, std::complex<float>(taps[k] * factor));
-    return convolved(turned.view(),
-                     length,
-                     samples.input.view() + excerpt::margin,
-                     samples.samples() - samples.lead());
-}
-
 /// The carrier is that of the strongest path, though the loop wanders a little about it.
 void refer_to_strongest(std::vector<path>& paths, size_t rows)
 {
@@ -84,46 +70,56 @@ void refer_to_strongest(std::vector<path>& paths, size_t rows)
 
 } // namespace
 
-void channel_view::plan(size_t num_taps)
+void channel_view::plan(const filter_shape& shape)
 {
-    echo_correlator::plan(num_taps, stream_record::max_rows(num_taps));
-    simd::fft::plan_complex(bins_for(num_taps), bins_for(num_taps));
+    const size_t max_rows = stream_record::max_rows(shape.num_taps);
+    echo_correlator::plan(shape.num_taps, max_rows);
+    stray_search::plan(max_rows, shape.complex);
+    simd::fft::plan_complex(bins_for(shape.num_taps), bins_for(shape.num_taps));
 }
 
 /// Each input's paths are fitted to what the taps of the others leave.
-found_paths channel_view::paths_of_all_inputs() const
+found_paths channel_view::paths_of_all_inputs(std::vector<warning>* warnings) const
 {
-    if (samples.size() == 1)
-        return find_paths(samples[0]);
+    std::vector<std::complex<double>> turned = taps;
+    for (auto& tap : turned)
+        tap *= std::polar(1.0, -carrier_phase);
+    const auto taps_of = [&](size_t s) { return &turned[s * samples[s].num_taps]; };
     std::vector<simd::plane_buffer> estimates;
-    estimates.reserve(samples.size());
-    for (size_t s = 0; s < samples.size(); s++)
-        estimates.push_back(estimate_from(
-            &taps[s * samples[s].num_taps], std::polar(1.0, -carrier_phase), samples[s]));
+    for (size_t s = 0; s < samples.size() && samples.size() > 1; s++)
+        estimates.push_back(estimate_from(taps_of(s), samples[s]));
+
     found_paths all;
+    std::vector<std::vector<warning>> per_input;
     for (size_t s = 0; s < samples.size(); s++) {
         excerpt alone = samples[s];
-        const simd::planes rest = alone.desired.view() + alone.lead();
         for (size_t other = 0; other < samples.size(); other++)
             if (other != s)
-                simd::add_scaled(
-                    -1, estimates[other].view(), alone.samples() - alone.lead(), rest);
-        const found_paths found = find_paths(alone);
+                subtract_estimate(estimates[other], alone);
+        path_fit fit = find_paths(alone);
+        const found_paths found = fit.paths();
         all.resolution = std::fmin(all.resolution, found.resolution);
         all.noise = std::fmin(all.noise, found.noise);
         for (path each : found.paths) {
             each.input = static_cast<int64_t>(s);
             all.paths.push_back(each);
         }
+        if (warnings)
+            per_input.push_back(diagnose(alone, fit, taps_of(s), state));
     }
     put_strongest_first(all.paths);
+    if (warnings)
+        *warnings = merge_warnings(per_input, !all.paths.empty());
     return all;
 }
 
-channel_figures channel_view::figures() const
+channel_figures channel_view::figures(std::vector<warning>* warnings) const
 {
-    found_paths found =
-        samples.empty() ? significant_taps(taps, tap_noise) : paths_of_all_inputs();
+    found_paths found = samples.empty() ? significant_taps(taps, tap_noise)
+                                        : paths_of_all_inputs(warnings);
+    if (warnings && samples.empty() && found.paths.empty())
+        *warnings = { warn::no_significant_taps() };
+    const auto delay = static_cast<double>(state.delay);
     channel_figures figures;
     figures.delay_resolution = found.resolution;
     figures.noise_floor_db = 20 * std::log10(found.noise);

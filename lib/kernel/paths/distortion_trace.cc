@@ -70,55 +70,51 @@ void hide_ghosts(path_fit& fit, const std::vector<echo>& sources)
 
 } // namespace
 
-double trace_distortion(const excerpt& samples, path_fit& fit)
+void subtract_distortion(const excerpt& samples,
+                         const path_fit& fit,
+                         const std::vector<echo>& by,
+                         simd::planes left)
 {
-    if (fit.echoes().empty())
-        return 0;
-    std::vector<echo> sources;
-    for (const echo& each : fit.echoes())
-        if (std::abs(each.gain) > strong * std::abs(fit.echoes()[0].gain))
-            sources.push_back(each);
-    double all_sources = 0;
-    for (const echo& each : sources)
-        all_sources += std::norm(each.gain / sources[0].gain);
-
-    echo_correlator& streams = fit.streams();
-    const size_t rows = streams.rows();
-    const auto copy_of_residual = [&] {
-        simd::plane_buffer copy(rows, true);
-        simd::copy(streams.residual(), rows, copy.view());
-        return copy;
-    };
-    const simd::plane_buffer residual = copy_of_residual();
-    if (sources.size() < fit.echoes().size())
-        streams.subtract(sources);
-    const simd::plane_buffer left = copy_of_residual();
-
     using complex = std::complex<float>;
-    simd::plane_buffer distortion(rows, true);
+    const echo_correlator& streams = fit.streams();
+    const size_t rows = streams.rows();
     for (const auto& term :
          { term_of(samples, [](complex x) { return x * std::norm(x); }),
            term_of(samples, [](complex x) { return std::conj(x); }) }) {
         if (!term)
             continue;
-        const simd::plane_buffer arrived = streams.arrival(term->view(), sources[0]);
+        const simd::plane_buffer arrived = streams.arrival(term->view(), by);
         const float energy = simd::energy(arrived.view(), rows);
-        const complex gain = simd::inner(left.view(), arrived.view(), rows) / energy;
+        const complex gain = simd::inner(left, arrived.view(), rows) / energy;
         // The noise may fill the pulse's band alone.
-        const double by_chance = simd::energy(left.view(), rows) * fit.pulse().extent /
-                                 streams.usable_rows(0, rows);
+        const double by_chance =
+            simd::energy(left, rows) * fit.pulse().extent / streams.usable_rows(0, rows);
         if (std::norm(gain) * energy > 2 * strict_z * strict_z * by_chance)
-            simd::add_scaled(gain, arrived.view(), rows, distortion.view());
+            simd::add_scaled(-gain, arrived.view(), rows, left);
     }
-    const double energy = simd::energy(distortion.view(), rows);
-    if (energy > 0) {
+}
+
+void hide_ghosts_of_distortion(const excerpt& samples, path_fit& fit)
+{
+    std::vector<echo> sources;
+    for (const echo& each : fit.echoes())
+        if (std::abs(each.gain) > strong * std::abs(fit.echoes()[0].gain))
+            sources.push_back(each);
+    if (sources.size() == fit.echoes().size())
+        return;
+
+    echo_correlator& streams = fit.streams();
+    const size_t rows = streams.rows();
+    const simd::plane_buffer residual = streams.copy_of_residual();
+    streams.subtract(sources);
+    simd::plane_buffer distortion = streams.copy_of_residual();
+    subtract_distortion(samples, fit, { sources[0] }, distortion.view());
+    simd::mix(1, streams.residual(), -1, distortion.view(), rows, distortion.view());
+    if (simd::energy(distortion.view(), rows) > 0) {
         streams.replace_residual(distortion.view());
         hide_ghosts(fit, sources);
     }
-    if (energy > 0 || sources.size() < fit.echoes().size())
-        streams.replace_residual(residual.view());
-    return energy * all_sources * std::pow(streams.desired_unit(), 2) /
-           streams.usable_rows(0, rows);
+    streams.replace_residual(residual.view());
 }
 
 } // namespace gr::sparsetap::kernel

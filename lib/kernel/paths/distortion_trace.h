@@ -3,13 +3,17 @@
 
 #include "path_fit.h"
 
+/// An amplifier's compression and an I/Q image, in what the paths leave.
 namespace gr::sparsetap::kernel {
 
-/// Looks for an amplifier's compression and an I/Q image in what the strong paths leave.
 /// Their echoes can look like paths: the cube of a shaped m-sequence holds shifted copies
-/// of it. Those are hidden from the fit's list.
-///
-/// Returns the power of the distortion in the desired stream, or 0 if none is evident.
-double trace_distortion(const excerpt& samples, path_fit& fit);
+/// of it. This hides those from the fit's list.
+void hide_ghosts_of_distortion(const excerpt& samples, path_fit& fit);
+
+/// Takes from `left`, which has the fit's rows, what of them arrives by these echoes.
+void subtract_distortion(const excerpt& samples,
+                         const path_fit& fit,
+                         const std::vector<echo>& by,
+                         simd::planes left);
 
 } // namespace gr::sparsetap::kernel

@@ -276,7 +276,7 @@ void echo_correlator::add_echo(simd::const_planes input,
 }
 
 simd::plane_buffer echo_correlator::arrival(simd::const_planes other,
-                                            const echo& by) const
+                                            const std::vector<echo>& by) const
 {
     const std::vector<float> taps = interpolation::band_limit();
     simd::plane_buffer limited(d_rows + lags(), true);
@@ -287,7 +287,8 @@ simd::plane_buffer echo_correlator::arrival(simd::const_planes other,
            limited.view());
     simd::plane_buffer scratch(d_rows, true);
     simd::plane_buffer arrived(d_rows, true);
-    add_echo(limited.view(), by, 1, scratch.view(), arrived.view());
+    for (const echo& each : by)
+        add_echo(limited.view(), each, 1, scratch.view(), arrived.view());
     simd::multiply(arrived.view(), 1, d_usable.data(), d_rows, arrived.view());
     return arrived;
 }

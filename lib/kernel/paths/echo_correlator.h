@@ -84,8 +84,10 @@ public:
     /// What the desired stream was divided by.
     double desired_unit() const { return d_desired_unit; }
 
-    /// Another input, laid out like the excerpt's, as it would arrive by this echo.
-    simd::plane_buffer arrival(simd::const_planes other, const echo& by) const;
+    /// Another input, laid out like the excerpt's, as it would arrive by these echoes.
+    simd::plane_buffer arrival(simd::const_planes other,
+                               const std::vector<echo>& by) const;
+    simd::plane_buffer copy_of_residual() const { return d_residual; }
     /// Correlates these rows as if they were what is left.
     void replace_residual(simd::const_planes values);
 

@@ -29,10 +29,14 @@ constexpr double runaway = 100;
 class echo_search
 {
 public:
-    echo_search(echo_correlator& streams, const pulse_shape& pulse, bool complex)
+    echo_search(echo_correlator& streams,
+                const pulse_shape& pulse,
+                bool complex,
+                size_t most)
         : d_streams(streams),
           d_pulse(pulse),
           d_complex(complex),
+          d_most(most),
           // A peak has about this many places to arise, counting those between the cells.
           d_level(chance_level(
               false_alarm / (4 * (1 + static_cast<double>(pulse.lags) / pulse.width) *
@@ -73,6 +77,7 @@ private:
     echo_correlator& d_streams;
     const pulse_shape& d_pulse;
     bool d_complex;
+    size_t d_most;
     double d_level;
     std::vector<echo> d_echoes;
     std::vector<echo> d_dropped;
@@ -117,7 +122,7 @@ private:
 
     bool add_echoes()
     {
-        if (d_echoes.size() >= max_paths || d_dropped.size() >= max_paths)
+        if (d_echoes.size() >= d_most || d_dropped.size() >= max_paths)
             return false;
         map_peaks();
         std::vector<echo> candidates;
@@ -137,7 +142,7 @@ private:
 
         const size_t old = d_echoes.size();
         for (const echo& candidate : candidates) {
-            if (d_echoes.size() >= max_paths ||
+            if (d_echoes.size() >= d_most ||
                 (d_echoes.size() > old &&
                  candidate.gain.real() < side_lobe * std::abs(d_echoes[old].gain)))
                 break;
@@ -231,9 +236,9 @@ private:
 } // namespace
 
 std::vector<echo>
-find_echoes(echo_correlator& streams, const pulse_shape& pulse, bool complex)
+find_echoes(echo_correlator& streams, const pulse_shape& pulse, bool complex, size_t most)
 {
-    return echo_search(streams, pulse, complex).run();
+    return echo_search(streams, pulse, complex, most).run();
 }
 
 } // namespace gr::sparsetap::kernel

@@ -44,4 +44,24 @@ convolved(simd::const_planes taps, size_t length, simd::const_planes values, siz
     return out;
 }
 
+simd::plane_buffer estimate_from(const std::complex<double>* taps, const excerpt& samples)
+{
+    const size_t length = samples.num_taps;
+    simd::plane_buffer values(length, samples.complex);
+    for (size_t k = 0; k < length; k++)
+        simd::store(values.view(), k, std::complex<float>(taps[k]));
+    return convolved(values.view(),
+                     length,
+                     samples.input.view() + excerpt::margin,
+                     samples.samples() - samples.lead());
+}
+
+void subtract_estimate(const simd::plane_buffer& estimate, excerpt& samples)
+{
+    simd::add_scaled(-1,
+                     estimate.view(),
+                     samples.samples() - samples.lead(),
+                     samples.desired.view() + samples.lead());
+}
+
 } // namespace gr::sparsetap::kernel

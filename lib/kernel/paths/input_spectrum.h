@@ -16,4 +16,11 @@ simd::plane_buffer convolved(simd::const_planes taps,
                              simd::const_planes values,
                              size_t count);
 
+/// What the excerpt's number of taps make of its input, from the first row on.
+simd::plane_buffer estimate_from(const std::complex<double>* taps,
+                                 const excerpt& samples);
+
+/// Takes such an estimate from the desired stream.
+void subtract_estimate(const simd::plane_buffer& estimate, excerpt& samples);
+
 } // namespace gr::sparsetap::kernel

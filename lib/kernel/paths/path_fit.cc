@@ -1,17 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "path_fit.h"
 
-#include "echo_search.h"
-
 namespace gr::sparsetap::kernel {
 
-path_fit::path_fit(const excerpt& samples)
+path_fit::path_fit(const excerpt& samples, size_t most_echoes)
     : d_num_taps(samples.num_taps), d_age(samples.age), d_complex(samples.complex)
 {
     if (samples.rows < stretches || !d_streams.emplace(samples).has_signal())
         return;
     if (std::isfinite(d_pulse.emplace(*d_streams, d_num_taps).extent))
-        d_echoes = find_echoes(*d_streams, *d_pulse, d_complex);
+        d_echoes = find_echoes(*d_streams, *d_pulse, d_complex, most_echoes);
     else
         d_streams->subtract({});
     std::sort(d_echoes.begin(), d_echoes.end(), [](const echo& a, const echo& b) {
@@ -29,6 +27,15 @@ bool path_fit::is_overspill(const echo& each) const
            std::abs(each.delay - middle) > middle + d_pulse->extent / 4;
 }
 
+std::vector<echo> path_fit::listed_echoes() const
+{
+    std::vector<echo> listed;
+    for (size_t p = 0; p < d_echoes.size(); p++)
+        if (!d_is_hidden[p])
+            listed.push_back(d_echoes[p]);
+    return listed;
+}
+
 found_paths path_fit::paths() const
 {
     if (!d_pulse)
@@ -40,15 +47,13 @@ found_paths path_fit::paths() const
     const double now = 0.5 + static_cast<double>(d_age) / rows;
     // A fading gain is not known beyond the rows.
     const double newest = std::min(now, 0.5 + 0.5 / stretches);
-    for (size_t p = 0; p < d_echoes.size(); p++) {
-        const echo& each = d_echoes[p];
+    for (const echo& each : listed_echoes()) {
         const auto gain =
             d_streams->gain_at(each, newest) *
             std::polar(d_streams->gain_unit(each.delay), each.doppler * now);
-        if (!d_is_hidden[p])
-            found.paths.push_back(as_path(each.delay,
-                                          d_complex ? gain : gain.real(),
-                                          each.doppler / (2 * M_PI * rows)));
+        found.paths.push_back(as_path(each.delay,
+                                      d_complex ? gain : gain.real(),
+                                      each.doppler / (2 * M_PI * rows)));
     }
     put_strongest_first(found.paths);
     found.noise = d_streams->noise() *

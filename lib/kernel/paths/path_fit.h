@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "echo_search.h"
 #include "paths.h"
-#include "pulse_shape.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -11,7 +11,7 @@ namespace gr::sparsetap::kernel {
 class path_fit
 {
 public:
-    explicit path_fit(const excerpt& samples);
+    explicit path_fit(const excerpt& samples, size_t most_echoes = max_paths);
 
     /// Strongest first, with the gains and phases of the newest sample.
     found_paths paths() const;
@@ -26,6 +26,8 @@ public:
     const std::vector<echo>& echoes() const { return d_echoes; }
     /// Leaves an echo out of the paths, though not out of the fit.
     void hide(size_t index) { d_is_hidden[index] = true; }
+    /// Those that are paths.
+    std::vector<echo> listed_echoes() const;
 
     /// The mean power of the residual in these rows, in the units of the stream.
     double power_left(size_t first, size_t count) const;

@@ -73,22 +73,24 @@ void put_strongest_first(std::vector<path>& paths)
     });
 }
 
-found_paths find_paths(excerpt samples)
+path_fit find_paths(excerpt& samples)
 {
     path_fit fit(samples);
     narrow_to({ samples.stale_rows, samples.rows - samples.stale_rows }, samples, fit);
     if (const row_range pass = longest_pass(samples);
         pass.count >= excerpt::short_rows && !fit.echoes().empty())
         narrow_to(pass, samples, fit);
-    if (const auto cleaned =
+    if (auto cleaned =
             fit.echoes().size() > 1 ? without_reference_noise(samples) : std::nullopt) {
-        const path_fit other(*cleaned);
+        path_fit other(*cleaned);
         if (other.echoes().size() < fit.echoes().size() &&
-            is_better(other, fit, { 0, samples.rows }))
-            return other.paths();
+            is_better(other, fit, { 0, samples.rows })) {
+            samples = std::move(*cleaned);
+            return other;
+        }
     }
-    trace_distortion(samples, fit);
-    return fit.paths();
+    hide_ghosts_of_distortion(samples, fit);
+    return fit;
 }
 
 found_paths significant_taps(const response& taps, double tap_noise)

@@ -18,8 +18,11 @@ struct found_paths {
 path as_path(double delay, std::complex<double> gain, double doppler);
 void put_strongest_first(std::vector<path>& paths);
 
+class path_fit;
+
 /// Fits delayed copies of the input to the desired stream, until noise explains the rest.
-found_paths find_paths(excerpt samples);
+/// Leaves in `samples` those that it has used.
+path_fit find_paths(excerpt& samples);
 
 /// For measurement vectors: the taps that stand out of `tap_noise`, an RMS size.
 found_paths significant_taps(const std::vector<std::complex<double>>& taps,

@@ -84,6 +84,21 @@ void bind_controls_of(py::module_& module, const char* name)
              unlocked(),
              "Power of the modelled distortion over that of the linear part; -inf if "
              "none is found, and NaN without track_distortion.")
+        .def("warnings",
+             &controls::warnings,
+             unlocked(),
+             "Sentences that each name a fault of the set-up and its fix; none if all is "
+             "well.")
+        .def(
+            "warnings_by_cause",
+            [](const controls& self) {
+                py::dict found;
+                for (const warning& each :
+                     without_gil([&] { return self.take_snapshot(true, true).warnings; }))
+                    found[py::str(each.cause)] = each.text;
+                return found;
+            },
+            "The same sentences in a dict, under keys such as outside and carrier.")
         .def("noise_power",
              &controls::noise_power,
              unlocked(),

@@ -14,6 +14,8 @@ Values = npt.NDArray[Any]
 MOST_INPUTS = 8
 MOST_VALUES = MOST_INPUTS * 65536
 MOST_PATHS = MOST_INPUTS * 64
+MOST_WARNINGS = 16
+LONGEST_WARNING = 1000
 # No float has a level beyond this, and no stream such a delay.
 LARGEST_DB = 1000
 LARGEST_DELAY = 1e15
@@ -43,6 +45,7 @@ class Frame:
     response: Values | None
     """Likewise; None for vector input, or if the message has no figures."""
     has_figures: bool
+    warnings: list[str]
     carrier_offset: float
     cancellation_db: float
     delay_spread: float
@@ -71,7 +74,7 @@ def parse(message: Any) -> Frame:
     return Frame(Moment(sample, _paths(_field(metadata, "paths"), bulk_delay)), taps,
                  bulk_delay + _within(metadata, "delay", LARGEST_DELAY, 0),
                  response if response is not None and response.size else None, bins is not None,
-                 _carrier_offset(metadata),
+                 _warnings(_field(metadata, "warnings")), _carrier_offset(metadata),
                  *(_number(metadata, name) for name in (
                      "cancellation_db", "delay_spread", "clock_offset", "noise_floor_db",
                      "distortion_db")))
@@ -81,6 +84,17 @@ def _carrier_offset(metadata: Any) -> float:
     """A zero means none only if the carrier is tracked."""
     offset, flag = _number(metadata, "carrier_offset"), _field(metadata, "track_carrier")
     return offset if offset or (flag is not None and pmt.eq(flag, pmt.PMT_T)) else math.nan
+
+
+def _warnings(by_cause: Any) -> list[str]:
+    if by_cause is None:
+        return []
+    if not _is_dict(by_cause) or pmt.length(by_cause) > MOST_WARNINGS:
+        raise ValueError(f"warnings is not a dict of up to {MOST_WARNINGS} texts")
+    texts = [pmt.cdr(pmt.nth(index, by_cause)) for index in range(pmt.length(by_cause))]
+    if not all(pmt.is_u8vector(text) and pmt.length(text) <= LONGEST_WARNING for text in texts):
+        raise ValueError(f"a warning is not a vector of up to {LONGEST_WARNING} bytes")
+    return [bytes(pmt.u8vector_elements(text)).decode(errors="replace") for text in texts]
 
 
 def _is_dict(value: Any) -> bool:

@@ -18,6 +18,10 @@ RIGHT = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCente
 WAITING = "Waiting. The estimator needs samples, and a Taps Message Interval above 0."
 NO_FIGURES = "Bare taps, with no bulk delay: call set_taps_figures(True) on the estimator."
 NO_PATHS = "No path stands out of the noise."
+WARNING_STYLE = ("background: #ffe08a; color: black; font-weight: bold; padding: 0.4em; "
+                 "border: 1px solid #b8860b")
+# A warning stays for so many messages after it has gone, or the plots would jump about.
+WARNING_LINGERS = 3
 
 
 def _plain_label(text: str) -> QtWidgets.QLabel:
@@ -46,6 +50,7 @@ class Window(QtWidgets.QWidget):
         self._moments: deque[Moment] = deque(maxlen=int(history))
         self._ignored = 0
         self._complaint = ""
+        self._calm_messages = 0
         self._make_parts()
         self._lay_out(title)
 
@@ -66,6 +71,11 @@ class Window(QtWidgets.QWidget):
         self.table.setMinimumWidth(36 * self.fontMetrics().averageCharWidth())
         self.figures = QtWidgets.QLabel()
         self.status = _plain_label(WAITING)
+        self.warnings = _plain_label("")
+        self.warnings.setWordWrap(True)
+        self.warnings.setStyleSheet(WARNING_STYLE)
+        self.warnings.setTextInteractionFlags(QtCore.Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.warnings.hide()
         self.pause_button = QtWidgets.QPushButton("Pause")
         self.pause_button.setCheckable(True)
         self.save_button = QtWidgets.QPushButton("Save CSV")
@@ -90,15 +100,16 @@ class Window(QtWidgets.QWidget):
         bottom.addWidget(self.save_button)
         grid = QtWidgets.QGridLayout(self)
         grid.addLayout(top, 0, 0, 1, 2)
+        grid.addWidget(self.warnings, 1, 0, 1, 2)
         panels: list[QtWidgets.QWidget] = [self.profile, self.table, self.history, self.response]
         for place, panel in enumerate(panels):
             panel.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
-            grid.addWidget(panel, 1 + place // 2, place % 2)
-        grid.addLayout(bottom, 3, 0, 1, 2)
+            grid.addWidget(panel, 2 + place // 2, place % 2)
+        grid.addLayout(bottom, 4, 0, 1, 2)
         grid.setColumnStretch(0, 3)
         grid.setColumnStretch(1, 2)
-        grid.setRowStretch(1, 1)
         grid.setRowStretch(2, 1)
+        grid.setRowStretch(3, 1)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
         self.setMinimumSize(840, 500)
 
@@ -152,6 +163,13 @@ class Window(QtWidgets.QWidget):
         if self._moments and frame.moment.sample == self._moments[-1].sample:
             self._moments.pop()
         self._moments.append(frame.moment)
+        self._show_warnings(frame.warnings)
+
+    def _show_warnings(self, warnings: list[str]) -> None:
+        self._calm_messages = 0 if warnings else self._calm_messages + 1
+        if warnings or self._calm_messages >= WARNING_LINGERS:
+            self.warnings.setText("\n".join(warnings))
+            self.warnings.setVisible(bool(warnings))
 
     def _show_status(self) -> None:
         frame = self._frame

@@ -45,8 +45,11 @@ public:
     double delay_resolution() const;
     std::vector<std::complex<float>> frequency_response() const;
     double distortion_db() const;
+    /// Sentences that each name a fault of the set-up and its fix; none if all is well.
+    /// They take a few times as long to find as the paths.
+    std::vector<std::string> warnings() const;
     /// Everything at once; without `with_channel`, only the taps and the status.
-    snapshot<T> take_snapshot(bool with_channel = true) const;
+    snapshot<T> take_snapshot(bool with_channel = true, bool with_warnings = false) const;
 
     readouts status() const;
     double noise_power() const { return status().noise_power; }

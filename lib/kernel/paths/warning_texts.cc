@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "warning_texts.h"
+
+#include "kernel/support/arguments.h"
+
+#include <sstream>
+
+namespace gr::sparsetap::kernel::warn {
+namespace {
+
+template <class... Parts>
+warning sentence(const char* cause, const Parts&... parts)
+{
+    std::ostringstream text;
+    text.imbue(std::locale::classic());
+    text.precision(3);
+    (text << ... << parts);
+    return { cause, text.str() };
+}
+
+/// Taps that hold these lags, with room for their skirts. What need not change stays.
+lag_range taps_for(lag_range all, lag_range present)
+{
+    constexpr int64_t skirt = 8;
+    const auto length = static_cast<int64_t>(present.size());
+    const int64_t spare = length - static_cast<int64_t>(all.size());
+    if (spare >= std::min(2 * skirt, length / 2))
+        return { all.first - spare / 2, all.first - spare / 2 + length - 1 };
+    const bool may_stay = present.holds(all.first) && all.first - present.first >= skirt;
+    const int64_t first = may_stay ? present.first : all.first - skirt;
+    const int64_t needed =
+        (all.last + skirt - first) / (2 * skirt) * 2 * skirt + 2 * skirt;
+    return { first, first + std::min(needed, max_taps) - 1 };
+}
+
+} // namespace
+
+warning silent(bool is_input)
+{
+    return sentence(
+        "silent",
+        is_input ? "The input" : "The desired stream",
+        " is silent, frozen out or missing. Check its source and connection.");
+}
+
+warning too_early(size_t samples)
+{
+    return sentence("learning",
+                    "Still learning: no path stands out after ",
+                    samples,
+                    " samples. It needs more, with adapt on.");
+}
+
+warning unrelated(int64_t reach)
+{
+    return sentence("unrelated",
+                    "The input and the desired stream look unrelated, within ",
+                    reach,
+                    " samples of the taps. Check the wiring, tuning and sample rates; if "
+                    "the delay may be longer, put Align Streams in front.");
+}
+
+warning no_significant_taps()
+{
+    return sentence("unrelated",
+                    "No tap stands out of the noise. The vectors and the desired stream "
+                    "are unrelated, or more of them are needed.");
+}
+
+warning no_delays()
+{
+    return sentence(
+        "no_delays",
+        "No delays can be told apart, so there are no paths. The input is a "
+        "few tones, repeats too soon, or lies at the edge of the band; send a "
+        "wider probe.");
+}
+
+warning conjugate()
+{
+    return sentence(
+        "conjugate",
+        "The desired stream holds the complex conjugate of the input, as when "
+        "I and Q are swapped. Put a Complex Conjugate block in one of them.");
+}
+
+warning exchanged()
+{
+    return sentence("exchanged",
+                    "The input and the desired stream look exchanged: far fewer paths "
+                    "lead the other way. Give what was sent as the input.");
+}
+
+warning outside(int64_t lag, double level_db, lag_range taps, lag_range all)
+{
+    const lag_range better = taps_for(all, taps);
+    return sentence("outside",
+                    "A path at delay ",
+                    lag,
+                    " (",
+                    std::lround(std::min(level_db, 0.0)),
+                    " dB of the desired stream) lies outside the taps, which cover ",
+                    taps.first,
+                    " to ",
+                    taps.last,
+                    ". Set delay=",
+                    better.first,
+                    " and num_taps=",
+                    better.size(),
+                    " to hold all paths.",
+                    all.last < 0 ? " As the desired stream comes first, also check that "
+                                   "the two are not swapped."
+                                 : "");
+}
+
+warning carrier(double offset)
+{
+    return sentence("carrier",
+                    "The desired stream has a carrier offset of ",
+                    offset,
+                    " cycles per sample. Switch track_carrier on.");
+}
+
+warning unlocked(double offset)
+{
+    return sentence("learning",
+                    "Still learning: the carrier offset of ",
+                    offset,
+                    " cycles per sample is not yet held. It needs more samples.");
+}
+
+warning dc(double gain_db)
+{
+    return sentence("dc",
+                    "The desired stream has a DC offset. With track_dc, about ",
+                    std::lround(gain_db),
+                    " dB more would be cancelled.");
+}
+
+warning distortion(double gain_db)
+{
+    return sentence(
+        "distortion",
+        "The transmitter distorts. With track_distortion, APWL1 would cancel about ",
+        std::lround(gain_db),
+        " dB more.");
+}
+
+warning learning(double excess_db)
+{
+    return sentence("learning",
+                    "Still learning: the taps leave ",
+                    std::lround(excess_db),
+                    " dB more error than the paths do. If that lasts, settings such as "
+                    "step or radius hold them back.");
+}
+
+} // namespace gr::sparsetap::kernel::warn

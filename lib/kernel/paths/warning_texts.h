@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/alignment/lag_profile.h"
+
+#include <gnuradio/sparsetap/readouts.h>
+
+/// The wording of each warning. Lags include the estimator's delay.
+namespace gr::sparsetap::kernel::warn {
+
+warning silent(bool is_input);
+warning too_early(size_t samples);
+warning unrelated(int64_t reach);
+warning no_significant_taps();
+warning no_delays();
+warning conjugate();
+warning exchanged();
+/// `all` are the lags of all paths.
+warning outside(int64_t lag, double level_db, lag_range taps, lag_range all);
+warning carrier(double offset);
+warning unlocked(double offset);
+warning dc(double gain_db);
+warning distortion(double gain_db);
+warning learning(double excess_db);
+
+} // namespace gr::sparsetap::kernel::warn
