@@ -17,8 +17,6 @@ constexpr double least_removed = 1e-6;
 /// Factors of the error's power: what a switch must gain, and what taps may lose.
 constexpr double worth_a_switch = 2;
 constexpr double far_behind = 4;
-/// With less of the desired stream explained, the true signal may not have been found.
-constexpr double weak_share = 0.1;
 /// Fewer rows would miss a path 24 dB below the noise.
 constexpr size_t rows_to_deny = 4096;
 /// An inverse filter has many echoes for each of the channel's.
@@ -50,10 +48,20 @@ simd::plane_buffer left_by_paths(path_fit& fit)
     return fit.streams().copy_of_residual();
 }
 
+simd::plane_buffer
+left_by_taps(excerpt samples, const path_fit& fit, const std::complex<double>* taps)
+{
+    subtract_estimate(estimate_from(taps, samples), samples);
+    return fit.streams().as_rows(samples.desired.view());
+}
+
 class examination
 {
 public:
-    examination(const excerpt& samples, path_fit& fit, const estimator_state& state)
+    examination(const excerpt& samples,
+                path_fit& fit,
+                const std::complex<double>* taps,
+                const estimator_state& state)
         : d_samples(samples),
           d_fit(fit),
           d_state(state),
@@ -63,24 +71,28 @@ public:
           d_whole(simd::energy(fit.streams().desired(), d_rows)),
           d_fitted(simd::energy(fit.streams().residual(), d_rows)),
           d_floor(fit.power_left(0, d_rows)),
-          d_left(left_by_paths(fit))
+          d_left(left_by_paths(fit)),
+          d_errors(left_by_taps(samples, fit, taps))
     {
     }
 
-    std::vector<warning> run(const std::complex<double>* taps)
+    std::vector<warning> run()
     {
+        // Taps describe a dense channel better than paths do.
+        if (simd::energy(d_errors.view(), d_rows) < energy_left() && !d_paths.empty())
+            d_left = d_errors;
         const double before = energy_left();
         const double dc = remove_dc();
         const double without_dc = energy_left();
         if (!d_paths.empty())
             subtract_distortion(d_samples, d_fit, d_paths, d_left.view());
 
-        if (looks_exchanged())
-            return { warn::exchanged() };
         if (d_paths.empty() || energy_left() > least_missed * d_whole)
             look_for_strays(d_whole - before, d_whole - dc);
+        if (d_found.empty() && looks_exchanged())
+            return { warn::exchanged() };
         if (d_found.empty())
-            judge_taps(taps);
+            judge_taps();
         if (is_worth_a_switch(energy_left() + dc) && !d_state.tracks_dc)
             d_found.push_back(warn::dc(decibels(1 + dc / energy_left())));
         if (is_worth_a_switch(without_dc) && !d_state.tracks_distortion)
@@ -95,10 +107,11 @@ private:
     size_t d_rows;
     lag_range d_taps;
     std::vector<echo> d_paths;
-    double d_whole;            ///< the desired stream's energy
-    double d_fitted;           ///< what the fit leaves of it
-    double d_floor;            ///< the same as a power, in the units of the stream
-    simd::plane_buffer d_left; ///< what nothing has explained so far
+    double d_whole;              ///< the desired stream's energy
+    double d_fitted;             ///< what the fit leaves of it
+    double d_floor;              ///< the same as a power, in the units of the stream
+    simd::plane_buffer d_left;   ///< what nothing has explained so far
+    simd::plane_buffer d_errors; ///< what the present taps leave
     std::vector<warning> d_found;
 
     /// With a floor, so that it can divide.
@@ -134,6 +147,7 @@ private:
     bool looks_exchanged() const
     {
         constexpr double as_well = 1.25;
+        constexpr double most_noise = 0.1;
         const size_t count = d_paths.size();
         if (count < least_inverse_echoes || d_fitted > d_whole / 2 ||
             d_rows < 2 * d_samples.lead() + excerpt::short_rows)
@@ -145,7 +159,7 @@ private:
             return false;
         const double share_left = simd::energy(back.streams().residual(), other.rows) /
                                   simd::energy(back.streams().desired(), other.rows);
-        return share_left < std::min(as_well * d_fitted / d_whole, weak_share);
+        return share_left < std::min(as_well * d_fitted / d_whole, most_noise);
     }
 
     /// Both are energies of the desired stream; the second is all of it but its DC.
@@ -153,18 +167,17 @@ private:
     {
         stray_search search(d_fit.streams(), d_samples.complex);
         const std::optional<stray> strongest = search.strongest(d_left.view());
-        if (strongest && strongest->energy > explained)
+        const double stray_energy = strongest ? strongest->energy : 0;
+        if (stray_energy > explained)
             check_carrier(*strongest);
-        if (const auto beyond = strongest ? search.strongest_outside(d_taps) : strongest;
-            beyond && beyond->energy > least_missed * varying)
-            report_outside(beyond->lag,
-                           beyond->energy,
-                           search.spread_around(*beyond, least_missed * varying));
+        if (strongest && (d_found.empty() || !d_taps.holds(strongest->lag)))
+            check_outside(search, least_missed * varying, explained);
 
-        const double known = explained + (strongest ? strongest->energy : 0);
-        if (d_samples.complex && known < weak_share * varying) {
-            const auto mirrored = search.strongest(d_left.view(), true);
-            if (mirrored && mirrored->energy > worth_a_switch * known)
+        if (d_samples.complex && explained + stray_energy < varying / 2) {
+            const auto mirrored = search.strongest(d_fit.streams().desired(), true);
+            const double best =
+                std::max(stray_energy, d_paths.empty() ? 0 : energy_of(d_paths[0]));
+            if (mirrored && mirrored->energy > worth_a_switch * best)
                 d_found = { warn::conjugate() };
         }
         if (!d_found.empty() || !d_paths.empty())
@@ -194,23 +207,45 @@ private:
         return std::norm(each.gain) * d_fit.streams().energy();
     }
 
-    void report_outside(int64_t lag, double energy, lag_range all)
+    void check_outside(stray_search& search, double least, double explained)
+    {
+        // What the filter cancels is not beyond its reach.
+        const double most =
+            far_behind * d_whole * std::pow(10, -d_state.cancellation_db / 10);
+        const std::optional<stray> beyond = search.strongest_outside(d_taps);
+        if (!beyond || beyond->energy < least || beyond->energy > most)
+            return;
+        // If it is the main path, the fit may hold only its side lobes.
+        const bool is_main =
+            beyond->energy > explained && search.strongest(d_fit.streams().desired());
+        const lag_range around = search.spread_around(*beyond, least);
+        report_outside(
+            beyond->lag, beyond->energy, is_main ? around : with_paths(around));
+    }
+
+    lag_range with_paths(lag_range lags) const
     {
         for (const echo& each : d_paths)
             if (energy_of(each) > least_missed * d_whole)
-                all = { std::min<int64_t>(all.first, std::llround(each.delay)),
-                        std::max<int64_t>(all.last, std::llround(each.delay)) };
+                lags = { std::min<int64_t>(lags.first, std::llround(each.delay)),
+                         std::max<int64_t>(lags.last, std::llround(each.delay)) };
+        return lags;
+    }
+
+    void report_outside(int64_t lag, double energy, lag_range all)
+    {
         const auto delayed = [this](lag_range lags) {
             return lag_range{ lags.first + d_state.delay, lags.last + d_state.delay };
         };
         d_found.push_back(warn::outside(lag + d_state.delay,
                                         decibels(energy / d_whole),
                                         delayed(d_taps),
-                                        delayed(all)));
+                                        delayed(all),
+                                        delayed(all).last < 0 || looks_exchanged()));
     }
 
     /// Finds out why the taps cancel much less than the paths, if they do.
-    void judge_taps(const std::complex<double>* taps)
+    void judge_taps()
     {
 
         if (!(d_state.error_power > far_behind * d_floor) ||
@@ -222,17 +257,14 @@ private:
             check_common_doppler();
             return;
         }
-        // The error's power also holds what lies beyond the fit's band.
-        excerpt errors = d_samples;
-        subtract_estimate(estimate_from(taps, errors), errors);
-        const echo_correlator limited(errors);
-        const double excess =
-            simd::energy(limited.desired(), d_rows) *
-            std::pow(limited.desired_unit() / d_fit.streams().desired_unit(), 2);
+        // The error's power alone could be of an impulse, or lie beyond the fit's band.
+        const double excess = simd::energy(d_errors.view(), d_rows);
         if (excess > std::max(far_behind * d_fitted, least_missed * d_whole) &&
-            !report_cut_skirt(excess))
-            d_found.push_back(warn::learning(
-                decibels(excess / std::max(d_fitted, least_removed * d_whole))));
+            !report_cut_skirt(excess)) {
+            const double ratio = std::min(
+                { excess / d_fitted, d_state.error_power / d_floor, 1 / least_removed });
+            d_found.push_back(warn::learning(decibels(ratio)));
+        }
     }
 
     /// A filter lags by the square of each path's Doppler shift. The carrier loop would
@@ -264,8 +296,9 @@ private:
                                std::max(distance + 0.5, 0.1);
             if (distance < near_edge && far_behind * cut * energy_of(each) > excess) {
                 const int64_t lag = std::llround(each.delay);
-                report_outside(
-                    each.delay < near_edge ? -1 : d_taps.last + 1, excess, { lag, lag });
+                report_outside(each.delay < near_edge ? -1 : d_taps.last + 1,
+                               excess,
+                               with_paths({ lag, lag }));
                 return true;
             }
         }
@@ -287,7 +320,7 @@ std::vector<warning> diagnose(const excerpt& samples,
                               0) };
     if (std::isinf(fit.pulse().extent))
         return { warn::no_delays() };
-    return examination(samples, fit, state).run(taps);
+    return examination(samples, fit, taps, state).run();
 }
 
 std::vector<warning> merge_warnings(const std::vector<std::vector<warning>>& per_input,

@@ -293,6 +293,20 @@ simd::plane_buffer echo_correlator::arrival(simd::const_planes other,
     return arrived;
 }
 
+simd::plane_buffer echo_correlator::as_rows(simd::const_planes other) const
+{
+    const std::vector<float> taps = interpolation::band_limit();
+    simd::plane_buffer values(d_rows, true);
+    const size_t first = d_num_taps - 1 + excerpt::margin - reach;
+    filter(taps.data(), taps.size(), other + first, d_rows, values.view());
+    simd::multiply(values.view(),
+                   static_cast<float>(1 / d_desired_unit),
+                   d_usable.data(),
+                   d_rows,
+                   values.view());
+    return values;
+}
+
 void echo_correlator::replace_residual(simd::const_planes values)
 {
     simd::copy(values, d_rows, d_residual.view());

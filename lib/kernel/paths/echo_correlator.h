@@ -87,6 +87,8 @@ public:
     /// Another input, laid out like the excerpt's, as it would arrive by these echoes.
     simd::plane_buffer arrival(simd::const_planes other,
                                const std::vector<echo>& by) const;
+    /// Another desired stream, laid out like the excerpt's, as the rows would hold it.
+    simd::plane_buffer as_rows(simd::const_planes other) const;
     simd::plane_buffer copy_of_residual() const { return d_residual; }
     /// Correlates these rows as if they were what is left.
     void replace_residual(simd::const_planes values);

@@ -62,24 +62,22 @@ std::optional<stray> stray_search::strongest(simd::const_planes left, bool conju
 
 std::optional<stray> stray_search::strongest_outside(lag_range taps) const
 {
-    // A repeating input matches at every period. Of those this alike, the nearest counts.
-    constexpr float as_good = 0.9F;
     const lag_profile& profile = d_search.profile();
     int64_t within = taps.first;
     for (int64_t lag = taps.first; lag <= taps.last; lag++)
         within = profile.size(lag) > profile.size(within) ? lag : within;
 
+    // Of a repeating input, only the period around the taps.
+    const int64_t spare = period() - static_cast<int64_t>(taps.size());
     std::optional<int64_t> best;
     float highest = d_search.significant();
-    for (int64_t distance = 1; distance <= reach(); distance++) {
-        for (const int64_t lag : { taps.last + distance, taps.first - distance }) {
-            const float own = profile.size(lag) - side_lobe_reserve *
-                                                      profile.size(within) *
-                                                      d_search.side_lobe(lag - within);
-            if (own * (best && std::abs(lag - *best) > 1 ? as_good : 1) > highest) {
-                highest = own;
-                best = lag;
-            }
+    for (int64_t lag = taps.first - spare / 2; lag <= taps.last + (spare + 1) / 2;
+         lag++) {
+        const float own = profile.size(lag) - side_lobe_reserve * profile.size(within) *
+                                                  d_search.side_lobe(lag - within);
+        if (own > highest && !taps.holds(lag)) {
+            highest = own;
+            best = lag;
         }
     }
     return best ? std::optional(measure(*best)) : std::nullopt;
@@ -87,11 +85,28 @@ std::optional<stray> stray_search::strongest_outside(lag_range taps) const
 
 lag_range stray_search::spread_around(const stray& one, double least_energy) const
 {
-    return tap_placement(reach()).spread_around(
-        d_search,
-        one.lag,
-        static_cast<float>(std::sqrt(least_energy / one.energy)),
-        { one.lag, one.lag });
+    return tap_placement(std::min(reach(), period() / 2))
+        .spread_around(d_search,
+                       one.lag,
+                       static_cast<float>(std::sqrt(least_energy / one.energy)),
+                       { one.lag, one.lag });
+}
+
+/// Or a distance that covers all lags, if the input does not repeat.
+int64_t stray_search::period() const
+{
+    constexpr float same = 0.7F;
+    int64_t distance = 1;
+    while (d_search.side_lobe(distance) > same / 2)
+        distance++;
+    for (; distance <= reach(); distance++) {
+        const float overlap =
+            1 - static_cast<float>(distance) / static_cast<float>(d_rows);
+        if (d_search.side_lobe(distance) >
+            std::max(same * overlap, d_search.side_lobe(distance + 1)))
+            return distance;
+    }
+    return 3 * reach();
 }
 
 stray stray_search::measure(int64_t lag) const

@@ -42,6 +42,7 @@ private:
     simd::plane_buffer d_left;
     double d_offset = 0;
 
+    int64_t period() const;
     stray measure(int64_t lag) const;
 };
 

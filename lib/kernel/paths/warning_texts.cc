@@ -56,8 +56,8 @@ warning unrelated(int64_t reach)
     return sentence("unrelated",
                     "The input and the desired stream look unrelated, within ",
                     reach,
-                    " samples of the taps. Check the wiring, tuning and sample rates; if "
-                    "the delay may be longer, put Align Streams in front.");
+                    " samples of the taps. Check the wiring, tuning, levels and sample "
+                    "rates. If the delay may be longer, put Align Streams in front.");
 }
 
 warning no_significant_taps()
@@ -69,11 +69,10 @@ warning no_significant_taps()
 
 warning no_delays()
 {
-    return sentence(
-        "no_delays",
-        "No delays can be told apart, so there are no paths. The input is a "
-        "few tones, repeats too soon, or lies at the edge of the band; send a "
-        "wider probe.");
+    return sentence("no_delays",
+                    "No delays can be told apart, so there are no paths. The input is "
+                    "too narrow for so few taps, repeats too soon, or lies at the edge "
+                    "of the band. Send a wider probe.");
 }
 
 warning conjugate()
@@ -91,26 +90,28 @@ warning exchanged()
                     "lead the other way. Give what was sent as the input.");
 }
 
-warning outside(int64_t lag, double level_db, lag_range taps, lag_range all)
+warning outside(
+    int64_t lag, double level_db, lag_range taps, lag_range all, bool may_be_exchanged)
 {
     const lag_range better = taps_for(all, taps);
-    return sentence("outside",
-                    "A path at delay ",
-                    lag,
-                    " (",
-                    std::lround(std::min(level_db, 0.0)),
-                    " dB of the desired stream) lies outside the taps, which cover ",
-                    taps.first,
-                    " to ",
-                    taps.last,
-                    ". Set delay=",
-                    better.first,
-                    " and num_taps=",
-                    better.size(),
-                    " to hold all paths.",
-                    all.last < 0 ? " As the desired stream comes first, also check that "
-                                   "the two are not swapped."
-                                 : "");
+    return sentence(
+        "outside",
+        "A path at delay ",
+        lag,
+        " (",
+        std::lround(std::min(level_db, 0.0)),
+        " dB of the desired stream) lies outside the taps, which cover ",
+        taps.first,
+        " to ",
+        taps.last,
+        ". Set delay=",
+        better.first,
+        " and num_taps=",
+        better.size(),
+        " to hold all paths.",
+        may_be_exchanged
+            ? " But first check that the input and the desired stream are not exchanged."
+            : "");
 }
 
 warning carrier(double offset)

@@ -16,7 +16,8 @@ warning no_delays();
 warning conjugate();
 warning exchanged();
 /// `all` are the lags of all paths.
-warning outside(int64_t lag, double level_db, lag_range taps, lag_range all);
+warning outside(
+    int64_t lag, double level_db, lag_range taps, lag_range all, bool may_be_exchanged);
 warning carrier(double offset);
 warning unlocked(double offset);
 warning dc(double gain_db);
