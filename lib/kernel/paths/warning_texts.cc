@@ -142,7 +142,7 @@ warning distortion(double gain_db)
 {
     return sentence(
         "distortion",
-        "The transmitter distorts. With track_distortion, APWL1 would cancel about ",
+        "The transmitter distorts: APWL1 with track_distortion would cancel about ",
         std::lround(gain_db),
         " dB more.");
 }

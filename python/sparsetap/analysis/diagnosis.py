@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Trials that tell a user what is odd about a pair, or what would do better."""
+"""Tells a user what is odd about a pair, or what would do better."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,16 +7,9 @@ from typing import Any
 import numpy as np
 
 from .alignment import Alignment
-from .pair import Pair, Samples
+from .pair import Pair
 
 TRIAL_SAMPLES = 1 << 15
-WORTH_SUGGESTING_DB = 3
-# Even a hard limiter leaves a linear part this strong.
-LEAST_LINEAR_DB = 3
-# An inverse filter has many echoes for each of the channel's.
-LEAST_INVERSE_PATHS = 4
-# In more noise, few paths only show that the others are hidden.
-LEAST_REVERSE_DB = 10
 
 
 def has_same_samples(pair: Pair) -> bool:
@@ -27,36 +20,21 @@ def has_same_samples(pair: Pair) -> bool:
         np.array_equal(x, d, equal_nan=True) for x, d in pairs)
 
 
-def looks_exchanged(alignment: Alignment, paths: int) -> bool:
-    """Whether far fewer paths lead from the desired stream to the input, and do as well."""
-    if paths < LEAST_INVERSE_PATHS:
-        return False
-    pair, taps = alignment.pair, alignment.num_taps
-    x, d = alignment.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))
-    options = dict(track_dc=True, track_carrier=pair.is_complex)
-    forward = pair.make_kernel(taps, **options)
-    backward = pair.make_kernel(taps, delay=-alignment.lead - taps // 2, **options)
-    needed_db = max(_cancellation_db(forward, x, d) - 1, LEAST_REVERSE_DB)
-    return _cancellation_db(backward, d, x) > needed_db and (
-        0 < 2 * len(backward.paths()) <= len(forward.paths()))
-
-
-def distortion_gain_db(alignment: Alignment, options: dict[str, Any],
-                       cancellation_db: float) -> float:
-    """How much more track_distortion cancels."""
-    if cancellation_db < LEAST_LINEAR_DB:
-        return 0.0
+def advice(alignment: Alignment, options: dict[str, Any]) -> list[str]:
+    """The estimator's warnings, as far as they apply to files, in the terms of the command."""
+    # Turned with the carrier, the input would no longer be what the transmitter distorts.
     unturned = replace(alignment, carrier_offset=0)
-    x, d = unturned.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))
-    plain, tracking = (
-        _cancellation_db(alignment.pair.make_kernel(
-            alignment.num_taps, **options | {"track_distortion": tracks}), x, d)
-        for tracks in (False, True))
-    return tracking - max(plain, min(cancellation_db, tracking))
-
-
-def _cancellation_db(kernel: Any, x: Samples, d: Samples) -> float:
-    half = len(d) // 2
-    error = kernel.process(x, d)[half:].astype(complex)
-    return float(10 * np.log10((d[half:].astype(complex).var() + 1e-40)
-                               / (np.mean(np.abs(error) ** 2) + 1e-40)))
+    kernel = alignment.pair.make_kernel(alignment.num_taps, **options)
+    kernel.process(*unturned.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES)))
+    found: dict[str, str] = kernel.warnings_by_cause()
+    if any("exchanged" in text for text in found.values()):
+        return ["INPUT and DESIRED look exchanged: far fewer paths lead the other way; give what "
+                "was sent first"]
+    said = []
+    if "outside" in found:
+        said.append(f"paths lie outside the {alignment.num_taps} taps, and are missing; give more "
+                    "with --taps")
+    if "distortion" in found and "track_distortion" not in options:
+        gain = found["distortion"].partition("track_distortion")[2].rstrip(".")
+        said.append(f"the transmitter distorts: --track-distortion{gain}")
+    return said

@@ -22,6 +22,9 @@ AMPLE = 10 * matching.SIGNIFICANT
 ALIKE = 0.7
 # A path that explains less of the power may not be the one that matters.
 WEAK = 0.1
+# With these, a path 20 dB below the noise is found within 24,576 samples either way.
+COHERENT_SAMPLES = 1 << 15
+LARGEST_OFFSET = 0.25
 
 
 @dataclass(frozen=True)
@@ -54,42 +57,40 @@ def find_far(pair: Pair, activity: Activity, reach: int, weak: bool = True) -> A
         for stretch, guess in wide_search.anywhere(pair, activity, reach):
             if found := find_in(pair, stretch, guess, 2 * SKIRT):
                 return found
-    if not (weak and pair.is_complex):
+    return _find_weak(pair, activity) if weak and pair.is_complex else None
+
+
+def _find_weak(pair: Pair, activity: Activity) -> Anchor | None:
+    """Tries each carrier offset in turn, on the middle of the input's longest run."""
+    runs = activity.runs(shared(range(pair.input.length), pair.part), 0, COHERENT_SAMPLES)
+    if not runs:
         return None
-    if (lag := wide_search.with_any_carrier(pair, activity)) is not None:
-        runs = activity.runs(pair.overlap(lag), lag, STRETCH)
-        if runs:
-            stretch = max(runs, key=len)[:STRETCH]
-            found = _settle(pair, stretch, lag, matching.carrier_offset_at(pair, stretch, lag))
-            return found if found and found.match.strength > 2 * matching.SIGNIFICANT else None
-    return None
+    run = max(runs, key=len)
+    start = max((run.start + run.stop - COHERENT_SAMPLES) // 2, pair.part.start)
+    samples = shared(range(start, start + COHERENT_SAMPLES), pair.part)
+    found = native.find_lag(standardised(pair.read_input(samples)),
+                            standardised(pair.read_desired(samples)), 1,
+                            3 * COHERENT_SAMPLES // 4, LARGEST_OFFSET)
+    runs = activity.runs(pair.overlap(found["lag"]), found["lag"], STRETCH) if found else []
+    if not runs:
+        return None
+    anchor = _settle(pair, max(runs, key=len)[:STRETCH], found["lag"])
+    return anchor if anchor and anchor.match.strength > 2 * matching.SIGNIFICANT else None
 
 
 def find_in(pair: Pair, stretch: range, centre: int, reach: int) -> Anchor | None:
-    found = _find_by(pair, stretch, centre, reach, turning=False)
-    # A weak leak that has no carrier offset must not hide a strong signal that has one.
-    if found and found.share < WEAK and pair.is_complex:
-        other = _find_by(pair, stretch, centre, reach, turning=True)
-        if other and other.share > 2 * found.share:
-            return other
-    return found
-
-
-def _find_by(pair: Pair, stretch: range, centre: int, reach: int, turning: bool) -> Anchor | None:
-    lag = _lag_in(pair, stretch, centre, min(reach, pair.period or reach), turning)
+    lag = _lag_in(pair, stretch, centre, min(reach, pair.period or reach))
     if lag is None:
         return None
     if pair.period:
         lag = centre + (lag - centre + pair.period // 2) % pair.period - pair.period // 2
     elif abs(lag - centre) > reach - SKIRT:
-        lag = _lag_in(pair, stretch, lag, 2 * SKIRT, turning) or lag
+        lag = _lag_in(pair, stretch, lag, 2 * SKIRT) or lag
     stretch = shared(stretch, pair.overlap(lag))
-    if not stretch:
-        return None
-    return _settle(pair, stretch, lag, matching.carrier_offset_at(pair, stretch, lag))
+    return _settle(pair, stretch, lag) if stretch else None
 
 
-def _lag_in(pair: Pair, stretch: range, centre: int, reach: int, turning: bool) -> int | None:
+def _lag_in(pair: Pair, stretch: range, centre: int, reach: int) -> int | None:
     around = range(stretch.start - reach, stretch.stop + reach)
     if not pair.period:
         there = shared(around, range(centre, centre + pair.input.length))
@@ -102,8 +103,6 @@ def _lag_in(pair: Pair, stretch: range, centre: int, reach: int, turning: bool) 
                (there.start - around.start, around.stop - there.stop))
     d = np.pad(_tapered(pair.read_desired(stretch)),
                (stretch.start - around.start, around.stop - stretch.stop))
-    if turning:
-        x, d = (values[:-1] * values[1:].conj() for values in (x, d))
     found = native.find_lag(x, d, 1, min(reach, len(around)))
     return None if found is None else centre + int(found["lag"])
 
@@ -117,8 +116,9 @@ def _tapered(samples: Samples) -> Samples:
     return values
 
 
-def _settle(pair: Pair, stretch: range, lag: int, offset: float) -> Anchor | None:
+def _settle(pair: Pair, stretch: range, lag: int) -> Anchor | None:
     """Takes the best of the shortest windows that show the channel amply and alike."""
+    offset = matching.carrier_offset_at(pair, stretch, lag)
     size = LEAST_WINDOW
     while True:
         size = min(size, len(stretch))

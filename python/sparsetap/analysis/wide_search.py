@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Slow searches that propose lags: over whole files, and over all carrier offsets."""
+"""A slow scan of whole files, which proposes places for the search to look at."""
 
 from collections.abc import Callable, Iterator
 
@@ -15,10 +15,6 @@ TEMPLATE = 1 << 16
 TRANSFORM = 1 << 18
 # In units of the chance variance; noise passes once in 1e13 lags if complex, 1e7 if real.
 PROMISING = 30
-# With these, a path 20 dB below the noise is found within 24,576 samples either way.
-COHERENT_SAMPLES = 1 << 13
-CARRIER_TRANSFORM = 7 << 13
-LARGEST_OFFSET = 0.25
 
 Reader = Callable[[range], Samples]
 
@@ -91,27 +87,3 @@ def _peak(cross: Samples, lags: int) -> tuple[float, int]:
     sizes = np.abs(fft.ifft(cross, overwrite_x=True))
     at = int(sizes.argmax())
     return float(sizes[at] ** 2 * lags / (np.dot(sizes, sizes) or 1)), at
-
-
-def with_any_carrier(pair: Pair, activity: Activity) -> int | None:
-    """Correlates at each carrier offset in turn. Returns a lag."""
-    runs = activity.runs(shared(range(pair.input.length), pair.part), 0, COHERENT_SAMPLES)
-    if not runs:
-        return None
-    run = max(runs, key=len)
-    template = run[max(len(run) - COHERENT_SAMPLES, 0) // 2:][:COHERENT_SAMPLES]
-    margin = (CARRIER_TRANSFORM - len(template)) // 2
-    block = shared(range(template.start - margin, template.stop + margin), pair.part)
-    size = fft.next_fast_len(min(len(block) + len(template), CARRIER_TRANSFORM))
-    x_bins = fft.fft(standardised(pair.read_input(template)), size)
-    d_bins = fft.fft(standardised(pair.read_desired(block)), size)
-    matched = x_bins.conj() * flattening(x_bins)
-    twice = np.tile(d_bins * flattening(d_bins), 2)
-    # Half-way between two of these offsets, a path loses 2.4 dB.
-    pace = max(round(0.8 * size / len(template)), 1)
-    for shift in sorted(range(-int(LARGEST_OFFSET * size), int(LARGEST_OFFSET * size), pace),
-                        key=abs):
-        strength, at = _peak(twice[shift % size:][:size] * matched, size)
-        if strength > PROMISING:
-            return int(block.start + (at if at < len(block) else at - size) - template.start)
-    return None

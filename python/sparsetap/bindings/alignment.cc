@@ -143,16 +143,20 @@ void bind_aligners(py::module_& module, py::module_& kernels, const char* name)
 }
 
 template <class T>
-py::object
-find_lag(const py::array& x, const py::array& d, int64_t num_taps, int64_t max_lag)
+py::object find_lag(const py::array& x,
+                    const py::array& d,
+                    int64_t num_taps,
+                    int64_t max_lag,
+                    double scanned_offset)
 {
     const auto input = to_array<T>(x, "x", 1);
     const auto desired = to_array<T>(d, "d", 1);
     check_equal_lengths(input, desired);
     const size_t count = input.size();
     const auto found = without_gil([&] {
-        return kernel::lag_finder<T>(num_taps, max_lag, count)
-            .find(input.data(), desired.data(), count);
+        kernel::lag_finder<T> finder(num_taps, max_lag, count);
+        finder.set_scanned_offset(scanned_offset);
+        return finder.find(input.data(), desired.data(), count);
     });
     if (!found)
         return py::none();
@@ -170,7 +174,8 @@ void bind_alignment(py::module_& module, py::module_& kernels)
         [](const py::object& x,
            const py::object& d,
            const py::object& num_taps,
-           const py::object& max_lag) {
+           const py::object& max_lag,
+           const py::object& scanned_offset) {
             const auto input = numeric_array(x, "x", 1);
             const auto desired = numeric_array(d, "d", 1);
             const bool complex = is_complex(input) || is_complex(desired);
@@ -178,15 +183,19 @@ void bind_alignment(py::module_& module, py::module_& kernels)
                             : find_lag<float>)(input,
                                                desired,
                                                convert<int64_t>(num_taps, "num_taps"),
-                                               convert<int64_t>(max_lag, "max_lag"));
+                                               convert<int64_t>(max_lag, "max_lag"),
+                                               convert<double>(scanned_offset,
+                                                               "scanned_offset"));
         },
         py::arg("x"),
         py::arg("d"),
         py::arg("num_taps"),
         py::arg("max_lag") = 65536,
+        py::arg("scanned_offset") = 0,
         "A dict of the strongest path's lag (positive if d is later) and the delay "
-        "argument "
-        "that centres the paths in num_taps; None if no lag stands out.");
+        "argument that centres the paths in num_taps; None if no lag stands out. Before "
+        "it gives up, it tries every carrier offset up to scanned_offset, which is "
+        "slow.");
 }
 
 } // namespace gr::sparsetap::python

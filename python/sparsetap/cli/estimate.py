@@ -115,17 +115,7 @@ def _warnings(plan: "Plan", estimate: "Estimate", chosen: dict[str, Any]) -> lis
     if not plan.lag_found:
         return warnings + ["no delay stands out, as with a tone or a very short recording, so "
                            "other paths may fit as well as these"]
-    if plan.is_sweep:
-        return warnings
-    if diagnosis.looks_exchanged(plan.alignment, len(estimate.paths)):
-        warnings.append("INPUT and DESIRED look exchanged: far fewer paths lead the other way; "
-                        "give what was sent first")
-    elif "track_distortion" not in chosen and "radius" not in chosen:
-        gain_db = diagnosis.distortion_gain_db(plan.alignment, chosen, estimate.cancellation_db)
-        if gain_db >= diagnosis.WORTH_SUGGESTING_DB:
-            warnings.append("the transmitter distorts: --track-distortion would cancel about "
-                            f"{gain_db:.0f} dB more")
-    return warnings
+    return warnings + ([] if plan.is_sweep else diagnosis.advice(plan.alignment, chosen))
 
 
 def _run_with_progress(estimation: "Estimation", pair: Pair,
