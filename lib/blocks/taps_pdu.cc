@@ -60,6 +60,7 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
     if (affordable) {
         d_channel = std::move(now.channel);
         d_warnings = std::move(now.warnings);
+        d_channel_taps = now.taps;
         d_channel_offset = offset;
         d_paid_until =
             std::max(d_paid_until, start) + time_per_work * (clock::now() - start);
@@ -98,6 +99,9 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
                 { "frequency_response", to_pmt(d_channel.frequency_response) },
                 { "warnings", to_pmt(d_warnings) },
             }));
+    if (timing && !affordable)
+        metadata =
+            pmt::dict_add(metadata, pmt::intern("figures_taps"), to_pmt(d_channel_taps));
     return pmt::cons(metadata, to_pmt(now.taps));
 }
 

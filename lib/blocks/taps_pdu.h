@@ -35,6 +35,7 @@ private:
 
     channel_figures d_channel;
     std::vector<warning> d_warnings;
+    std::vector<T> d_channel_taps;
     uint64_t d_channel_offset = 0;
     clock::time_point d_paid_until;
 };

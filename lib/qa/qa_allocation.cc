@@ -140,7 +140,9 @@ QA_TEST(allocation, a_stream_takes_memory_of_order_taps_plus_window)
         }).bytes);
     CHECK_AT_MOST(36 * (16384 + 65536), record, "record");
     // So are the plans of their transforms, which a process makes only once.
-    const auto plan = [] { kernel::channel_view::plan(16384); };
+    const auto plan = [] {
+        kernel::channel_view::plan({ 16384, true, input_kind::stream });
+    };
     CHECK_AT_MOST(36 * (16384 + 65536), heap_use::of(plan).bytes, "plans");
     CHECK_AT_MOST(0, heap_use::of(plan).bytes, "known plans");
 

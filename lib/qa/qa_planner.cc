@@ -23,7 +23,7 @@ QA_TEST(planner, read_outs_do_not_wait_for_gnu_radios_planner)
             for (size_t at = 0, count = 16; at + count <= error.size();
                  at += count, count = 16 + at / 3) {
                 estimator.process(&data.input[at], &data.desired[at], &error[at], count);
-                estimator.take_snapshot();
+                estimator.take_snapshot(true, true);
             }
         });
         const auto status = stream.wait_for(std::chrono::minutes(2));

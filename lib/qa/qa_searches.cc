@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The searches' work is bounded. It is counted here, not timed.
+// The search over delay and Doppler. Its work is counted here, not timed.
 #include "check.h"
 
 #include "kernel/offsets/search_pace.h"
+#include "scene.h"
+
+#include <gnuradio/sparsetap/kernel/lag_finder.h>
 
 namespace gr::sparsetap::qa {
 namespace {
@@ -38,6 +41,25 @@ QA_TEST(searches, no_stream_gets_more_rounds_than_it_pays_for)
     for (const size_t per_sample : { 13, 300 })
         CPPUNIT_ASSERT_DOUBLES_EQUAL(
             (2.0 * 1000 + 160) / per_sample, rounds_of(per_sample * record, true), 1.5);
+}
+
+/// Long records take transforms whose bins are out of order.
+QA_TEST(searches, any_offset_is_found_with_its_lag_at_any_length)
+{
+    constexpr size_t lag = 150;
+    std::mt19937 random(4);
+    for (const size_t count : { 1000, 5000, 40000 }) {
+        kernel::lag_finder<complex> finder(32, 400, count);
+        const auto input = gaussian<complex>(random, count + lag);
+        for (const double offset : { 0.0, 0.3 / count, -0.0071, 0.26, -0.49 }) {
+            auto desired = gaussian<complex>(random, count, 0.5F);
+            for (size_t n = 0; n < count; n++)
+                desired[n] += input[n] * complex(std::polar(1.0, 2 * M_PI * offset * n));
+            const auto found = finder.find(&input[lag], desired.data(), count);
+            CPPUNIT_ASSERT_EQUAL(int64_t{ lag }, found ? found->lag : 0);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(offset, finder.carrier_offset(), 0.1 / count);
+        }
+    }
 }
 
 } // namespace

@@ -190,6 +190,22 @@ class Showing(Case):
 
 
 class Using(Case):
+    def test_a_warning_stands_above_the_plots_until_it_is_gone_for_good(self):
+        healthy, = self.sound(count=1)
+        self.show(healthy)
+        self.assertFalse(self.window.warnings.isVisible())
+        self.show(*self.sound(delay=15), healthy)
+        self.assertTrue(self.window.warnings.isVisible())
+        self.assertRegex(self.window.warnings.text(), "delay 10 .* outside")
+        self.show(healthy, healthy)
+        self.assertFalse(self.window.warnings.isVisible())
+
+    def test_the_profile_is_as_old_as_the_paths(self):
+        older, = self.sound(count=1)
+        newer = pmt.cons(pmt.car(older), pmt.make_c32vector(64, 1))
+        self.show(with_field(newer, "figures_taps", pmt.cdr(older)))
+        self.assert_peaks([(delay / 2, gain) for delay, gain in PATHS[:2]])
+
     def test_pause_and_a_new_sample_rate(self):
         first, second = self.sound()[0], self.sound(np.zeros(4000))[0]
         self.show(first)

@@ -23,6 +23,8 @@ constexpr int64_t min_block = 4096;
 constexpr int blocks_to_lock = 8;
 /// The paths are centred again once they have moved by this share of the taps.
 constexpr int64_t drift_parts = 8;
+/// In cycles per block, the lines of a looped chirp lie this far apart or less.
+constexpr double steady_bins = 8;
 
 int64_t block_for(int64_t num_taps)
 {
@@ -171,6 +173,7 @@ private:
     double d_carrier = 0;
     /// With a chirp, a measured carrier would take up what the clock loop has to see.
     bool d_is_chirp = false;
+    double d_last_tone = 0; ///< the offset at which a chirp last matched
     int d_locking_blocks = 0;
     /// The strongest path's tap: now, when last centred, and when the clock was anchored.
     int64_t d_tap = 0;
@@ -180,6 +183,11 @@ private:
     int64_t delay() const { return std::llround(d_delay); }
     /// The estimator takes the smallest offset that fits a chirp, so the lag must too.
     double likely_carrier() const { return d_is_chirp ? 0 : d_carrier; }
+    /// The size of an offset, in cycles per block.
+    double bins(double offset) const
+    {
+        return std::abs(offset) * static_cast<double>(d_block);
+    }
     bool resamples() const { return d_clock && d_has_lag; }
     bool is_near_zero() const
     {
@@ -285,6 +293,11 @@ private:
         const bool is_heard = now.strength > std::log(d_block) + strict_z * strict_z;
         if (is_heard && !d_is_chirp)
             d_carrier = now.carrier;
+        // A chirp that has slipped still matches, but at another frequency.
+        if (is_heard && d_is_chirp && !d_schedule.is_searching() &&
+            bins(now.carrier - std::exchange(d_last_tone, now.carrier)) > steady_bins &&
+            bins(now.carrier - d_carrier) > steady_bins)
+            d_schedule.search_again();
         if (!d_clock)
             return;
         if (!is_heard) {
@@ -331,7 +344,10 @@ private:
     event begin_search(size_t samples)
     {
         const auto near = d_has_lag ? check() : std::nullopt;
-        if (!near || near->place.delay != delay()) {
+        // A chirp fits at any lag, given enough of an offset.
+        const bool is_forced = near && near->is_chirp &&
+                               bins(near->carrier) > 2 * bins(d_carrier) + steady_bins;
+        if (!near || near->place.delay != delay() || is_forced) {
             d_search.begin_round(
                 samples, d_schedule.is_searching() ? purpose::find : purpose::confirm);
             return event::none;
@@ -375,8 +391,7 @@ private:
             d_search.stop();
         const bool was_lost = d_is_lost;
         // On a chirp, a small change of the carrier would disturb the clock loop.
-        if (moved || !seen.is_chirp ||
-            std::abs(seen.carrier - d_carrier) * static_cast<double>(d_block) > 0.5)
+        if (moved || !seen.is_chirp || bins(seen.carrier - d_carrier) > 0.5)
             d_carrier = seen.carrier;
         d_is_chirp = seen.is_chirp;
         d_has_lag = true;

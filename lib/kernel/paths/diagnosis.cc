@@ -88,7 +88,7 @@ public:
             subtract_distortion(d_samples, d_fit, d_paths, d_left.view());
 
         if (d_paths.empty() || energy_left() > least_missed * d_whole)
-            look_for_strays(d_whole - before, d_whole - dc);
+            look_for_strays(std::max(d_whole - before, 0.0), d_whole - dc);
         if (d_found.empty() && looks_exchanged())
             return { warn::exchanged() };
         if (d_found.empty())
@@ -168,7 +168,7 @@ private:
         stray_search search(d_fit.streams(), d_samples.complex);
         const std::optional<stray> strongest = search.strongest(d_left.view());
         const double stray_energy = strongest ? strongest->energy : 0;
-        if (stray_energy > explained)
+        if (strongest && stray_energy > explained)
             check_carrier(*strongest);
         if (strongest && (d_found.empty() || !d_taps.holds(strongest->lag)))
             check_outside(search, least_missed * varying, explained);
@@ -215,9 +215,15 @@ private:
         const std::optional<stray> beyond = search.strongest_outside(d_taps);
         if (!beyond || beyond->energy < least || beyond->energy > most)
             return;
-        // If it is the main path, the fit may hold only its side lobes.
-        const bool is_main =
-            beyond->energy > explained && search.strongest(d_fit.streams().desired());
+        // A fit of a dense channel leaves that much at its edges.
+        constexpr double overspill = 10;
+        const auto gap =
+            static_cast<double>(std::max(-beyond->lag, beyond->lag - d_taps.last));
+        if (gap < 2 * d_fit.pulse().width && beyond->energy < overspill * least)
+            return;
+        // If it is the main path, the fit may hold only a repeating input's side lobes.
+        const bool is_main = beyond->energy > explained && search.input_repeats() &&
+                             search.strongest(d_fit.streams().desired());
         const lag_range around = search.spread_around(*beyond, least);
         report_outside(
             beyond->lag, beyond->energy, is_main ? around : with_paths(around));
@@ -237,11 +243,12 @@ private:
         const auto delayed = [this](lag_range lags) {
             return lag_range{ lags.first + d_state.delay, lags.last + d_state.delay };
         };
-        d_found.push_back(warn::outside(lag + d_state.delay,
-                                        decibels(energy / d_whole),
-                                        delayed(d_taps),
-                                        delayed(all),
-                                        delayed(all).last < 0 || looks_exchanged()));
+        d_found.push_back(warn::outside(
+            lag + d_state.delay,
+            decibels(energy / d_whole),
+            delayed(d_taps),
+            delayed(all),
+            (lag + d_state.delay < 0 && energy > d_whole / 2) || looks_exchanged()));
     }
 
     /// Finds out why the taps cancel much less than the paths, if they do.
@@ -329,7 +336,8 @@ std::vector<warning> merge_warnings(const std::vector<std::vector<warning>>& per
     std::vector<warning> all;
     for (size_t s = 0; s < per_input.size(); s++) {
         for (warning each : per_input[s]) {
-            const bool is_idle = each.cause == "unrelated" || each.cause == "silent";
+            const bool is_idle = each.cause == "unrelated" || each.cause == "silent" ||
+                                 each.cause == "no_delays";
             if ((is_idle && has_paths) ||
                 std::any_of(all.begin(), all.end(), [&](const warning& earlier) {
                     return earlier.cause == each.cause;

@@ -29,6 +29,7 @@ public:
     std::optional<stray> strongest(simd::const_planes left, bool conjugate = false);
 
     // After something was found, and at its offset.
+    bool input_repeats() const { return period() <= reach(); }
     /// The strongest beyond these lags that is no side lobe of something within them.
     std::optional<stray> strongest_outside(lag_range taps) const;
     /// The lags of all around this one that have the given energy.

@@ -61,7 +61,9 @@ def parse(message: Any) -> Frame:
     inputs = _number(metadata, "num_inputs", 1)
     if inputs not in range(1, MOST_INPUTS + 1):
         raise ValueError(f"num_inputs is not 1 to {MOST_INPUTS}")
-    taps = _rows(pmt.cdr(message), "its data", int(inputs))
+    # Where the paths are older than the message, the profile has to be as old.
+    older = _field(metadata, "figures_taps")
+    taps = _rows(pmt.cdr(message) if older is None else older, "its data", int(inputs))
     if not taps.size or not np.isfinite(taps).all():
         raise ValueError("its taps are missing or not finite")
 
