@@ -14,7 +14,7 @@ build_packages=(g++ cmake ninja-build pkgconf gnuradio gnuradio-dev libspdlog-de
 # Companion needs these, though the gnuradio package does not depend on them.
 build_packages+=(gir1.2-gtk-3.0 librsvg2-common)
 test_packages=(libcppunit-dev libsoapysdr-dev python3-sklearn xvfb xauth make)
-bench_packages=(libliquid-dev libspeexdsp-dev libboost-program-options-dev)
+bench_packages=(libliquid-dev libspeexdsp-dev libboost-program-options-dev libsoapysdr-dev)
 
 fail() {
     echo "run: $*" >&2

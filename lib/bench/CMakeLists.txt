@@ -22,3 +22,11 @@ group_by_folder(sparsetap-bench)
 target_link_libraries(sparsetap-bench PRIVATE
     sparsetap-objects gnuradio::gnuradio-blocks Boost::program_options ${liquid} PkgConfig::speex)
 target_compile_options(sparsetap-bench PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+pkg_check_modules(soapy QUIET IMPORTED_TARGET SoapySDR)
+if(soapy_FOUND)
+    add_library(paced-radio MODULE EXCLUDE_FROM_ALL paced_radio.cc)
+    target_link_libraries(paced-radio PRIVATE PkgConfig::soapy)
+    set_target_properties(paced-radio PROPERTIES
+        LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/soapy)
+endif()

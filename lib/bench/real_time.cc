@@ -14,8 +14,6 @@ constexpr size_t few_paths = 6;
 /// In cycles per sample: 400 Hz at 20 MS/s.
 constexpr double largest_doppler = 2e-5;
 constexpr size_t lengths_per_change = 32;
-/// Complex items in a buffer of GNU Radio's, by default.
-constexpr double default_buffer = 8192;
 
 plain_scene noise_alone(size_t num_taps, size_t count)
 {
@@ -101,26 +99,6 @@ double rate_of(const std::vector<double>& seconds)
            std::accumulate(seconds.begin(), seconds.end(), 0.0);
 }
 
-/// The most samples that wait when they come at this rate.
-double backlog(const std::vector<double>& seconds, double rate)
-{
-    double waiting = 0;
-    double most = 0;
-    for (const double each : seconds) {
-        most = std::max(most, waiting + each * rate);
-        waiting = std::max(waiting + each * rate - call_size, 0.0);
-    }
-    return most;
-}
-
-double rate_within_buffer(const std::vector<double>& seconds)
-{
-    double rate = rate_of(seconds);
-    while (backlog(seconds, rate) > default_buffer)
-        rate *= 0.98;
-    return rate;
-}
-
 std::vector<double> second_half(const std::vector<double>& seconds)
 {
     return { seconds.begin() + static_cast<ptrdiff_t>(seconds.size() / 2),
@@ -190,19 +168,15 @@ void measure_real_time(const options& given)
                                       three_digits(rate / 1e6),
                                       rate / 1e6 / std::stod(yardstick[row.size()]),
                                       result.excess_db));
-            stalls.back().push_back(
-                fmt::format("{:.1f}, {}, {}, {:.0f}k",
-                            quantile(settled, 1) * rate / default_buffer,
-                            three_digits(rate_within_buffer(settled) / 1e6),
-                            three_digits(rate_within_buffer(result.call_seconds) / 1e6),
-                            backlog(result.call_seconds, rate / 2) / 1e3));
+            stalls.back().push_back(fmt::format("{:.1f}, {:.1f}",
+                                                1e3 * quantile(result.call_seconds, 1),
+                                                1e3 * quantile(settled, 1)));
         }
         print_row(row);
     }
-    print_header("The slowest call at that rate, in default buffers. MS/s at which such "
-                 "a buffer never fills: once converged, and from a cold start. Items "
-                 "that wait at half the rate, from a cold start",
-                 columns);
+    print_header(
+        "The slowest 4,096 samples, in ms: from a cold start, and once converged",
+        columns);
     std::for_each(stalls.begin(), stalls.end(), print_row);
 }
 

@@ -173,7 +173,6 @@ private:
     double d_carrier = 0;
     /// With a chirp, a measured carrier would take up what the clock loop has to see.
     bool d_is_chirp = false;
-    double d_last_tone = 0; ///< the offset at which a chirp last matched
     int d_locking_blocks = 0;
     /// The strongest path's tap: now, when last centred, and when the clock was anchored.
     int64_t d_tap = 0;
@@ -295,7 +294,7 @@ private:
             d_carrier = now.carrier;
         // A chirp that has slipped still matches, but at another frequency.
         if (is_heard && d_is_chirp && !d_schedule.is_searching() &&
-            bins(now.carrier - std::exchange(d_last_tone, now.carrier)) > steady_bins &&
+
             bins(now.carrier - d_carrier) > steady_bins)
             d_schedule.search_again();
         if (!d_clock)

@@ -209,9 +209,11 @@ private:
 
     void check_outside(stray_search& search, double least, double explained)
     {
-        // What the filter cancels is not beyond its reach.
+        // What the filter cancels is not beyond its reach. Between bursts, only the ratio
+        // says anything; with other inputs, only the power.
         const double most =
-            far_behind * d_whole * std::pow(10, -d_state.cancellation_db / 10);
+            far_behind * std::max(d_whole * std::pow(10, -d_state.cancellation_db / 10),
+                                  d_fitted * d_state.error_power / d_floor);
         const std::optional<stray> beyond = search.strongest_outside(d_taps);
         if (!beyond || beyond->energy < least || beyond->energy > most)
             return;
