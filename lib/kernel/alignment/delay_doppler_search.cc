@@ -229,9 +229,13 @@ size_t delay_doppler_search::try_next()
     // The paths of a chirp move with the offset, and then the earlier trial stays.
     const bool is_same = next.is_beside(d_best) || beyond >= 0;
     const float handicap = !is_same ? tie : input_is_chirp() ? between_shifts : 1;
-    if (d_tried == 0)
-        d_present_size = next.size;
-    if (d_tried == 0 || handicap * next.size > d_best.size)
+    // But a chirp's present offset gives way to a much smaller one that fits as well.
+    const bool is_smaller = input_is_chirp() && !is_same && d_best.shift == d_shifts[0] &&
+                            2 * std::abs(next.shift) < std::abs(d_best.shift) &&
+                            next.size > between_shifts * d_best.size;
+    if (d_tried == 0 || is_smaller)
+        d_present_size = is_smaller ? 0 : next.size;
+    if (d_tried == 0 || is_smaller || handicap * next.size > d_best.size)
         d_best = next;
     if (++d_tried == d_shifts.size() + d_scanned)
         d_next = stage::test;
