@@ -163,9 +163,10 @@ void learner::update(role now)
 {
     taps_changed();
     // A shadowed leader looks at everything, unless its paths leave no time for that.
-    const bool was_routine = is_leading(now) &&
-                             (now == role::alone || d_schedule.is_hurried()) &&
-                             is_routine();
+    const bool was_routine =
+        is_leading(now) &&
+        (now == role::alone || d_schedule.is_hurried() || ignores_alarms()) &&
+        is_routine();
     if (was_routine && d_rounds.allow_light(end(), d_fit.age())) {
         d_fit.update_lightly(seen());
         d_schedule.updated_lightly(d_fit.age());
@@ -187,9 +188,23 @@ bool learner::is_routine() const
         2 + rows_to_settle * d_fit.taps().nonzeros / d_space->shape.linear_taps();
     return d_fit.has_seen(std::min(lengths, lengths_to_settle)) &&
            static_cast<double>(d_channel_age) > ages_to_settle * d_fit.age() &&
-           d_schedule.is_calm_for(calm_ages * d_fit.age()) &&
+           (d_schedule.is_calm_for(calm_ages * d_fit.age()) || ignores_alarms()) &&
            d_schedule.elapsed() <= d_space->window.window() &&
            d_space->max_forgetting() > 0;
+}
+
+/// Paths that move on between bursts raise an alarm at each, until the budget is spent. A
+/// sweep cannot do with light updates, since its metric changes.
+bool learner::ignores_alarms() const
+{
+    return d_space->restart_budget.is_short() && has_velocity() &&
+           d_fit.last_misfit().input_is_wideband;
+}
+
+void learner::lose_metric()
+{
+    if (!ignores_alarms())
+        d_rounds.end_stretch();
 }
 
 /// Pays for a full update now, and says what it may do.
@@ -232,7 +247,7 @@ void learner::change_terms(const term_change& change)
     d_fit.change_terms(change);
     d_by_taps.samples_changed();
     d_by_trend.samples_changed();
-    lose_metric();
+    d_rounds.end_stretch();
 }
 
 void learner::taps_changed()

@@ -23,7 +23,7 @@ public:
     void void_rows(size_t count);
     void renew_schedule();
     /// Another learner has used the workspace.
-    void lose_metric() { d_rounds.end_stretch(); }
+    void lose_metric();
 
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
@@ -76,6 +76,7 @@ private:
     observations seen() const;
 
     bool is_routine() const;
+    bool ignores_alarms() const;
     channel_fit::terms charge_update(role now);
     void taps_changed();
     void restart_if_overflowed();
