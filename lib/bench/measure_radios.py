@@ -47,12 +47,14 @@ def write_streams(folder: Path) -> None:
 def keeps_up(folder: Path, driver: tuple[int, int], chain: Chain, rate: float) -> bool:
     heard = "noise" if not chain.is_heard else "far" if chain.is_aligned else "near"
     radio = soapy.source("driver=paced", "fc32", 1,
-                         f"file={folder / heard},transfer={driver[0]},queue={driver[1]}")
+                         f"file={folder / heard},transfer={driver[0]},queue={driver[1]}",
+                         "", [""], [""])
     radio.set_sample_rate(0, rate)
     stages = [sparsetap.apwl1_cc(chain.num_taps, track_dc=True, track_carrier=True)]
     if chain.is_aligned:
         stages.insert(0, sparsetap.align_cc(chain.num_taps, track_clock=True))
-        stages[0].set_log_level("error")
+    for stage in stages:
+        stage.set_log_level("error")
     graph = gr.top_block()
     probe = blocks.file_source(gr.sizeof_gr_complex, str(folder / "probe"), True)
     for port, source in enumerate((probe, radio)):

@@ -52,11 +52,12 @@ public:
     bool is_done() const { return d_next == stage::done; }
     /// Returns how many points it has transformed.
     size_t step();
+    void give_up() { d_next = stage::done; }
     /// Takes all steps that are left.
     const std::optional<detection>& finish();
 
     bool is_complex() const { return d_most.complex; }
-    /// With a chirp, other offsets fit too, at other lags.
+    /// Is known after the first step. With a chirp, other offsets fit too, at other lags.
     bool input_is_chirp() const { return d_sweeps != sweep_meter::verdict::no_chirp; }
     /// On a single sweep any offset does, so only the present one is tried.
     bool offset_is_open() const { return d_sweeps == sweep_meter::verdict::single_sweep; }

@@ -102,6 +102,10 @@ carrier_search::improve(double present, bool is_lost, double error_level)
                          { 0, static_cast<int64_t>(d_num_taps) - 1 },
                          present });
         d_since_work = turn_interval;
+        // While the carrier is held, the look only has to tell whether this is a chirp.
+        d_pace.spend(d_search.step());
+        if (!is_lost && !d_search.input_is_chirp())
+            d_search.give_up();
     }
     if (!work())
         return {};
