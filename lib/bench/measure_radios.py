@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Prints the highest rate at which a simulated receiver does not overflow, by driver."""
 
+import os
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,6 +47,20 @@ def write_streams(folder: Path) -> None:
         samples.astype(np.complex64).tofile(folder / name)
 
 
+@contextmanager
+def without_stderr() -> Iterator[None]:
+    """gr-soapy writes two letters there for each overflow."""
+    saved = os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+@without_stderr()
 def keeps_up(folder: Path, driver: tuple[int, int], chain: Chain, rate: float) -> bool:
     heard = "noise" if not chain.is_heard else "far" if chain.is_aligned else "near"
     radio = soapy.source("driver=paced", "fc32", 1,

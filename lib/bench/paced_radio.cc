@@ -53,6 +53,8 @@ public:
         SoapySDR::ArgInfo overflows;
         overflows.key = "overflows";
         overflows.type = SoapySDR::ArgInfo::INT;
+        // GNU Radio's Python binding reads this, and not the setting itself.
+        overflows.value = readSetting(overflows.key);
         return { overflows };
     }
     std::string readSetting(const std::string&) const override
