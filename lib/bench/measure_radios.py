@@ -38,7 +38,7 @@ CHAINS = (Chain("L=128", 128, False), Chain("L=4096", 4096, False),
 def write_streams(folder: Path) -> None:
     rng = np.random.default_rng(1)
     white, noise = rng.standard_normal((2, PERIOD, 2)) @ [1, 1j] / np.sqrt(2)
-    probe = np.fft.ifft(np.fft.fft(white) * (abs(np.fft.fftfreq(PERIOD)) < 0.4))
+    probe = np.fft.ifft(np.fft.fft(white) * (abs(np.fft.fftfreq(PERIOD, 1.0)) < 0.4))
     carrier = np.exp(2j * np.pi * 1000 * np.arange(PERIOD) / PERIOD)
     echo = (np.roll(probe, 40) + 0.3j * np.roll(probe, 57)) * carrier
     streams = {"probe": probe, "near": echo + 0.03 * noise, "noise": 0.03 * noise,

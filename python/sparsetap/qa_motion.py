@@ -135,7 +135,8 @@ class Paths(unittest.TestCase):
             taps *= scene.level / np.linalg.norm(taps)
             scene.echo[start:start + 4096] = filtered(scene.x[start - 128:start + 4096], taps)[128:]
         error = scene.run()
-        late = [scene.excess(error, start + 512, start + 1024) for start in range(3 << 17, 1 << 19, 4096)]
+        late = [scene.excess(error, start + 512, start + 1024)
+                for start in range(3 << 17, 1 << 19, 4096)]
         self.assertLess(np.median(late), -30)
 
 
