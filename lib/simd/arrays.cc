@@ -235,6 +235,15 @@ float sum(const float* values, size_t count)
     });
 }
 
+SPARSETAP_VECTORISED
+void remove_mean(float* values, size_t count)
+{
+    const float mean = sum(values, count) / static_cast<float>(count);
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        values[i] -= mean;
+}
+
 float energy(const float* values, size_t count) { return dot(values, values, count); }
 
 SPARSETAP_VECTORISED

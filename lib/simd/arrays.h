@@ -64,6 +64,7 @@ void for_each_beyond(const T* values, size_t count, float limit, const Action& a
 }
 
 float sum(const float* values, size_t count);
+void remove_mean(float* values, size_t count);
 float energy(const float* values, size_t count);
 float energy(const_planes values, size_t count);
 

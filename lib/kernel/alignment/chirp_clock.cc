@@ -12,15 +12,13 @@ namespace {
 
 /// A chirp has to come round within so many blocks.
 constexpr size_t kept_blocks = 16;
-/// Measurements in the mean.
-constexpr double memory = 64;
+constexpr double measurements_in_mean = 64;
 /// The cosine between two blocks' levels, if they share half of their band.
 constexpr float alike = 0.5F;
 /// The clock offset that is looked for.
 constexpr double largest_offset = 2.5e-4;
 /// In samples. No slide is measured better, since the windows cut the chirp differently.
 constexpr double precision = 0.01;
-constexpr double least_slip = 0.5;
 
 } // namespace
 
@@ -105,7 +103,7 @@ void chirp_clock::correct(const timing& slide, double blocks)
         return;
     }
     const double weight = blocks * blocks / variance;
-    d_weight = (1 - 1 / memory) * d_weight + weight;
+    d_weight = (1 - 1 / measurements_in_mean) * d_weight + weight;
     d_growth += weight / d_weight * surprise / blocks;
 }
 

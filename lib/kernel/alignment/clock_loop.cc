@@ -15,8 +15,6 @@ constexpr double wander = 64 / (memory * memory * memory * memory);
 /// The usual noise of a measurement falls at once, and rises by this factor per block.
 constexpr double noise_growth = 1.5;
 constexpr double unknown = 1e6;
-/// A slip is a whole sample, so half of one is the border between it and noise.
-constexpr double least_slip = 0.5;
 
 } // namespace
 

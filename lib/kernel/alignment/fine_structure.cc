@@ -15,7 +15,7 @@ constexpr size_t band = 64;
 /// does no harm.
 constexpr float promising = 4.5;
 /// An offset between two shifts costs a match up to this share.
-constexpr float tie = 0.6F;
+constexpr float least_match_kept = 0.6F;
 
 SPARSETAP_VECTORISED void moduli(const float* parts, size_t count, float* sizes)
 {
@@ -97,7 +97,7 @@ bool fine_structure::match(simd::fft& fft,
             best = shift;
         }
     }
-    const float least = std::max(promising * by_chance, tie * highest);
+    const float least = std::max(promising * by_chance, least_match_kept * highest);
     for (int64_t step = 0; step <= 2 * reach && highest > least; step++) {
         const int64_t shift = step % 2 ? (step + 1) / 2 : -step / 2;
         if (at(shift) > least && at(shift) > at(shift - 1) &&

@@ -14,22 +14,14 @@ namespace {
 constexpr size_t bands = std::tuple_size_v<band_gains>;
 
 SPARSETAP_VECTORISED
-void remove_mean(float* values, size_t count)
-{
-    const float mean = simd::sum(values, count) / static_cast<float>(count);
-    for (size_t i = 0; i < count; i++)
-        values[i] -= mean;
-}
-
-SPARSETAP_VECTORISED
 void differentiate(simd::planes signal, size_t count)
 {
     const float power = simd::energy(signal, count) / static_cast<float>(count);
     const float scale = power > 1e-36F ? 1 / power : 0;
     float* __restrict re = signal.re;
     float* __restrict im = signal.im;
-    remove_mean(re, count);
-    remove_mean(im, count);
+    simd::remove_mean(re, count);
+    simd::remove_mean(im, count);
     for (size_t i = 0; i + 1 < count; i++) {
         const float product = re[i] * re[i + 1] + im[i] * im[i + 1];
         im[i] = (im[i] * re[i + 1] - re[i] * im[i + 1]) * scale;
@@ -144,7 +136,7 @@ void normalise(simd::planes record, size_t count)
 {
     for (float* plane : { record.re, record.im }) {
         if (plane) {
-            remove_mean(plane, count);
+            simd::remove_mean(plane, count);
             taper(plane, count);
         }
     }

@@ -9,16 +9,13 @@
 namespace gr::sparsetap::kernel {
 namespace {
 
-/// Also zeroes what is not finite or too large.
-SPARSETAP_VECTORISED void remove_mean(float* values, size_t count)
+/// What is not finite or too large becomes zero.
+SPARSETAP_VECTORISED void clean_and_centre(float* values, size_t count)
 {
 #pragma omp simd
     for (size_t i = 0; i < count; i++)
         values[i] = std::abs(values[i]) <= max_magnitude ? values[i] : 0;
-    const float mean = simd::sum(values, count) / static_cast<float>(count);
-#pragma omp simd
-    for (size_t i = 0; i < count; i++)
-        values[i] -= mean;
+    simd::remove_mean(values, count);
 }
 
 } // namespace
@@ -37,8 +34,8 @@ float tapered_block::load(const float* samples)
     simd::split(samples, size, { all.re, d_complex ? all.im : nullptr });
     if (!d_complex)
         std::fill_n(all.im, size, 0.0F);
-    remove_mean(all.re, size);
-    remove_mean(all.im, size);
+    clean_and_centre(all.re, size);
+    clean_and_centre(all.im, size);
     const float rms = std::sqrt(simd::energy(all, size) / static_cast<float>(size));
     simd::multiply(all, rms > 0 ? 1 / rms : 0, d_window.data(), size, all);
     return rms;

@@ -8,6 +8,9 @@
 
 namespace gr::sparsetap::kernel {
 
+/// A slip is a whole sample, so half of one is the border between it and noise.
+constexpr double least_slip = 0.5;
+
 struct timing {
     double lateness; ///< samples
     double variance;

@@ -35,7 +35,7 @@ void filter(const float* taps,
 bool is_still(const echo& each) { return each.doppler == 0 && !each.fading; }
 
 /// Returns the factor by which the values were divided.
-double normalise(simd::planes values, size_t count)
+double scale_to_unit_peak(simd::planes values, size_t count)
 {
     const float largest = simd::largest(values, count);
     if (!(largest > 1e-30F))
@@ -91,8 +91,8 @@ void echo_correlator::prepare(const excerpt& samples)
            d_rows,
            d_desired.view());
     simd::multiply(d_desired.view(), 1, d_usable.data(), d_rows, d_desired.view());
-    const double input_unit = normalise(d_input.view(), inputs);
-    d_desired_unit = normalise(d_desired.view(), d_rows);
+    const double input_unit = scale_to_unit_peak(d_input.view(), inputs);
+    d_desired_unit = scale_to_unit_peak(d_desired.view(), d_rows);
     d_gain_unit = input_unit > 0 ? d_desired_unit / input_unit : 0;
 }
 

@@ -8,7 +8,7 @@ namespace {
 
 using sweep_meter::piece;
 /// Of the loudest piece's power.
-constexpr float silent = 0.01F;
+constexpr float gap_power = 0.01F;
 
 /// Whether the frequency jumps by an eighth of the band within this piece.
 bool begins_sweep(const excerpt& samples, size_t first)
@@ -35,7 +35,7 @@ row_range longest_pass(const excerpt& samples)
     row_range longest;
     size_t first = 0;
     for (size_t i = 0; i <= energies.size(); i++) {
-        const bool is_gap = i < energies.size() && energies[i] < silent * loudest;
+        const bool is_gap = i < energies.size() && energies[i] < gap_power * loudest;
         if (i < energies.size() && !is_gap && !begins_sweep(samples, i * piece))
             continue;
         const size_t end =

@@ -11,7 +11,7 @@ namespace {
 /// The spectrum's detail, and the length of the filter.
 constexpr size_t bins = 128;
 /// Fewer rows give a spectrum that is mostly chance.
-constexpr size_t least_rows = 16 * bins;
+constexpr size_t rows_for_a_spectrum = 16 * bins;
 /// Against the mean power. Below the first, the noise changes the pulse by less than the
 /// fit tolerates. Above the second, the input is simply white.
 constexpr double least_floor = 1e-3;
@@ -32,7 +32,7 @@ double floor_of(const std::vector<double>& power)
 
 std::optional<excerpt> without_reference_noise(const excerpt& samples)
 {
-    if (samples.rows < least_rows)
+    if (samples.rows < rows_for_a_spectrum)
         return {};
     simd::fft transform(bins, true);
     const std::vector<double> power = input_power(samples, transform);
