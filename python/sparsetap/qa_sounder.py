@@ -176,6 +176,17 @@ class OneRadio(unittest.TestCase):
         kernel, = read_outs(x, d, [len(x)])
         np.testing.assert_allclose([path["delay"] for path in kernel.paths()], [20], atol=0.1)
 
+    def test_nor_at_the_codes_repetition_rate_or_before_a_later_path(self):
+        for order, num_taps, delays in (9, 256, [127]), (10, 512, [128, 298]):
+            x = signal.resample_poly(np.resize(signal.max_len_seq(order)[0] * 2.0 - 1, 15000), 4, 1)
+            sent = x * (1 - 0.15 * x ** 2) + 0j
+            d = sum(0.6 ** index * later(sent, delay) for index, delay in enumerate(delays))
+            for count in range(52000, 60000, 1000):
+                kernel = sparsetap.kernel.apwl1_cc(num_taps)
+                kernel.process(x[:count] + 0j, noisy(self.rng, d[:count], 40))
+                np.testing.assert_allclose([path["delay"] for path in kernel.paths()], delays,
+                                           atol=0.2)
+
     def test_the_carrier_is_that_of_the_strongest_path(self):
         for offset, doppler in itertools.product((0, 0.004), (3e-5, -2e-4)):
             d = (delayed(self.x, 30) + 0.6 * delayed(self.x, 70) * turning(doppler))

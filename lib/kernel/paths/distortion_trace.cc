@@ -3,8 +3,6 @@
 
 #include "kernel/support/chance.h"
 
-#include <numeric>
-
 namespace gr::sparsetap::kernel {
 namespace {
 
@@ -37,35 +35,24 @@ std::optional<simd::plane_buffer> term_of(const excerpt& samples,
     return term;
 }
 
-/// The residual of the streams must be a term's arrival by the strongest path.
-void hide_ghosts(path_fit& fit, const std::vector<echo>& sources)
+/// The largest gain that the residual would give an echo like this one. A looped code has
+/// ghosts at Doppler shifts too: at multiples of its repetition rate.
+double largest_gain_near(const path_fit& fit, const echo& like)
 {
     const echo_correlator& streams = fit.streams();
-    const auto largest_near = [&](double delay) {
-        const double reach = std::max(fit.pulse().width, 1.0);
-        const double last =
-            std::min(delay + reach, static_cast<double>(fit.pulse().lags - 1));
-        double largest = 0;
-        for (auto lag = static_cast<int>(std::max(delay - reach, 0.0)); lag <= last;
-             lag++) {
-            const per_stretch parts = streams.correlation(lag);
-            largest = std::max(largest,
-                               std::abs(std::accumulate(
-                                   parts.begin(), parts.end(), std::complex<double>())));
-        }
-        return largest / streams.energy();
-    };
-    for (size_t p = sources.size(); p < fit.echoes().size(); p++) {
-        const echo& each = fit.echoes()[p];
-        double ghost = 0;
-        for (const echo& source : sources)
-            ghost = std::hypot(
-                ghost,
-                std::abs(source.gain / sources[0].gain) *
-                    largest_near(each.delay - source.delay + sources[0].delay));
-        if (std::abs(each.gain) < reserve * ghost)
-            fit.hide(p);
+    const double reach = std::max(fit.pulse().width, 1.0);
+    const double last =
+        std::min(like.delay + reach, static_cast<double>(fit.pulse().lags - 1));
+    double largest = 0;
+    for (auto lag = static_cast<int>(std::max(like.delay - reach, 0.0)); lag <= last;
+         lag++) {
+        const per_stretch parts = streams.correlation(lag);
+        std::complex<double> sum;
+        for (size_t s = 0; s < stretches; s++)
+            sum += parts[s] * std::polar(1.0, -like.doppler * streams.time(s));
+        largest = std::max(largest, std::abs(sum));
     }
+    return largest / streams.energy();
 }
 
 } // namespace
@@ -108,11 +95,14 @@ void hide_ghosts_of_distortion(const excerpt& samples, path_fit& fit)
     const simd::plane_buffer residual = streams.copy_of_residual();
     streams.subtract(sources);
     simd::plane_buffer distortion = streams.copy_of_residual();
-    subtract_distortion(samples, fit, { sources[0] }, distortion.view());
+    subtract_distortion(samples, fit, sources, distortion.view());
     simd::mix(1, streams.residual(), -1, distortion.view(), rows, distortion.view());
     if (simd::energy(distortion.view(), rows) > 0) {
         streams.replace_residual(distortion.view());
-        hide_ghosts(fit, sources);
+        for (size_t p = sources.size(); p < fit.echoes().size(); p++)
+            if (const echo& each = fit.echoes()[p];
+                std::abs(each.gain) < reserve * largest_gain_near(fit, each))
+                fit.hide(p);
     }
     streams.replace_residual(residual.view());
 }

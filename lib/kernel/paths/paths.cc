@@ -86,7 +86,7 @@ path_fit find_paths(excerpt& samples)
         if (other.echoes().size() < fit.echoes().size() &&
             is_better(other, fit, { 0, samples.rows })) {
             samples = std::move(*cleaned);
-            return other;
+            fit = std::move(other);
         }
     }
     hide_ghosts_of_distortion(samples, fit);
