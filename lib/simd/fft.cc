@@ -72,11 +72,17 @@ void multiply_conjugate(const spectrum& a, spectrum& b)
     spectra::cross(a.data(), b.data(), b.size(), b.data());
 }
 
-size_t fft::fast_size(size_t min_size)
+size_t fft::power_of_two(size_t min_size)
 {
-    size_t size = 32;
+    size_t size = 1;
     while (size < min_size)
         size *= 2;
+    return size;
+}
+
+size_t fft::fast_size(size_t min_size)
+{
+    const size_t size = power_of_two(std::max<size_t>(min_size, 32));
     for (const size_t eighths : { 5, 6 })
         if (size / 8 * eighths >= min_size)
             return size / 8 * eighths;

@@ -29,6 +29,8 @@ public:
     fft(size_t min_size, bool complex, bin_order order = bin_order::natural);
 
     static size_t fast_size(size_t min_size);
+    /// The smallest that is at least `min_size`.
+    static size_t power_of_two(size_t min_size);
 
     /// After this, complex transforms with a `min_size` in this range are made without
     /// FFTW's planner, which other blocks can hold for seconds.

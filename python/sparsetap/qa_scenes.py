@@ -15,6 +15,10 @@ def white(rng, shape, real=False):
     return values if real else (values + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
+def noisy(rng, echo, snr_db=40):
+    return echo + white(rng, len(echo), np.isrealobj(echo)) * 10 ** (-snr_db / 20)
+
+
 def random_taps(rng, num_taps, paths, real=False):
     taps = np.zeros(num_taps, float if real else complex)
     taps[rng.permutation(num_taps)[:paths]] = white(rng, paths, real)

@@ -7,7 +7,7 @@ import unittest
 import numpy as np
 from matplotlib.image import imread
 from qa_estimate import Case
-from qa_scenes import decibels, filtered, white
+from qa_scenes import decibels, filtered, noisy, white
 from qa_signals import band_limited, multicarrier, on_another_clock, pulse_shaped, talker
 from scipy import signal
 
@@ -22,7 +22,7 @@ class Situation(Case):
         self.rng = np.random.default_rng(11)
 
     def noisy(self, echo, snr_db=40):
-        return echo + white(self.rng, len(echo), np.isrealobj(echo)) * 10 ** (-snr_db / 20)
+        return noisy(self.rng, echo, snr_db)
 
     def run_on(self, x, d, *flags):
         for name, samples in ("x.npy", x), ("d.npy", d):

@@ -7,7 +7,7 @@ import unittest
 import numpy as np
 from gnuradio import sparsetap
 from qa_paths import delayed
-from qa_scenes import Flowgraph, filtered, white
+from qa_scenes import Flowgraph, filtered, noisy, white
 from qa_signals import (band_limited, between_taps, frequency_modulated, multicarrier,
                         on_another_clock, pulse_shaped, sweep)
 from scipy import signal
@@ -36,10 +36,6 @@ def bursts(period, share=0.4):
 
 def later(x, lag):
     return np.pad(x, (lag, 0))[:len(x)]
-
-
-def noisy(rng, echo, snr_db):
-    return echo + white(rng, len(echo)) * 10 ** (-snr_db / 20)
 
 
 def is_true(paths, wanted=PATHS):

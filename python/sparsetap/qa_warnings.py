@@ -9,7 +9,7 @@ import unittest
 
 import numpy as np
 from gnuradio import blocks, channels, gr, sparsetap
-from qa_scenes import MANUAL, delay_rows, filtered, suffix, white
+from qa_scenes import MANUAL, delay_rows, filtered, noisy, suffix, white
 from qa_signals import INPUTS, any_channel, band_limited, between_taps, multicarrier, tones
 from scipy import signal
 
@@ -23,10 +23,6 @@ def trained(x, d, num_taps=64, estimator="apwl1", **options):
     kernel = getattr(sparsetap.kernel, f"{estimator}_{suffix(x)}")(num_taps, **options)
     kernel.process(x, d)
     return kernel
-
-
-def noisy(rng, echo, snr_db=40):
-    return echo + white(rng, len(echo), np.isrealobj(echo)) * 10 ** (-snr_db / 20)
 
 
 def advised(text):

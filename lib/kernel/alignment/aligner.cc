@@ -29,10 +29,8 @@ constexpr double steady_bins = 8;
 int64_t block_for(int64_t num_taps)
 {
     check_count("num_taps", num_taps, 1, max_taps);
-    int64_t block = min_block;
-    while (block < 4 * num_taps)
-        block *= 2;
-    return block;
+    return static_cast<int64_t>(
+        simd::fft::power_of_two(std::max(min_block, 4 * num_taps)));
 }
 
 int64_t checked_max_lag(int64_t max_lag)
@@ -294,7 +292,6 @@ private:
             d_carrier = now.carrier;
         // A chirp that has slipped still matches, but at another frequency.
         if (is_heard && d_is_chirp && !d_schedule.is_searching() &&
-
             bins(now.carrier - d_carrier) > steady_bins)
             d_schedule.search_again();
         if (!d_clock)

@@ -28,10 +28,7 @@ double usual_level(std::vector<double> power)
 
 size_t bins_for(size_t num_taps)
 {
-    size_t bins = least_bins;
-    while (bins < num_taps)
-        bins *= 2;
-    return bins;
+    return simd::fft::power_of_two(std::max(least_bins, num_taps));
 }
 
 std::vector<std::complex<float>> response_of(const std::complex<double>* taps,

@@ -85,12 +85,7 @@ void echo_correlator::prepare(const excerpt& samples)
            samples.input.view() + (excerpt::margin - skirt - reach),
            inputs,
            d_input.view());
-    filter(taps.data(),
-           taps.size(),
-           samples.desired.view() + (samples.lead() - reach),
-           d_rows,
-           d_desired.view());
-    simd::multiply(d_desired.view(), 1, d_usable.data(), d_rows, d_desired.view());
+    take_rows(samples.desired.view(), 1, d_desired.view());
     const double input_unit = scale_to_unit_peak(d_input.view(), inputs);
     d_desired_unit = scale_to_unit_peak(d_desired.view(), d_rows);
     d_gain_unit = input_unit > 0 ? d_desired_unit / input_unit : 0;
@@ -293,17 +288,20 @@ simd::plane_buffer echo_correlator::arrival(simd::const_planes other,
     return arrived;
 }
 
-simd::plane_buffer echo_correlator::as_rows(simd::const_planes other) const
+void echo_correlator::take_rows(simd::const_planes desired,
+                                float scale,
+                                simd::planes out) const
 {
     const std::vector<float> taps = interpolation::band_limit();
-    simd::plane_buffer values(d_rows, true);
     const size_t first = d_num_taps - 1 + excerpt::margin - reach;
-    filter(taps.data(), taps.size(), other + first, d_rows, values.view());
-    simd::multiply(values.view(),
-                   static_cast<float>(1 / d_desired_unit),
-                   d_usable.data(),
-                   d_rows,
-                   values.view());
+    filter(taps.data(), taps.size(), desired + first, d_rows, out);
+    simd::multiply(out, scale, d_usable.data(), d_rows, out);
+}
+
+simd::plane_buffer echo_correlator::as_rows(simd::const_planes other) const
+{
+    simd::plane_buffer values(d_rows, true);
+    take_rows(other, static_cast<float>(1 / d_desired_unit), values.view());
     return values;
 }
 

@@ -131,6 +131,7 @@ private:
 
     double evening(double delay) const;
     void prepare(const excerpt& samples);
+    void take_rows(simd::const_planes desired, float scale, simd::planes out) const;
     void transform_input();
     bool is_stationary(const simd::spectrum& power) const;
     void subtract_still(const std::vector<echo>& echoes);

@@ -11,10 +11,7 @@ constexpr size_t least_room = 64;
 /// A power of two, so that few transforms have to be planned.
 size_t room_for(size_t rows)
 {
-    size_t room = least_room;
-    while (room < rows)
-        room *= 2;
-    return room;
+    return simd::fft::power_of_two(std::max(least_room, rows));
 }
 
 std::vector<float> interleaved(simd::const_planes values, size_t count)
