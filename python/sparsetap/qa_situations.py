@@ -182,6 +182,18 @@ class Mistakes(Situation):
             result = self.run_on(self.noisy(filtered(x, TAPS)), x)
             self.assertRegex("".join(result["warnings"]), "look exchanged")
 
+    def test_a_delay_past_the_main_path_is_no_exchange(self):
+        x = white(self.rng, 30000)
+        result = self.run_on(x, self.noisy(filtered(x, TAPS)), "--taps", "64", "--delay", "20")
+        said, = result["warnings"]
+        self.assertRegex(said, "outside .* --delay")
+
+    def test_distortion_is_not_suggested_for_a_radius_that_has_no_room_for_it(self):
+        x = white(self.rng, 30000)
+        d = self.noisy(filtered(x - 0.05 * x * np.abs(x) ** 2, TAPS), 50)
+        result = self.run_on(x, d, "--tuning", "manual", "--radius", "3", "--slab-width", "0.1")
+        self.assertEqual(result["warnings"], [])
+
     def test_the_same_samples(self):
         self.assertIn("same samples", self.estimate(files=("x.cf32", "x.cf32"))["warnings"][0])
 

@@ -89,8 +89,10 @@ public:
 
         if (d_paths.empty() || energy_left() > least_missed * d_whole)
             look_for_strays(std::max(d_whole - before, 0.0), d_whole - dc);
-        if (d_found.empty() && looks_exchanged())
-            return { warn::exchanged() };
+        if (looks_exchanged()) {
+            d_found.push_back(warn::exchanged());
+            return d_found;
+        }
         if (d_found.empty())
             judge_taps();
         if (is_worth_a_switch(energy_left() + dc) && !d_state.tracks_dc)
@@ -245,18 +247,16 @@ private:
         const auto delayed = [this](lag_range lags) {
             return lag_range{ lags.first + d_state.delay, lags.last + d_state.delay };
         };
-        d_found.push_back(warn::outside(
-            lag + d_state.delay,
-            decibels(energy / d_whole),
-            delayed(d_taps),
-            delayed(all),
-            (lag + d_state.delay < 0 && energy > d_whole / 2) || looks_exchanged()));
+        d_found.push_back(warn::outside(lag + d_state.delay,
+                                        decibels(energy / d_whole),
+                                        delayed(d_taps),
+                                        delayed(all),
+                                        lag + d_state.delay < 0 && energy > d_whole / 2));
     }
 
     /// Finds out why the taps cancel much less than the paths, if they do.
     void judge_taps()
     {
-
         if (!(d_state.error_power > far_behind * d_floor) ||
             d_state.cancellation_db > -decibels(least_missed))
             return;

@@ -27,14 +27,15 @@ def advice(alignment: Alignment, options: dict[str, Any]) -> list[str]:
     kernel = alignment.pair.make_kernel(alignment.num_taps, **options)
     kernel.process(*unturned.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES)))
     found: dict[str, str] = kernel.warnings_by_cause()
-    if any("exchanged" in text for text in found.values()):
+    if "exchanged" in found:
         return ["INPUT and DESIRED look exchanged: far fewer paths lead the other way; give what "
                 "was sent first"]
     said = []
     if "outside" in found:
         said.append(f"paths lie outside the {alignment.num_taps} taps, and are missing; give more "
-                    "with --taps")
-    if "distortion" in found and "track_distortion" not in options:
+                    "with --taps, or another --delay")
+    # A radius that was chosen for the paths leaves no room for the distortion's taps.
+    if "distortion" in found and not {"track_distortion", "radius"} & options.keys():
         gain = found["distortion"].partition("track_distortion")[2].rstrip(".")
         said.append(f"the transmitter distorts: --track-distortion{gain}")
     return said
