@@ -201,6 +201,11 @@ bool learner::ignores_alarms() const
            d_fit.last_misfit().input_is_wideband;
 }
 
+bool learner::follows_paths() const
+{
+    return has_velocity() && d_fit.taps().nonzeros <= light_step::max_taps;
+}
+
 void learner::lose_metric()
 {
     if (!ignores_alarms())
@@ -213,9 +218,9 @@ channel_fit::terms learner::charge_update(role now)
     // A leader that follows motion or is surprised must not wait for the budget. Its
     // errors would start a shadow, which would keep the budget spent for good.
     const bool is_young =
-        d_is_restarted && !d_fit.has_seen(restart_lengths) && !has_velocity();
+        d_is_restarted && !d_fit.has_seen(restart_lengths) && !follows_paths();
     const bool is_charged =
-        is_young || !is_leading(now) || (d_space->is_searching && !has_velocity());
+        is_young || !is_leading(now) || (d_space->is_searching && !follows_paths());
     work_budget& budget = d_space->budget();
     if (is_charged && !d_space->given.update_interval) {
         // With nothing to learn, narrowband input gets no allowance for its dear metric.

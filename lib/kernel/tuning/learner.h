@@ -56,6 +56,8 @@ public:
     /// Items learnt from since it started, or since the gain last jumped.
     size_t channel_age() const { return d_channel_age; }
     bool has_velocity() const { return d_fit.has_velocity(); }
+    /// Whether its taps move, and are few enough for light updates.
+    bool follows_paths() const;
     gain_tracker& gain() { return d_gain; }
     const gain_tracker& gain() const { return d_gain; }
 

@@ -160,7 +160,7 @@ learner::role self_tuned_filter::leader_role() const
 {
     const bool has_shadow = d_shadow_control.has_shadow();
     // Paths far below the noise may still be worth following.
-    if (d_shadow_control.leader_is_lost() && (has_shadow || !d_leader.has_velocity()))
+    if (d_shadow_control.leader_is_lost() && (has_shadow || !d_leader.follows_paths()))
         return learner::role::lost;
     return has_shadow ? learner::role::shadowed : learner::role::alone;
 }
