@@ -6,6 +6,7 @@ install(FILES
     demo.py
     first_channel.grc
     live_multipath.grc
+    packet_receiver.grc
     passive_radar.py
     self_interference.grc
     test_flowgraph.py

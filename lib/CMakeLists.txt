@@ -38,6 +38,13 @@ add_library(sparsetap-objects OBJECT
     kernel/offsets/gain_tracker.cc
     kernel/offsets/input_dc.cc
     kernel/offsets/offset_trackers.cc
+    kernel/packets/carrier.cc
+    kernel/packets/equaliser.cc
+    kernel/packets/packet_estimator.cc
+    kernel/packets/packet_fit.cc
+    kernel/packets/packet_test.cc
+    kernel/packets/preamble.cc
+    kernel/packets/preamble_scan.cc
     kernel/paths/channel_view.cc
     kernel/paths/diagnosis.cc
     kernel/paths/distortion_trace.cc
@@ -78,6 +85,7 @@ add_library(sparsetap-objects OBJECT
     kernel/tuning/harm_limit.cc
     kernel/tuning/learner.cc
     kernel/tuning/partitioned_filter.cc
+    kernel/tuning/record_fit.cc
     kernel/tuning/self_tuned_filter.cc
     kernel/tuning/solver/adaptive_ball.cc
     kernel/tuning/solver/curvature.cc
@@ -120,8 +128,10 @@ else()
         blocks/commands.cc
         blocks/estimator_block.cc
         blocks/estimators.cc
+        blocks/held_stream.cc
         blocks/input_queue.cc
         blocks/latest_message.cc
+        blocks/packet_estimator.cc
         blocks/taps_pdu.cc
         blocks/warning_log.cc)
     list(APPEND dependencies gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)

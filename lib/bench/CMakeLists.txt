@@ -12,6 +12,7 @@ add_executable(sparsetap-bench EXCLUDE_FROM_ALL
     flowgraph.cc
     inputs.cc
     main.cc
+    packets.cc
     peak.cc
     rates.cc
     readouts.cc

@@ -19,6 +19,7 @@ try {
         { "worst", bench::measure_worst_cases },
         { "peak", bench::measure_peak_share },
         { "flowgraph", bench::measure_flowgraph },
+        { "packets", bench::measure_packets },
         { "soak", bench::soak },
         { "readouts", bench::measure_readouts },
         { "realtime", bench::measure_real_time },
@@ -26,9 +27,9 @@ try {
         { "inputs", bench::measure_inputs },
     };
     bench::options given{ { 16, 128, 1024, 4096, 16384 }, 3, 1e9, nullptr };
-    std::vector<std::string> wanted{ "realtime", "growth",    "inputs",
-                                     "rates",    "scaling",   "worst",
-                                     "peak",     "flowgraph", "readouts" };
+    std::vector<std::string> wanted{ "realtime", "growth", "inputs", "rates",
+                                     "scaling",  "worst",  "peak",   "flowgraph",
+                                     "readouts", "packets" };
     std::string csv_path;
 
     po::options_description described("Usage: ./run bench [SECTION...] [OPTION...]");
@@ -36,8 +37,8 @@ try {
     add("help,h", "show this text");
     add("section",
         po::value(&wanted),
-        "realtime, growth, inputs, rates, scaling, worst, peak, flowgraph, readouts (the "
-        "default is these), soak");
+        "realtime, growth, inputs, rates, scaling, worst, peak, flowgraph, readouts, "
+        "packets (the default is these), soak");
     add("taps", po::value(&given.lengths)->multitoken(), "lengths for rates and scaling");
     add("repeats", po::value(&given.repeats), "runs of which to take the median");
     add("soak-samples", po::value(&given.soak_samples), "length of the soak (1e9)");

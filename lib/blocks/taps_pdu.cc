@@ -54,11 +54,24 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
                               uint64_t offset,
                               std::optional<stream_timing> timing)
 {
+    const auto take = [&](bool with_figures) {
+        return estimator.take_snapshot(with_figures, with_figures && timing);
+    };
+    return make(take, estimator.num_inputs(), offset, timing);
+}
+
+template <class T>
+pmt::pmt_t taps_pdus<T>::make(const std::function<snapshot<T>(bool)>& take,
+                              size_t num_inputs,
+                              uint64_t offset,
+                              std::optional<stream_timing> timing)
+{
     const auto start = clock::now();
     const bool affordable = d_paid_until < start + credit;
-    snapshot<T> now = estimator.take_snapshot(affordable, affordable && timing);
+    snapshot<T> now = take(affordable);
     if (affordable) {
         d_channel = std::move(now.channel);
+        d_paths = to_pmt(d_channel.paths);
         d_warnings = std::move(now.warnings);
         d_channel_taps = now.taps;
         d_channel_offset = offset;
@@ -78,12 +91,11 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
         { "dc_offset", dc_offset },
         { "carrier_offset", pmt::from_double(status.carrier_offset) },
         { "bad_samples", pmt::from_uint64(status.bad_samples) },
-        { "paths", to_pmt(d_channel.paths) },
+        { "paths", d_paths },
     });
     if (timing)
-        metadata = pmt::dict_update(
-            metadata,
-            make_dict({
+        metadata = make_dict(
+            {
                 { "delay", pmt::from_long(timing->delay) },
                 { "track_carrier", pmt::from_bool(timing->track_carrier) },
                 { "bulk_delay", pmt::from_long(timing->bulk_delay) },
@@ -94,14 +106,13 @@ pmt::pmt_t taps_pdus<T>::make(const kernel::controls<T>& estimator,
                 { "delay_resolution", pmt::from_double(d_channel.delay_resolution) },
                 { "noise_floor_db", pmt::from_double(d_channel.noise_floor_db) },
                 { "distortion_db", pmt::from_double(d_channel.distortion_db) },
-                { "num_inputs",
-                  pmt::from_long(static_cast<long>(estimator.num_inputs())) },
+                { "num_inputs", pmt::from_long(static_cast<long>(num_inputs)) },
                 { "frequency_response", to_pmt(d_channel.frequency_response) },
                 { "warnings", to_pmt(d_warnings) },
-            }));
+            },
+            metadata);
     if (timing && !affordable)
-        metadata =
-            pmt::dict_add(metadata, pmt::intern("figures_taps"), to_pmt(d_channel_taps));
+        metadata = make_dict({ { "figures_taps", to_pmt(d_channel_taps) } }, metadata);
     return pmt::cons(metadata, to_pmt(now.taps));
 }
 

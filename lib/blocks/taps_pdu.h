@@ -6,6 +6,7 @@
 #include <pmt/pmt.h>
 
 #include <chrono>
+#include <functional>
 
 namespace gr::sparsetap {
 
@@ -29,11 +30,17 @@ public:
     pmt::pmt_t make(const kernel::controls<T>& estimator,
                     uint64_t offset,
                     std::optional<stream_timing> timing);
+    /// `take` gives the snapshot, and is told whether there is time for its figures.
+    pmt::pmt_t make(const std::function<snapshot<T>(bool)>& take,
+                    size_t num_inputs,
+                    uint64_t offset,
+                    std::optional<stream_timing> timing);
 
 private:
     using clock = std::chrono::steady_clock;
 
     channel_figures d_channel;
+    pmt::pmt_t d_paths;
     std::vector<warning> d_warnings;
     std::vector<T> d_channel_taps;
     uint64_t d_channel_offset = 0;

@@ -5,8 +5,8 @@ if(NOT cppunit_FOUND)
     return()
 endif()
 
-set(suites allocation backends commands distortion misfit projection recursion searches
-           streaming threads tuning)
+set(suites allocation backends commands distortion misfit packets projection recursion
+           searches streaming threads tuning)
 if(NOT KERNELS_ONLY)
     list(APPEND suites fftw flowgraph planner)
 endif()

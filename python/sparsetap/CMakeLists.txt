@@ -24,6 +24,7 @@ pybind11_add_module(sparsetap_python NO_EXTRAS
     bindings/convert.cc
     bindings/estimators.cc
     bindings/module.cc
+    bindings/packets.cc
     bindings/tools.cc)
 target_link_libraries(sparsetap_python PRIVATE gnuradio-sparsetap)
 # Glue code: optimising it further only lengthens the build.

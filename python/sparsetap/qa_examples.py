@@ -116,6 +116,24 @@ class Flowgraphs(unittest.TestCase):
         self.wait_for(lambda: shown_paths(top), sorted(fixed + [(102.4, -10.46)]), 0.2)
         self.wait_for(level.level, -45, 2)
 
+    def test_packet_receiver_has_the_cleaner_constellation(self):
+        ours, theirs = blocks.vector_sink_c(), blocks.vector_sink_c()
+
+        def listen(top):
+            top.connect(top.costas, ours)
+            top.connect(top.their_costas, theirs)
+
+        def error_db(sink):
+            symbols = np.array(sink.data()[5000:50000])
+            nearest = (np.sign(symbols.real) + 1j * np.sign(symbols.imag)) / np.sqrt(2)
+            return 20 * np.log10(np.median(abs(symbols - nearest)))
+
+        top = self.start("packet_receiver", listen)
+        self.wait_for(lambda: np.diff([delay for delay, _ in shown_paths(top)]), (7.5, 14.5), 0.3)
+        self.wait_for(lambda: min(ours.nitems_read(0), theirs.nitems_read(0)) > 50000, True, 0)
+        self.assertLess(error_db(theirs), -8)
+        self.assertLess(error_db(ours), error_db(theirs) - 5)
+
     def test_self_interference_is_cancelled_unless_frozen(self):
         top = self.start("self_interference")
         # What remains is the distant station and the noise.

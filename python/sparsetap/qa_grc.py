@@ -13,6 +13,7 @@ from gnuradio import sparsetap
 
 import qa_companion as companion
 from qa_scenes import Flowgraph, decibels, delay_rows, make_scene
+from qa_signals import Traffic
 
 NUM_TAPS = 8
 TYPES = ["complex", "float"]
@@ -126,7 +127,7 @@ class Editor:
         return self.folder / f"{block.name}_{port}"
 
     def wire(self, block, *streams):
-        type = block.params["type"].value
+        type = block.params["type"].value if "type" in block.params else "complex"
         for port, values in enumerate(streams):
             path = self.file(block, f"in{port}")
             values.tofile(path)
@@ -192,6 +193,20 @@ class EditorTest(unittest.TestCase):
                 np.testing.assert_array_equal(x[-5000:], desired[-5000:])
         return check
 
+    def add_packet_estimator(self, editor):
+        traffic = Traffic(1, known=64, count=2)
+        preamble = traffic.preamble.astype(np.complex64).tolist()
+        options = dict(num_taps=60, max_offset=0.02, false_alarm=1e-6, samples_per_symbol=2)
+        block = editor.add("sparsetap_packet_estimator_cc", preamble=str(preamble), **options)
+        editor.wire(block, traffic.received.astype(np.complex64))
+
+        def check():
+            kernel = sparsetap.kernel.packet_estimator_cc(preamble, **options)
+            expected = np.r_[kernel.process(traffic.received)[0], kernel.finish()[0]]
+            self.assertEqual(kernel.packets(), 2)
+            np.testing.assert_array_equal(np.fromfile(editor.file(block, 0), "c8"), expected)
+        return check
+
 
 class Dialog(EditorTest):
     def shown(self, case, tab):
@@ -218,7 +233,7 @@ class Dialog(EditorTest):
                                              "change_detection"})
 
     def test_help_explains_every_parameter(self):
-        for name in [*TUNINGS, "align_xx", "channel_viewer"]:
+        for name in [*TUNINGS, "align_xx", "channel_viewer", "packet_estimator_cc"]:
             block = Editor(self.folder).add(f"sparsetap_{name}")
             for key, parameter in block.params.items():
                 if parameter.category != "Advanced" and key not in ("id", "type", "input_kind"):
@@ -299,6 +314,12 @@ class GeneratedPython(EditorTest):
         editor.run_python()
         check()
 
+    def test_packets_are_equalised(self):
+        editor = Editor(self.folder)
+        check = self.add_packet_estimator(editor)
+        editor.run_python()
+        check()
+
     def test_hidden_parameters_are_neither_checked_nor_passed(self):
         for case, hidden in [
             (Case("apwl1_xx", "float"), dict(track_carrier=True, weighted=False)),
@@ -359,7 +380,7 @@ class GeneratedCpp(EditorTest):
         editor = Editor(self.folder, "cpp")
         cases = [case for case in every_case() if case.outputs == OUTPUTS[-1]]
         checks = [(editor.add_case(case), case, {}) for case in [*cases, *control_cases()]]
-        check_aligners = self.add_aligners(editor)
+        other_checks = [self.add_aligners(editor), self.add_packet_estimator(editor)]
 
         for type, taps in zip(TYPES, ([0.5j, 1] + [0] * 6, [1, -1e-5] + [0] * 6)):
             case, start = Case("apwl1_xx", type), dict(adapt=False, taps=taps)
@@ -386,7 +407,8 @@ class GeneratedCpp(EditorTest):
 
         for block, case, changed in checks:
             self.assert_outputs(editor, block, case, **changed)
-        check_aligners()
+        for check in other_checks:
+            check()
 
     def call_setters(self, source, changes):
         """Makes the generated main() change variables before it starts."""

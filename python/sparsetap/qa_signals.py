@@ -2,6 +2,7 @@
 """What radios and people send, and random channels to send it through."""
 
 import numpy as np
+from gnuradio.filter import firdes
 from qa_scenes import random_taps, white
 from scipy import ndimage, signal
 
@@ -115,3 +116,34 @@ FILTERS = {
 def unshaped_symbols(rng, length, samples_per_symbol):
     """QPSK with zeros between, as before the transmitter's pulse."""
     return 1j ** rng.integers(4, size=length) * (np.arange(length) % samples_per_symbol == 0)
+
+
+def turning(cycles, length):
+    return np.exp(2j * np.pi * cycles * np.arange(length))
+
+
+class Traffic:
+    """QPSK packets, each with a level, a carrier offset and three paths of its own."""
+
+    def __init__(self, seed, per_symbol=2, known=128, payload=300, count=8, gap=300, snr_db=20,
+                 num_taps=None):
+        rng = np.random.default_rng(seed)
+        self.num_taps = num_taps or 32 * per_symbol
+        pulse = np.array(firdes.root_raised_cosine(1, per_symbol, 1, 0.35, 12 * per_symbol + 1))
+        self.pulse = pulse * np.sqrt(per_symbol) / np.linalg.norm(pulse)
+        training = 1j ** rng.integers(4, size=known)
+        self.symbols = [np.r_[training, 1j ** rng.integers(4, size=payload)] for _ in range(count)]
+        self.preamble = signal.upfirdn(self.pulse, self.symbols[0], per_symbol)[:known * per_symbol]
+        size = (known + payload) * per_symbol
+        self.starts = 500 + np.cumsum(size + rng.integers(gap, 2 * gap + 1, count)) - size
+        self.carriers = rng.uniform(-0.01, 0.01, count)
+        self.delays = per_symbol * (np.array([8, 14, 20]) + rng.uniform(0, 3, (count, 3)))
+        self.snr_db = snr_db + rng.uniform(0, 10 if gap else 0, count)
+        self.clean = np.zeros(self.starts[-1] + size + 500, complex)
+        for k, start in enumerate(self.starts):
+            gains = rng.permutation([0.85, 0.45, 0.27]) * np.exp(2j * np.pi * rng.random(3))
+            taps = gains @ between_taps(40 * per_symbol, self.delays[k])
+            echo = np.convolve(signal.upfirdn(self.pulse, self.symbols[k], per_symbol), taps)
+            echo *= 10 ** ((self.snr_db[k] - snr_db) / 20) * turning(self.carriers[k], len(echo))
+            self.clean[start:start + len(echo)] += echo
+        self.received = self.clean + white(rng, len(self.clean)) * 10 ** (-snr_db / 20)

@@ -156,4 +156,26 @@ warning learning(double excess_db)
                     "step or radius hold them back.");
 }
 
+warning no_packets(int64_t samples, double max_offset)
+{
+    return sentence("unrelated",
+                    "No packet was found in ",
+                    samples,
+                    " samples, so the preamble and the stream look unrelated. Give the "
+                    "preamble as it is sent, after its pulse and at the stream's sample "
+                    "rate. The carrier offset may also exceed max_offset, ",
+                    to_text(max_offset),
+                    " cycles per sample.");
+}
+
+warning packet_outside(uint64_t offset, size_t num_taps)
+{
+    return sentence("outside",
+                    "The packet at sample ",
+                    offset,
+                    " has a path outside its ",
+                    num_taps,
+                    " taps. Raise num_taps.");
+}
+
 } // namespace gr::sparsetap::kernel::warn

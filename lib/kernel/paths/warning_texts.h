@@ -23,5 +23,7 @@ warning unlocked(double offset);
 warning dc(double gain_db);
 warning distortion(double gain_db);
 warning learning(double excess_db);
+warning no_packets(int64_t samples, double max_offset);
+warning packet_outside(uint64_t offset, size_t num_taps);
 
 } // namespace gr::sparsetap::kernel::warn

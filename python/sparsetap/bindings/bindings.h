@@ -10,6 +10,7 @@ void bind_controls(pybind11::module_& module, pybind11::module_& kernels);
 void bind_estimators(pybind11::module_& module, pybind11::module_& kernels);
 
 void bind_alignment(pybind11::module_& module, pybind11::module_& kernels);
+void bind_packets(pybind11::module_& module, pybind11::module_& kernels);
 
 /// The batch solvers.
 void bind_tools(pybind11::module_& module);

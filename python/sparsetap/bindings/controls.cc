@@ -47,14 +47,7 @@ void bind_controls_of(py::module_& module, const char* name)
         .def(
             "paths",
             [](const controls& self) {
-                py::list found;
-                for (const path& each : without_gil([&] { return self.paths(); }))
-                    found.append(py::dict(py::arg("delay") = each.delay,
-                                          py::arg("gain_db") = each.gain_db,
-                                          py::arg("phase") = each.phase,
-                                          py::arg("doppler") = each.doppler,
-                                          py::arg("input") = each.input));
-                return found;
+                return to_list(without_gil([&] { return self.paths(); }));
             },
             "The significant paths, strongest first: dicts of delay (samples, with the "
             "bulk delay), gain_db, phase (radians), doppler (cycles per sample) and "

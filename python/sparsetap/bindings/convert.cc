@@ -67,6 +67,18 @@ py::array numeric_array(const py::handle& value, const char* name, int dimension
     return values;
 }
 
+py::list to_list(const std::vector<path>& paths)
+{
+    py::list all;
+    for (const path& each : paths)
+        all.append(py::dict(py::arg("delay") = each.delay,
+                            py::arg("gain_db") = each.gain_db,
+                            py::arg("phase") = each.phase,
+                            py::arg("doppler") = each.doppler,
+                            py::arg("input") = each.input));
+    return all;
+}
+
 void check_equal_lengths(const py::array& x, const py::array& d, py::ssize_t axis)
 {
     if (x.shape(axis) != d.shape(0))

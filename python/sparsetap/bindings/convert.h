@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/sparsetap/readouts.h>
+
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -59,6 +61,8 @@ std::vector<T> to_vector(const py::handle& value, const char* name, int dimensio
     const auto array = to_array<T>(value, name, dimensions);
     return { array.data(), array.data() + array.size() };
 }
+
+py::list to_list(const std::vector<path>& paths);
 
 void check_equal_lengths(const py::array& x, const py::array& d, py::ssize_t axis = 0);
 
