@@ -8,6 +8,8 @@ install(FILES
     live_multipath.grc
     packet_receiver.grc
     passive_radar.py
+    record_channel.grc
+    replay_channel.grc
     self_interference.grc
     test_flowgraph.py
     zeromq_estimator.grc

@@ -125,6 +125,8 @@ if(KERNELS_ONLY)
 else()
     target_sources(sparsetap-objects PRIVATE
         blocks/align.cc
+        blocks/channel_log.cc
+        blocks/channel_player.cc
         blocks/commands.cc
         blocks/estimator_block.cc
         blocks/estimators.cc
@@ -132,8 +134,13 @@ else()
         blocks/input_queue.cc
         blocks/latest_message.cc
         blocks/packet_estimator.cc
+        blocks/pdu_snapshot.cc
         blocks/taps_pdu.cc
-        blocks/warning_log.cc)
+        blocks/warning_log.cc
+        logs/log_format.cc
+        logs/log_reader.cc
+        logs/log_writer.cc
+        logs/playback.cc)
     list(APPEND dependencies gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)
 
     add_library(gnuradio-sparsetap SHARED $<TARGET_OBJECTS:sparsetap-objects>)

@@ -14,6 +14,7 @@ add_executable(sparsetap-bench EXCLUDE_FROM_ALL
     main.cc
     packets.cc
     peak.cc
+    player.cc
     rates.cc
     readouts.cc
     real_time.cc

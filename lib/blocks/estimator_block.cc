@@ -11,7 +11,9 @@
 #include "taps_pdu.h"
 #include "warning_log.h"
 
+#include <gnuradio/block_registry.h>
 #include <gnuradio/io_signature.h>
+#include <gnuradio/sparsetap/channel_log.h>
 
 #include <unistd.h>
 
@@ -65,6 +67,16 @@ template <class T>
 T* optional_output(gr_vector_void_star& outputs, size_t port, size_t offset)
 {
     return port < outputs.size() ? static_cast<T*>(outputs[port]) + offset : nullptr;
+}
+
+/// A log without the figures would lack the delay of its taps.
+bool feeds_a_log(pmt::pmt_t subscribers)
+{
+    for (; pmt::is_pair(subscribers); subscribers = pmt::cdr(subscribers))
+        if (std::dynamic_pointer_cast<channel_log>(
+                global_block_registry.block_lookup(pmt::caar(subscribers))))
+            return true;
+    return false;
 }
 
 } // namespace
@@ -177,6 +189,8 @@ bool estimator_block<T>::start()
         !std::exchange(d_state->has_warned_of_interval, true))
         d_logger->warn("port taps is connected, but sends nothing: taps_interval (Taps "
                        "Message Interval) is 0");
+    if (feeds_a_log(message_subscribers(d_state->taps_message_port)))
+        d_state->with_figures = true;
     d_state->warnings->start();
     return true;
 }

@@ -23,6 +23,7 @@ pybind11_add_module(sparsetap_python NO_EXTRAS
     bindings/controls.cc
     bindings/convert.cc
     bindings/estimators.cc
+    bindings/logs.cc
     bindings/module.cc
     bindings/packets.cc
     bindings/tools.cc)
@@ -44,7 +45,7 @@ install(TARGETS sparsetap_python DESTINATION ${install_package})
 
 if(ENABLE_TESTS)
     file(GLOB tests CONFIGURE_DEPENDS qa_*.py)
-    list(FILTER tests EXCLUDE REGEX "qa_(companion|scenes|signals)")
+    list(FILTER tests EXCLUDE REGEX "qa_(command|companion|scenes|signals)")
     foreach(test ${tests})
         get_filename_component(name ${test} NAME_WE)
         add_test(NAME ${name} COMMAND ${PROJECT_BINARY_DIR}/env python3 -B ${test})

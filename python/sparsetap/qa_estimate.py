@@ -1,15 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """sparsetap estimate, from files to printed and written results."""
 
-import contextlib
-import io
 import json
 import os
 import pty
 import resource
 import signal
 import subprocess
-import tempfile
 import termios
 import unittest
 from pathlib import Path
@@ -17,45 +14,11 @@ from unittest import mock
 
 import numpy as np
 import soundfile
-from gnuradio.sparsetap import cli, recordings
+from gnuradio.sparsetap import recordings
 from matplotlib.image import imread
+from qa_command import SCENE, TAPS, Case
 from qa_scenes import decibels, make_scene, white
 from qa_signals import band_limited, on_another_clock
-
-TAPS = np.zeros(100, complex)
-TAPS[[20, 31, 90]] = 0.3j, -1, 0.1
-SCENE = make_scene(taps=TAPS, length=24000)
-
-
-class Case(unittest.TestCase):
-    def setUp(self):
-        folder = tempfile.TemporaryDirectory()
-        self.addCleanup(folder.cleanup)
-        self.addCleanup(os.chdir, os.getcwd())
-        os.chdir(folder.name)
-        self.save(SCENE.x, SCENE.desired)
-
-    def save(self, x, d):
-        x.astype("F").tofile("x.cf32")
-        d.astype("F").tofile("d.cf32")
-
-    def call(self, *arguments):
-        out, err = io.StringIO(), io.StringIO()
-        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-            status = cli.main(["estimate", *arguments])
-        return status, out.getvalue(), err.getvalue()
-
-    def estimate(self, *flags, files=("x.cf32", "d.cf32")):
-        status, out, err = self.call(*files, "--json", *flags)
-        self.assertEqual(status, 0, err)
-        result = json.loads(out, parse_constant=self.fail)
-        self.assertEqual(len(err.splitlines()), len(result["warnings"]))
-        return result
-
-    def check_paths(self, result, shift=0, cancellation=29.5):
-        self.assertGreater(result["cancellation_db"], cancellation)
-        found = [(path["delay"] - shift, path["gain_db"]) for path in result["paths"]]
-        np.testing.assert_allclose(found, [(31, 0), (20, -10.46), (90, -20)], atol=0.15)
 
 
 class Results(Case):
@@ -139,7 +102,7 @@ class Results(Case):
         result = self.estimate("--format", "cs16", files=files)
         self.check_paths(result)
         self.assertAlmostEqual(result["paths"][0]["delay_seconds"], 31 / 48000, 6)
-        self.assertRegex(self.call(*files, "--format", "cs16")[1], r"31\.0\d +0\.000645")
+        self.assertRegex(self.call(*files, "--format", "cs16")[1], r"31\.0\d +0\.645")
 
     def test_short_real_tables(self):
         scene = make_scene(taps=np.array([0, 0, 1, 0, -0.5]), length=150, real=True)
@@ -161,7 +124,7 @@ class Results(Case):
         self.save(SCENE.x[:-2000], SCENE.desired[3000:])
         self.estimate("--out", "new/out", "--sample-rate", "2e6")
         self.assertEqual(sorted(os.listdir("new/out")),
-                         ["error.sigmf-data", "error.sigmf-meta", "report.png", "taps.csv"])
+                         ["channel", "error.sigmf-data", "error.sigmf-meta", "report.png", "taps.csv"])
         lags, real, imag = np.loadtxt("new/out/taps.csv", delimiter=",", skiprows=1).T
         on_channel = (lags >= -3000) & (lags < -2900)
         np.testing.assert_allclose((real + 1j * imag)[on_channel], TAPS, atol=0.01)

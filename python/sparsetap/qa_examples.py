@@ -134,6 +134,14 @@ class Flowgraphs(unittest.TestCase):
         self.assertLess(error_db(theirs), -8)
         self.assertLess(error_db(ours), error_db(theirs) - 5)
 
+    def test_a_recorded_channel_is_replayed(self):
+        path = str(self.folder / "recorded")
+        recorder = self.start("record_channel", log_file=path)
+        self.wait_for(lambda: recorder.log.snapshots() > 20, True, 0)
+        recorder.close()
+        player = self.start("replay_channel", log_file=path)
+        self.wait_for(lambda: np.diff([delay for delay, _ in shown_paths(player)]), (13, 28), 0.3)
+
     def test_self_interference_is_cancelled_unless_frozen(self):
         top = self.start("self_interference")
         # What remains is the distant station and the noise.

@@ -12,7 +12,7 @@ import numpy as np
 from gnuradio import sparsetap
 
 import qa_companion as companion
-from qa_scenes import Flowgraph, decibels, delay_rows, make_scene
+from qa_scenes import Flowgraph, decibels, delay_rows, filtered, make_scene, pdu, write_log
 from qa_signals import Traffic
 
 NUM_TAPS = 8
@@ -207,6 +207,24 @@ class EditorTest(unittest.TestCase):
             np.testing.assert_array_equal(np.fromfile(editor.file(block, 0), "c8"), expected)
         return check
 
+    def add_player_and_log(self, editor):
+        """The player makes the channel that an estimator then logs."""
+        played, logged = editor.folder / "played", editor.folder / "logged"
+        write_log([pdu([0, 0.5, 0, -1.0], 0)], played)
+        case = Case("apwl1_xx", "float", dict(taps_interval=1000))
+        x = case.streams()[0]
+        player = editor.wire(editor.add("sparsetap_channel_player_xx", type="float", delay=2,
+                                        path=f'"{played}"', loop=True), x)
+        log = editor.add("sparsetap_channel_log", path=f'"{logged}"', sample_rate=48000)
+        editor.flowgraph.connect(editor.add_case(case).sources[-1], log.sinks[0])
+
+        def check():
+            np.testing.assert_allclose(np.fromfile(editor.file(player, 0), "f4"),
+                                       filtered(x, [0, 0, 0, 0.5, 0, -1]), atol=1e-5)
+            kept = sparsetap.read_log(logged)
+            self.assertEqual((kept["offset"].tolist(), kept.sample_rate), ([1000, 2000], 48000))
+        return check
+
 
 class Dialog(EditorTest):
     def shown(self, case, tab):
@@ -233,7 +251,8 @@ class Dialog(EditorTest):
                                              "change_detection"})
 
     def test_help_explains_every_parameter(self):
-        for name in [*TUNINGS, "align_xx", "channel_viewer", "packet_estimator_cc"]:
+        for name in [*TUNINGS, "align_xx", "channel_viewer", "packet_estimator_cc", "channel_log",
+                     "channel_player_xx"]:
             block = Editor(self.folder).add(f"sparsetap_{name}")
             for key, parameter in block.params.items():
                 if parameter.category != "Advanced" and key not in ("id", "type", "input_kind"):
@@ -314,11 +333,12 @@ class GeneratedPython(EditorTest):
         editor.run_python()
         check()
 
-    def test_packets_are_equalised(self):
-        editor = Editor(self.folder)
-        check = self.add_packet_estimator(editor)
-        editor.run_python()
-        check()
+    def test_packets_logs_and_replays(self):
+        for add in self.add_packet_estimator, self.add_player_and_log:
+            editor = Editor(self.folder)
+            check = add(editor)
+            editor.run_python()
+            check()
 
     def test_hidden_parameters_are_neither_checked_nor_passed(self):
         for case, hidden in [
@@ -380,7 +400,8 @@ class GeneratedCpp(EditorTest):
         editor = Editor(self.folder, "cpp")
         cases = [case for case in every_case() if case.outputs == OUTPUTS[-1]]
         checks = [(editor.add_case(case), case, {}) for case in [*cases, *control_cases()]]
-        other_checks = [self.add_aligners(editor), self.add_packet_estimator(editor)]
+        other_checks = [self.add_aligners(editor), self.add_packet_estimator(editor),
+                        self.add_player_and_log(editor)]
 
         for type, taps in zip(TYPES, ([0.5j, 1] + [0] * 6, [1, -1e-5] + [0] * 6)):
             case, start = Case("apwl1_xx", type), dict(adapt=False, taps=taps)

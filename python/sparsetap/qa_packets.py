@@ -6,10 +6,11 @@ import unittest
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, sparsetap
-from scipy import linalg
+from scipy import linalg, signal
 
 from qa_scenes import decibels, white
-from qa_signals import Traffic, band_limited, frequency_modulated, sweep, turning
+from qa_signals import (Traffic, band_limited, frequency_modulated, on_another_clock, sweep,
+                        turning)
 
 
 def receive(received, preamble, num_taps, **options):
@@ -100,6 +101,17 @@ class Estimates(unittest.TestCase):
             found = receive(received + 0.03 * white(rng, len(received)), preamble, 32)[1]
             starts = [each["offset"] + each["paths"][0]["delay"] for each in found]
             np.testing.assert_allclose(starts, 2 + len(frame) * np.arange(8), atol=0.1)
+
+    def test_no_path_runs_away_when_the_preamble_tells_them_poorly_apart(self):
+        rng, pulse = np.random.default_rng(5), Traffic(5).pulse
+        known = np.resize(2.0 * signal.max_len_seq(5)[0] - 1, 80)
+        symbols = np.c_[np.tile(known, (300, 1)), 1j ** rng.integers(4, size=(300, 176))]
+        sent = signal.upfirdn(pulse, symbols.ravel(), 2)
+        # A radio's filter, and a clock that brings every fraction of a sample.
+        received = on_another_clock(signal.lfilter([0.4, 0.2, 1], [1, -0.4j], sent), 1e-5)
+        found = receive(received + 0.03 * white(rng, len(received)), sent[12:172], 80)[1]
+        self.assertGreater(len(found), 290)
+        self.assertLess(max(path["gain_db"] for each in found for path in each["paths"]), 10)
 
     def test_a_path_outside_the_taps_is_warned_of(self):
         traffic = Traffic(6)

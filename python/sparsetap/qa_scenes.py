@@ -1,9 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Seeded signals and channels for the tests, and the score of an estimator on them."""
 
+import os
+import tempfile
+import unittest
 from dataclasses import dataclass
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr, sparsetap
 from scipy import signal
 
@@ -109,3 +113,28 @@ class Flowgraph(gr.top_block):
 
     def output(self, port=0):
         return np.array(self.sinks[port].data())
+
+
+def pdu(taps, offset, **fields):
+    """As a `taps` port sends it."""
+    make = pmt.init_c32vector if np.iscomplexobj(taps) else pmt.init_f32vector
+    return pmt.cons(pmt.to_pmt(dict(fields, offset=offset)), make(len(taps), taps))
+
+
+def write_log(messages, path="log", **options):
+    """Returns the block."""
+    block = sparsetap.channel_log(path, **options)
+    for message in messages:
+        block._post(pmt.intern("taps"), message)
+    block.stop()
+    return block
+
+
+class InFolder(unittest.TestCase):
+    """Each test runs in an empty folder."""
+
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.addCleanup(os.chdir, os.getcwd())
+        os.chdir(folder.name)

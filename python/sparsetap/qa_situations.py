@@ -6,7 +6,7 @@ import unittest
 
 import numpy as np
 from matplotlib.image import imread
-from qa_estimate import Case
+from qa_command import Case
 from qa_scenes import decibels, filtered, noisy, white
 from qa_signals import band_limited, multicarrier, on_another_clock, pulse_shaped, talker
 from scipy import signal

@@ -51,14 +51,17 @@ public:
     {
         std::vector<echo> best;
         double least_left = INFINITY;
-        for (size_t round = 0; round < max_rounds; round++) {
+        bool is_done = false;
+        for (size_t round = 0;; round++) {
             d_streams.subtract(d_echoes);
             // The steps take the input as steady, and can run away if it is far from
             // that.
             if (!(d_streams.chance() < runaway * least_left)) {
-                d_echoes = best;
-                break;
+                d_streams.subtract(best);
+                return best;
             }
+            if (is_done || round == max_rounds)
+                return d_echoes;
             if (d_streams.chance() < least_left) {
                 least_left = d_streams.chance();
                 best = d_echoes;
@@ -66,11 +69,8 @@ public:
             const bool settled = improve();
             // The last rounds are kept for the newest echoes to settle.
             const bool added = round < max_rounds * 3 / 4 && add_echoes();
-            if (settled && !added)
-                break;
+            is_done = settled && !added;
         }
-        d_streams.subtract(d_echoes);
-        return d_echoes;
     }
 
 private:

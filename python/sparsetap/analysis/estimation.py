@@ -3,13 +3,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import signal
 
+from ..logs import tracks
 from . import folding
+from .history import History, Look
 from .meters import Observer, decibels
 from .pair import CHUNK, Samples, chunks, is_good, turn
 from .planning import Plan
@@ -40,8 +42,11 @@ class Estimate:
     """None if it was not tracked, or none was found."""
     bad_samples: int
     samples: int
-    observed: Observer
+    observed: Observer | None
+    """None for packets."""
     warnings: list[str]
+    passing_paths: list[dict[str, float]] = field(default_factory=list)
+    packets: list[Look] = field(default_factory=list)
 
 
 class Estimation:
@@ -57,6 +62,7 @@ class Estimation:
         self._warnings: list[str] = []
         self._from_sweep: Any = None
         self._fixed_dc = 0j
+        self._known_resolution = math.nan
         if plan.is_sweep:
             self._learn_from_sweep()
 
@@ -80,7 +86,8 @@ class Estimation:
             error -= is_good(d) * (self._fixed_dc if np.iscomplexobj(d) else self._fixed_dc.real)
         return error
 
-    def run(self, take_error: Callable[[Samples], None]) -> Estimate:
+    def run(self, take_error: Callable[[Samples], None],
+            log: Callable[[Look], None] | None) -> Estimate:
         """`take_error` gets one error for each desired sample, in order."""
         kernel = self._kernel
         before = self._usable[0][0]
@@ -88,8 +95,9 @@ class Estimation:
         settling = [0] + [min(SETTLING + 2 * self._alignment.num_taps, len(run) // 2)
                           * (segment is not earlier)
                           for (earlier, _), (segment, run) in zip(self._usable, self._usable[1:])]
-        observer = Observer(sum(len(run) for _, run in self._usable) - sum(settling),
-                            self._alignment.carrier_offset)
+        total = sum(len(run) for _, run in self._usable) - sum(settling)
+        observer = Observer(total, self._alignment.carrier_offset)
+        history = History(total, self._alignment.num_taps, log)
         kernel.set_adapt(False)
         # Fills the delay line with the input from before the first desired sample.
         for chunk in chunks(range(self._position - self._alignment.num_taps, self._position)):
@@ -103,14 +111,18 @@ class Estimation:
                 take_error(self._process(*self._alignment.read(segment, chunk)))
                 self._position = chunk.stop
             while self._position < run.stop:
-                chunk = range(self._position, run.stop)[:min(CHUNK, observer.room)]
+                chunk = range(self._position, run.stop)[:min(CHUNK, observer.room, history.room)]
                 x, d = self._alignment.read(segment, chunk)
                 error = self._process(x, d)
                 observer.add(chunk, (x, d, error), kernel)
                 take_error(error)
                 self._position = chunk.stop
+                history.room -= len(chunk)
+                if history.room == 0:
+                    history.add(self._look(self._from_sweep or kernel, segment),
+                                observer.input_spectrum.powers)
             before = segment
-        estimate = self._conclude(observer)
+        estimate = self._conclude(observer, history)
         self._pass_to(self._alignment.pair.part.stop, before, take_error)
         return estimate
 
@@ -125,28 +137,46 @@ class Estimation:
             take_error(self._process(x, d))
             self._position = chunk.stop
 
-    def _conclude(self, observer: Observer) -> Estimate:
-        kernel, alignment = self._kernel, self._alignment
+    def _look(self, source: Any, segment: Segment) -> Look:
+        """The channel now, with all that the alignment has taken out put back."""
+        kernel, alignment, now = self._kernel, self._alignment, self._position
+        taps, paths = source.taps(), source.paths()
+        delay = alignment.delay_at(segment, now) - alignment.pair.latency
+        if offset := alignment.carrier_offset:
+            taps = taps * turn(offset, range(now + 1 - len(taps), now + 1))[::-1]
+        for path in paths:
+            turned = path["phase"] + 2 * math.pi * (offset * (now - path["delay"]) % 1)
+            path["phase"] = math.remainder(turned, 2 * math.pi) if offset else path["phase"]
+            path["delay"] += delay
+        return dict(
+            offset=now, delay=round(delay), taps=taps, paths=paths,
+            mean_delay=tracks.mean_delay(paths), delay_spread=tracks.delay_spread(paths),
+            delay_resolution=self._resolution(source), cancellation_db=kernel.cancellation_db(),
+            noise_power=kernel.noise_power(), dc_offset=self._fixed_dc + kernel.dc_offset(),
+            carrier_offset=math.remainder(offset + kernel.carrier_offset(), 1),
+            clock_offset=alignment.timeline.clock_offset, distortion_db=kernel.distortion_db())
+
+    def _resolution(self, source: Any) -> float:
+        """It takes as long to find as the paths do, and stays the same."""
+        if not math.isfinite(self._known_resolution):
+            self._known_resolution = source.delay_resolution()
+        return self._known_resolution
+
+    def _conclude(self, observer: Observer, history: History) -> Estimate:
         desired_power, error_power = observer.last_tenth.powers()
         cancellation = decibels(desired_power) - decibels(error_power) if desired_power else 0.0
         related = self._plan.lag_found or cancellation >= LEAST_CANCELLATION_DB
-
         source = self._from_sweep or self._best_informed(cancellation)
-        taps, paths = source.taps(), source.paths() if related else []
-        end = self._position
-        delay = alignment.delay_at(self._usable[-1][0], end)
-        if offset := alignment.carrier_offset:
-            taps = taps * turn(offset, range(end + 1 - len(taps), end + 1))[::-1]
-        for path in paths:
-            turned = path["phase"] + 2 * math.pi * (offset * (end - path["delay"]) % 1)
-            path["phase"] = math.remainder(turned, 2 * math.pi) if offset else path["phase"]
-            path["delay"] += delay
-        distortion = kernel.distortion_db()
-        return Estimate(related, round(delay), taps if related else 0 * taps, paths, cancellation,
-                        error_power, self._fixed_dc + kernel.dc_offset(),
-                        offset + kernel.carrier_offset(), alignment.timeline.clock_offset,
-                        distortion if math.isfinite(distortion) else None, kernel.bad_samples(),
-                        sum(len(run) for _, run in self._usable), observer, self._warnings)
+        last = self._look(source, self._usable[-1][0])
+        history.add(last, observer.input_spectrum.powers)
+        distortion = last["distortion_db"]
+        return Estimate(related, last["delay"], last["taps"] if related else 0 * last["taps"],
+                        last["paths"] if related else [], cancellation, error_power,
+                        last["dc_offset"], last["carrier_offset"], last["clock_offset"],
+                        distortion if math.isfinite(distortion) else None,
+                        self._kernel.bad_samples(), sum(len(run) for _, run in self._usable),
+                        observer, self._warnings,
+                        history.passing_paths(self._usable[0][1].start) if related else [])
 
     def _best_informed(self, cancellation_db: float) -> Any:
         """The estimator itself, or one that has learnt from all periods together."""

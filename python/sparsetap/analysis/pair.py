@@ -78,6 +78,10 @@ class Pair:
     """If set, the input repeats with it before and after its file."""
     conjugate: bool = False
     """Whether the input is to be conjugated."""
+    radios: Samples | None = None
+    """Taps that the input passes through first. Their middle one has a lag of 0."""
+    latency: int = 0
+    """Of the radios. It is taken off the delays that are reported."""
 
     def __post_init__(self) -> None:
         if self.given_rate is not None and not 0 < self.given_rate <= 1e12:
@@ -99,9 +103,9 @@ class Pair:
     def files(self) -> list[Path]:
         return [*self.input.files, *self.desired.files]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, lengths_may_differ: bool) -> list[str]:
         found = list(dict.fromkeys([*self.input.warnings, *self.desired.warnings]))
-        if self.input.length != self.desired.length and not self.period:
+        if self.input.length != self.desired.length and not lengths_may_differ:
             found.append(f"the lengths differ: {self.input.path} has {self.input.length} samples "
                          f"and {self.desired.path} has {self.desired.length}; "
                          "the estimate is from the part that they share")
@@ -121,7 +125,17 @@ class Pair:
 
     def read_input(self, samples: range, lag: int = 0) -> Samples:
         """The input from `lag` before these samples, with zeros where there is none."""
-        wanted = range(samples.start - lag, samples.stop - lag)
+        reach = 0 if self.radios is None else len(self.radios) // 2
+        sent = self._read_sent(range(samples.start - lag - reach, samples.stop - lag + reach))
+        if self.radios is None or not samples:
+            return sent[reach:][:len(samples)]
+        # SciPy takes long to import, and most commands do without it.
+        from scipy import signal
+        passed = signal.oaconvolve(cleaned(sent), self.radios, "valid")
+        own = sent[reach:][:len(samples)]
+        return np.where(is_good(own), passed, own)
+
+    def _read_sent(self, wanted: range) -> Samples:
         length = self.input.length
         values = _read_within(self.input, wanted, range(length))
         if self.period:

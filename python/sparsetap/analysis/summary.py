@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An estimate as data for programs, as text for people, and as a table of taps."""
 
-import math
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from ..logs.tracks import delay_spread
+from ..presentation import aligned, degrees, delay_scale, fixed, frequency_scale, time_scale
 from .estimation import Estimate
 from .meters import decibels
+
+MOST_PASSING = 10
 
 
 def as_data(estimate: Estimate, sample_rate: float | None, warnings: list[str]) -> dict[str, Any]:
@@ -30,14 +30,18 @@ def as_data(estimate: Estimate, sample_rate: float | None, warnings: list[str]) 
         "samples": estimate.samples,
         "bad_samples": estimate.bad_samples,
         "warnings": warnings,
+        "delay_spread": delay_spread(paths) if paths else None,
+        "passing_paths": estimate.passing_paths,
+        "packets": estimate.packets,
     }
 
 
 def as_text(estimate: Estimate, sample_rate: float | None) -> str:
     last_lag = estimate.delay + len(estimate.taps) - 1
-    lines = [f"Cancellation    {estimate.cancellation_db:.1f} dB",
-             f"Noise floor     {decibels(estimate.noise_power):.1f} dB against a power of 1",
-             f"Taps            {len(estimate.taps)}, for lags {estimate.delay} to {last_lag}"]
+    lines = _packet_lines(estimate, sample_rate)
+    lines += [f"Cancellation    {estimate.cancellation_db:.1f} dB",
+              f"Noise floor     {decibels(estimate.noise_power):.1f} dB against a power of 1",
+              f"Taps            {len(estimate.taps)}, for lags {estimate.delay} to {last_lag}"]
     if estimate.dc_offset:
         dc_offset = estimate.dc_offset if estimate.dc_offset.imag else estimate.dc_offset.real
         lines.append(f"DC offset       {dc_offset:.4g}")
@@ -49,6 +53,9 @@ def as_text(estimate: Estimate, sample_rate: float | None) -> str:
         lines.append(f"Clock offset    {1e6 * estimate.clock_offset:.2f} ppm")
     if estimate.distortion_db is not None:
         lines.append(f"Distortion      {estimate.distortion_db:.1f} dB against the linear part")
+    if estimate.paths:
+        spread = delay_scale(sample_rate).text(delay_spread(estimate.paths))
+        lines.append(f"Delay spread    {spread} RMS")
     lines.append("")
 
     if not estimate.related:
@@ -56,34 +63,48 @@ def as_text(estimate: Estimate, sample_rate: float | None) -> str:
     elif not estimate.paths:
         lines.append("No path stands out of the noise.")
     else:
-        table = path_table(estimate, sample_rate, "s")
-        widths = [max(map(len, column)) for column in zip(*table)]
-        lines += ["  ".join(map(str.rjust, row, widths)) for row in table]
-    return "\n".join(lines)
+        lines += aligned(path_table(estimate, sample_rate))
+    return "\n".join(lines + _passing_lines(estimate, sample_rate))
 
 
-def path_table(estimate: Estimate, sample_rate: float | None, unit: str) -> list[list[str]]:
-    """A row of titles, and one per path. Times are in "s" or "µs", to a hundredth of a sample."""
-    columns = {"delay (samples)": [_fixed(path["delay"], 2) for path in estimate.paths]}
-    if sample_rate:
-        per_unit = sample_rate * {"s": 1, "µs": 1e-6}[unit]
-        decimals = max(math.ceil(math.log10(100 * per_unit)), 0)
-        columns[f"delay ({unit})"] = [_fixed(path["delay"] / per_unit, decimals)
-                                      for path in estimate.paths]
-    columns["gain (dB)"] = [_fixed(path["gain_db"], 1) for path in estimate.paths]
-    columns["phase (rad)"] = [_fixed(path["phase"], 2) for path in estimate.paths]
-    if any(path["doppler"] for path in estimate.paths):
+def _packet_lines(estimate: Estimate, sample_rate: float | None) -> list[str]:
+    if not estimate.packets:
+        return []
+    delays = delay_scale(sample_rate)
+    carriers = frequency_scale(sample_rate,
+                               max(abs(packet["carrier_offset"]) for packet in estimate.packets))
+    table = [["sample", "SNR (dB)", carriers.title("carrier offset"), "paths", "strongest (dB)",
+              delays.title("delay spread")]]
+    for packet in estimate.packets:
+        paths = packet["paths"]
+        table.append([str(packet["offset"]), fixed(packet["snr_db"], 1),
+                      carriers.number(packet["carrier_offset"]), str(len(paths)),
+                      *((fixed(paths[0]["gain_db"], 1), delays.number(delay_spread(paths)))
+                        if paths else "--")])
+    return [*aligned(table), "",
+            f"The input is the preamble of {len(estimate.packets)} packets. This is the last:", ""]
+
+
+def _passing_lines(estimate: Estimate, sample_rate: float | None) -> list[str]:
+    if not estimate.passing_paths:
+        return []
+    delays = delay_scale(sample_rate)
+    times = time_scale(sample_rate, max(path["last_sample"] for path in estimate.passing_paths))
+    return ["", "These paths came or went:", *aligned(
+        [[delays.title("delay"), "gain (dB)", times.title("seen from"), times.title("to")]]
+        + [[delays.number(path["delay"]), fixed(path["gain_db"], 1),
+            times.number(path["first_sample"]), times.number(path["last_sample"])]
+           for path in estimate.passing_paths[:MOST_PASSING]])]
+
+
+def path_table(estimate: Estimate, sample_rate: float | None) -> list[list[str]]:
+    """A row of titles, and one per path."""
+    paths = estimate.paths
+    columns = {scale.title("delay"): [scale.number(path["delay"]) for path in paths]
+               for scale in (delay_scale(None), delay_scale(sample_rate))}
+    columns["gain (dB)"] = [fixed(path["gain_db"], 1) for path in paths]
+    columns["phase (°)"] = [degrees(path["phase"]) for path in paths]
+    if any(path["doppler"] for path in paths):
         columns["Doppler (Hz)" if sample_rate else "Doppler (cycles)"] = [
-            f"{path['doppler'] * (sample_rate or 1):.3g}" for path in estimate.paths]
+            f"{path['doppler'] * (sample_rate or 1):.3g}" for path in paths]
     return [list(columns), *(list(row) for row in zip(*columns.values()))]
-
-
-def _fixed(value: float, decimals: int) -> str:
-    """Never "-0.00"."""
-    return f"{round(value, decimals) + 0.0:.{decimals}f}"
-
-
-def write_taps(estimate: Estimate, path: Path) -> None:
-    lags = estimate.delay + np.arange(len(estimate.taps))
-    np.savetxt(path, np.column_stack([lags, estimate.taps.real, estimate.taps.imag]),
-               fmt=("%d", "%.9g", "%.9g"), delimiter=",", header="delay,real,imag", comments="")

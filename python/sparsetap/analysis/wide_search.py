@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import fft
-from tqdm import tqdm
 
 from .activity import Activity
 from .matching import flattening
 from .pair import Pair, Samples, chunks, shared, standardised
+from .progress import with_progress
 
 TEMPLATE = 1 << 16
 TRANSFORM = 1 << 18
@@ -69,18 +69,14 @@ def _scan(read_template: Reader, templates: list[range], read: Reader,
         spectra = [fft.fft(form, TRANSFORM) for form in _forms(read_template(template))]
         filters.append([bins.conj() * flattening(bins) ** 2 for bins in spectra])
     step = TRANSFORM - 2 * TEMPLATE
-    # disable=None shows the bar only on a terminal.
-    with tqdm(desc="searching", total=len(samples), unit="S", unit_scale=True, leave=False,
-              disable=None, delay=1) as progress:
-        for chunk in chunks(samples, step) if templates else ():
-            block = shared(range(chunk.start, chunk.stop + TEMPLATE), samples)
-            spectra = [fft.fft(form, TRANSFORM) for form in _forms(read(block))]
-            for template, own_filters in zip(templates, filters):
-                for bins, own in zip(spectra, own_filters):
-                    strength, at = _peak(bins * own, len(block) + len(template))
-                    if strength > PROMISING:
-                        yield template, block.start + (at if at < len(block) else at - TRANSFORM)
-            progress.update(len(chunk))
+    for chunk in with_progress([*chunks(samples, step)] if templates else [], "searching"):
+        block = shared(range(chunk.start, chunk.stop + TEMPLATE), samples)
+        spectra = [fft.fft(form, TRANSFORM) for form in _forms(read(block))]
+        for template, own_filters in zip(templates, filters):
+            for bins, own in zip(spectra, own_filters):
+                strength, at = _peak(bins * own, len(block) + len(template))
+                if strength > PROMISING:
+                    yield template, block.start + (at if at < len(block) else at - TRANSFORM)
 
 
 def _peak(cross: Samples, lags: int) -> tuple[float, int]:

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 
 from .. import __version__
 from ..recordings import RecordingError
-from . import doctor, estimate, paper
+from . import doctor, estimate, export, paper, report
 
-SUBCOMMANDS = (estimate, doctor, paper)
+SUBCOMMANDS = (estimate, report, export, doctor, paper)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,22 +4,22 @@
 import argparse
 import json
 import re
-import sys
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import recordings
 from ..analysis.pair import Pair, Samples
-from . import numbers, reading
+from . import log_flags, numbers, reading
 from .output_folder import output_folder
 
 if TYPE_CHECKING:
-    from ..analysis.estimation import Estimate, Estimation
+    from ..analysis.estimation import Estimate
     from ..analysis.planning import Plan
 
 LARGEST_MAX_LAG = 10**11
-OUTPUTS = ("taps.csv", "error.sigmf-meta", "error.sigmf-data", "report.png")
+OUTPUTS = ("taps.csv", "error.sigmf-meta", "error.sigmf-data", "report.png", log_flags.IN_FOLDER)
 SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 ESTIMATOR_FLAGS: dict[str, dict[str, Any]] = {
     "track_dc": {**SWITCH, "help": "take out a DC offset (default: yes)"},
@@ -39,6 +39,9 @@ ESTIMATOR_FLAGS: dict[str, dict[str, Any]] = {
     "backend": {"help": "auto, volk or fused"},
 }
 
+Work = Callable[[Callable[[Samples], None], Callable[[dict[str, Any]], None] | None], "Estimate"]
+"""Takes a function for the errors, and one for the snapshots of a log."""
+
 
 def add_parser(subparsers: Any) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = subparsers.add_parser(
@@ -56,6 +59,10 @@ def add_parser(subparsers: Any) -> argparse.ArgumentParser:
                         help="lag of tap 0 (default: found and followed)")
     parser.add_argument("--max-lag", type=numbers.whole, metavar="N",
                         help="how far to search for the delay, either way (default: no limit)")
+    parser.add_argument("--packets", **SWITCH,
+                        help="INPUT is the preamble of packets (default: if it heads several)")
+    parser.add_argument("--calibration", type=Path, metavar="DIR",
+                        help="take out the radios, as --out has measured them over a cable")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write " + ", ".join(OUTPUTS))
     parser.add_argument("--json", action="store_true", help="print only JSON")
     reading.add_flags(parser)
@@ -68,33 +75,38 @@ def add_parser(subparsers: Any) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> int:
     # SciPy takes long to import, and the other commands do without it.
-    from ..analysis import estimation, planning, summary
+    from ..analysis import calibration, packets, summary
 
     if options.max_lag is not None and not 1 <= options.max_lag <= LARGEST_MAX_LAG:
         raise ValueError(f"max_lag is {options.max_lag} but must be from 1 to {LARGEST_MAX_LAG}")
+    given = {name: getattr(options, name) for name in ESTIMATOR_FLAGS
+             if getattr(options, name) is not None}
+    stream_flags = [*given, *(name for name in ("delay", "max_lag")
+                              if getattr(options, name) is not None)]
+    if options.packets and stream_flags:
+        raise ValueError(f"--{stream_flags[0].replace('_', '-')} does not apply to --packets")
+    if options.calibration and options.track_distortion:
+        raise ValueError("--track-distortion needs the samples as they were sent, and "
+                         "--calibration filters them")
     with ExitStack() as stack:
         pair = reading.open_pair(options, stack)
-        given = {name: getattr(options, name) for name in ESTIMATOR_FLAGS
-                 if getattr(options, name) is not None}
-        chosen = {"track_dc": True, "track_carrier": pair.is_complex} | given
+        sources = pair.files
+        if options.calibration:
+            pair = calibration.calibrated(pair, options.calibration)
+            sources.append(options.calibration / "taps.csv")
         # Bad flags are refused before any search.
-        pair.make_kernel(1 if options.taps is None else options.taps, **chosen)
-        folder = options.out and stack.enter_context(
-            output_folder(options.out, OUTPUTS, pair.files))
+        pair.make_kernel(1 if options.taps is None else options.taps, **given)
+        folder = options.out and stack.enter_context(output_folder(options.out, OUTPUTS, sources))
 
-        # Turned with the carrier, the input would no longer be what the transmitter distorts.
-        may_turn = chosen["track_carrier"] and not chosen.get("track_distortion")
-        plan = planning.make_plan(pair, planning.Request(options.taps, options.delay,
-                                                         options.max_lag, may_turn))
-        # On a sweep, a tracker cannot tell an offset from a delay.
-        if plan.is_sweep and not plan.alignment.carrier_offset:
-            chosen = chosen | {"track_carrier": False} | given
-        work = estimation.Estimation(plan, chosen)
-        estimate = _run_into(folder, work, pair) if folder else _run_with_progress(work, pair, None)
-        warnings = _warnings(plan, estimate, chosen)
+        preamble = options.packets is not False and not stream_flags and packets.find_preamble(
+            pair, options.taps, insist=bool(options.packets))
+        if preamble:
+            estimate = _run(partial(packets.estimate, preamble), pair, folder)
+            warnings = pair.warnings(lengths_may_differ=True) + _own_warnings(estimate)
+        else:
+            estimate, warnings = _estimate_stream(pair, options, given, folder)
 
-    for warning in warnings:
-        print(f"sparsetap: warning: {warning}", file=sys.stderr)
+    log_flags.warn(warnings)
     if options.json:
         print(json.dumps(summary.as_data(estimate, pair.sample_rate, warnings), indent=2))
     else:
@@ -102,14 +114,34 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _warnings(plan: "Plan", estimate: "Estimate", chosen: dict[str, Any]) -> list[str]:
+def _estimate_stream(pair: Pair, options: argparse.Namespace, given: dict[str, Any],
+                     folder: Path | None) -> tuple["Estimate", list[str]]:
+    from ..analysis import estimation, planning
+
+    chosen = {"track_dc": True, "track_carrier": pair.is_complex} | given
+    # Turned with the carrier, the input would no longer be what the transmitter distorts.
+    may_turn = chosen["track_carrier"] and not chosen.get("track_distortion")
+    delay = None if options.delay is None else options.delay + pair.latency
+    request = planning.Request(options.taps, delay, options.max_lag, may_turn)
+    plan = planning.make_plan(pair, request)
+    # On a sweep, a tracker cannot tell an offset from a delay.
+    if plan.is_sweep and not plan.alignment.carrier_offset:
+        chosen = chosen | {"track_carrier": False} | given
+    estimate = _run(estimation.Estimation(plan, chosen).run, pair, folder)
+    return estimate, _stream_warnings(plan, estimate, chosen)
+
+
+def _own_warnings(estimate: "Estimate") -> list[str]:
+    bad = (f"{estimate.bad_samples} samples are NaN, infinite or above 1e15, and were left out; "
+           "is the format right?")
+    return estimate.warnings + [bad] * (estimate.bad_samples > 0)
+
+
+def _stream_warnings(plan: "Plan", estimate: "Estimate", chosen: dict[str, Any]) -> list[str]:
     from ..analysis import diagnosis
 
     pair = plan.alignment.pair
-    warnings = pair.warnings() + plan.warnings + estimate.warnings
-    if estimate.bad_samples:
-        warnings.append(f"{estimate.bad_samples} samples are NaN, infinite or above 1e15, and "
-                        "were left out; is the format right?")
+    warnings = pair.warnings(bool(pair.period)) + plan.warnings + _own_warnings(estimate)
     if not estimate.related:
         return warnings + [f"{pair.input.path} and {pair.desired.path} look unrelated"]
     if not plan.lag_found:
@@ -118,29 +150,18 @@ def _warnings(plan: "Plan", estimate: "Estimate", chosen: dict[str, Any]) -> lis
     return warnings + ([] if plan.is_sweep else diagnosis.advice(plan.alignment, chosen))
 
 
-def _run_with_progress(estimation: "Estimation", pair: Pair,
-                       writer: recordings.SigMFWriter | None) -> "Estimate":
-    from tqdm import tqdm
+def _run(work: Work, pair: Pair, folder: Path | None) -> "Estimate":
+    from ..analysis.outputs import Outputs
+    from ..analysis.progress import progress_bar
 
-    # disable=None shows the bar only on a terminal.
-    with tqdm(total=len(pair.part), unit="S", unit_scale=True, leave=False,
-              disable=None) as progress:
-        def take_error(error: Samples) -> None:
-            if writer:
-                writer.write(error)
-            progress.update(len(error))
-        return estimation.run(take_error)
-
-
-def _run_into(folder: Path, estimation: "Estimation", pair: Pair) -> "Estimate":
-    # Matplotlib takes longer to import than most estimates take.
-    from ..analysis.report import write_report
-    from ..analysis.summary import write_taps
-
-    description = f"{pair.desired.path.name} less its estimate from {pair.input.path.name}"
-    with recordings.SigMFWriter(folder / "error", is_complex=pair.is_complex,
-                                sample_rate=pair.sample_rate, description=description) as writer:
-        estimate = _run_with_progress(estimation, pair, writer)
-    write_taps(estimate, folder / "taps.csv")
-    write_report(estimate, pair, folder / "report.png")
+    with ExitStack() as stack:
+        outputs = folder and stack.enter_context(Outputs(folder, pair))
+        with progress_bar("estimating", len(pair.part)) as bar:
+            def take_error(error: Samples) -> None:
+                if outputs:
+                    outputs.add_error(error)
+                bar.update(len(error))
+            estimate = work(take_error, outputs.add_snapshot if outputs else None)
+        if outputs:
+            outputs.conclude(estimate)
     return estimate

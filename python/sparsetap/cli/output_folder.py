@@ -42,4 +42,4 @@ def _write_failure(error: BaseException) -> str | None:
     """The cause alone, since the temporary names in the error mean nothing to a user."""
     if isinstance(error, RecordingError):
         return error.cause if any(STAGING in part for part in error.path.parts) else None
-    return (error.strerror or str(error)) if isinstance(error, OSError) else None
+    return (error.strerror or str(error)).lower() if isinstance(error, OSError) else None

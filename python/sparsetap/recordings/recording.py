@@ -24,6 +24,7 @@ class Recording(ABC):
         self.is_complex = is_complex
         self.sample_rate: float | None = None
         self.rate_is_hint = False
+        self.frequency: float | None = None
         self.files: tuple[Path, ...] = (path,)
         self.warnings: list[str] = []
         self._closed = False

@@ -14,7 +14,7 @@ from .sample_types import SIGMF_TYPES, SampleType
 
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
-HIGHEST_SAMPLE_RATE = 1e12
+HIGHEST_SAMPLE_RATE = HIGHEST_FREQUENCY = 1e12
 
 
 def check_metadata_size(path: Path, size: int) -> None:
@@ -50,6 +50,9 @@ class Metadata:
         recording = BinaryRecording(path, self._sample_type, self._sample_extents(dataset),
                                     self._channels, channel, store)
         recording.sample_rate = self._sample_rate
+        frequency = self._captures[0].get("core:frequency") if self._captures else None
+        if isinstance(frequency, (int, float)) and 0 < frequency <= HIGHEST_FREQUENCY:
+            recording.frequency = float(frequency)
         for doubt in self._doubts(recording.length):
             recording.warn(doubt)
         return recording

@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparsetap/channel_log.h>
+
+#include "logs/log_format.h"
+#include "pdu_snapshot.h"
+#include "rate_limiter.h"
+
+#include <gnuradio/io_signature.h>
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <thread>
+#include <utility>
+
+namespace gr::sparsetap {
+namespace {
+
+/// Bytes of snapshots that may wait for the disk.
+constexpr size_t most_waiting = 32 << 20;
+/// A kill loses nothing that was written. A loss of power loses this much.
+constexpr std::chrono::milliseconds sync_interval{ 500 };
+
+log_header radio_header(double sample_rate, double frequency)
+{
+    return logs::log_format(log_header{ 1, 1, true, false, sample_rate, frequency })
+        .header();
+}
+
+size_t bytes_of(const log_snapshot& snapshot)
+{
+    return sizeof snapshot + snapshot.taps.size() * sizeof(snapshot.taps[0]) +
+           snapshot.paths.size() * sizeof(path);
+}
+
+} // namespace
+
+class channel_log::queue
+{
+public:
+    queue(const std::string& path,
+          const log_header& radios,
+          bool overwrite,
+          logger_ptr logger)
+        : d_radios(radios),
+          d_logger(std::move(logger)),
+          d_file(path, overwrite),
+          d_thread([this] { write_all(); })
+    {
+    }
+
+    ~queue()
+    {
+        {
+            const std::lock_guard lock(d_mutex);
+            d_is_closing = true;
+        }
+        d_changed.notify_all();
+        d_thread.join();
+    }
+    queue(const queue&) = delete;
+    queue& operator=(const queue&) = delete;
+
+    void take(const pmt::pmt_t& pdu)
+    {
+        item next{ d_radios, {} };
+        try {
+            next.snapshot = snapshot_from(pdu, next.header);
+        } catch (const std::exception& error) {
+            const std::lock_guard lock(d_mutex);
+            drop(error.what());
+            return;
+        }
+        const auto now = std::chrono::system_clock::now().time_since_epoch();
+        next.snapshot.entry.time = std::chrono::duration<double>(now).count();
+
+        const std::lock_guard lock(d_mutex);
+        if (d_bytes > most_waiting) {
+            d_missing++;
+            drop("the disk is too slow for this Taps Message Interval");
+            return;
+        }
+        next.snapshot.entry.dropped = std::exchange(d_missing, 0);
+        d_bytes += bytes_of(next.snapshot);
+        d_items.push_back(std::move(next));
+        d_changed.notify_all();
+    }
+
+    void flush()
+    {
+        std::unique_lock lock(d_mutex);
+        d_changed.wait(lock, [this] { return d_bytes == 0; });
+        if (std::exchange(d_reported, d_dropped) != d_dropped)
+            d_logger->warn(
+                "{} snapshots were dropped, and {} written", d_dropped, d_written);
+    }
+
+    std::pair<uint64_t, uint64_t> written_and_dropped() const
+    {
+        const std::lock_guard lock(d_mutex);
+        return { d_written, d_dropped };
+    }
+
+private:
+    struct item {
+        log_header header;
+        log_snapshot snapshot;
+    };
+
+    const log_header d_radios;
+    logger_ptr d_logger;
+    log_writer d_file;
+
+    mutable std::mutex d_mutex;
+    std::condition_variable d_changed;
+    std::deque<item> d_items;
+    size_t d_bytes = 0; ///< of those, and of the one being written
+    bool d_is_closing = false;
+    uint64_t d_written = 0;
+    uint64_t d_dropped = 0;
+    uint64_t d_reported = 0;
+    uint32_t d_missing = 0; ///< since the last that was queued
+    uint32_t d_failed = 0;  ///< since the last that was written
+    rate_limiter d_drop_log;
+    std::thread d_thread;
+
+    /// With the lock held.
+    void drop(const char* cause)
+    {
+        d_dropped++;
+        if (d_drop_log.allows())
+            d_logger->warn("dropped a snapshot, {} so far: {}", d_dropped, cause);
+    }
+
+    void write_all()
+    {
+        using clock = std::chrono::steady_clock;
+        std::unique_lock lock(d_mutex);
+        const auto has_work = [this] { return d_is_closing || !d_items.empty(); };
+        for (d_changed.wait(lock, has_work); !d_items.empty();
+             d_changed.wait(lock, has_work)) {
+            const auto due = clock::now() + sync_interval;
+            while (clock::now() < due && d_changed.wait_until(lock, due, has_work) &&
+                   !d_items.empty())
+                write_first(lock);
+            lock.unlock();
+            d_file.sync();
+            lock.lock();
+        }
+    }
+
+    void write_first(std::unique_lock<std::mutex>& lock)
+    {
+        item first = std::move(d_items.front());
+        d_items.pop_front();
+        uint32_t& missing = first.snapshot.entry.dropped;
+        missing += std::exchange(d_failed, 0);
+        lock.unlock();
+        try {
+            d_file.append(first.header, first.snapshot);
+            lock.lock();
+            d_written++;
+        } catch (const std::exception& error) {
+            lock.lock();
+            d_failed = missing + 1;
+            drop(error.what());
+        }
+        d_bytes -= bytes_of(first.snapshot);
+        d_changed.notify_all();
+    }
+};
+
+channel_log::channel_log(const std::string& path,
+                         double sample_rate,
+                         double frequency,
+                         bool overwrite)
+    : block("channel_log", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
+      d_queue(std::make_unique<queue>(
+          path, radio_header(sample_rate, frequency), overwrite, d_logger))
+{
+    const auto port = pmt::intern("taps");
+    message_port_register_in(port);
+    set_msg_handler(port, [this](const pmt::pmt_t& pdu) { d_queue->take(pdu); });
+}
+
+channel_log::~channel_log() = default;
+
+uint64_t channel_log::snapshots() const { return d_queue->written_and_dropped().first; }
+
+uint64_t channel_log::dropped() const { return d_queue->written_and_dropped().second; }
+
+bool channel_log::stop()
+{
+    // The scheduler may end a block while messages still wait for it.
+    while (const pmt::pmt_t pdu = delete_head_nowait(pmt::intern("taps")))
+        d_queue->take(pdu);
+    d_queue->flush();
+    return true;
+}
+
+} // namespace gr::sparsetap

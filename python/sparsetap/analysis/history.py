@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Looks at the channel now and then while a pair streams through an estimator."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ..logs import tracks
+from .pair import Samples
+from .spectra import BINS
+
+Look = dict[str, Any]
+"""The fields of a log's snapshot."""
+
+# At least so many, with a log and without.
+LOGGED_LOOKS = 200
+BRIEF_LOOKS = 16
+LEAST_INTERVAL = 128
+# A line between two looks may be off by this share of the signal, or by half of the noise.
+TOLERATED = 1e-4
+# Of the looks: a path that is gone for longer has come or gone.
+ABSENT = 0.15
+
+
+class History:
+    """With a log, the looks come as often as the motion needs."""
+
+    def __init__(self, total: int, num_taps: int, log: Callable[[Look], None] | None) -> None:
+        self._log = log
+        self._least = max(LEAST_INTERVAL, num_taps // 2)
+        self._most = max(total // (LOGGED_LOOKS if log else BRIEF_LOOKS), self._least)
+        self._interval = self._least if log else self._most
+        # The taps have converged by then.
+        self.room = max(4 * num_taps, self._interval)
+        self._recent: deque[Look] = deque(maxlen=3)
+        self._looks: list[Look] = []
+
+    def add(self, look: Look, input_powers: Samples) -> None:
+        if self._recent and self._recent[-1]["offset"] == look["offset"]:
+            return
+        if not self._looks or look["offset"] - self._looks[-1]["offset"] >= self._most // 2:
+            self._looks.append({key: value for key, value in look.items() if key != "taps"})
+        self._recent.append(look)
+        if self._log:
+            self._log(look)
+            if len(self._recent) == 3:
+                # The error of a line grows with the square of the interval.
+                tolerated = max(TOLERATED, 10 ** (-look["cancellation_db"] / 10) / 2)
+                change = np.clip((tolerated / self._line_error(input_powers)) ** 0.25, 0.25, 1.5)
+                self._interval = int(np.clip(self._interval * change, self._least, self._most))
+        self.room = self._interval
+
+    def _line_error(self, input_powers: Samples) -> float:
+        """As a share of the signal's power, from how far the middle look is off the line."""
+        first, middle, last = (look["offset"] for look in self._recent)
+        taps = np.array([look["taps"] for look in self._recent], complex)
+        # The carrier's turn is the player's to follow.
+        taps *= np.exp(-1j * np.angle(taps[:, [abs(taps[1]).argmax()]]))
+        line = taps[0] + (taps[2] - taps[0]) * (middle - first) / (last - first)
+        size = BINS * -(-taps.shape[1] // BINS)
+        weights = fft.ifftshift(input_powers).repeat(size // BINS)
+        off, whole = abs(fft.fft([line - taps[1], taps[1]], size)) ** 2 @ weights
+        return float(off / whole / 16) + 1e-30 if whole > 0 else TOLERATED
+
+    def passing_paths(self, start: int) -> list[dict[str, float]]:
+        """Those that came or went, and were too strong to hide in the noise."""
+        looks, found = self._looks, []
+        linked = tracks.link([look["paths"] for look in looks],
+                             float(np.median([look["delay_resolution"] for look in looks])))
+        depth = float(np.median([look["cancellation_db"] for look in looks]))
+        for track in linked:
+            spell = max(track.spells, key=len)
+            away = len(looks) - sum(map(len, track.spells))
+            if (len(spell) > tracks.BLINK and away > max(tracks.BLINK, ABSENT * len(looks))
+                    and track.gain_db > linked[0].gain_db - min(depth, 30)):
+                found.append(dict(delay=track.delay, gain_db=track.gain_db,
+                                  first_sample=looks[spell[0]]["offset"] if spell[0] else start,
+                                  last_sample=looks[spell[-1]]["offset"]))
+        return found

@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The files of `estimate --out`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import recordings, sparsetap_python as native
+from ..logs import ChannelLog
+from ..logs.course import Course
+from ..logs.report import Report
+from ..logs.survey import Survey
+from .estimation import Estimate
+from .history import Look
+from .pair import Pair, Samples
+from .report import write_report
+
+
+class Outputs:
+    def __init__(self, folder: Path, pair: Pair) -> None:
+        self._folder, self._pair = folder, pair
+        self._log = native._log_writer(folder / "channel")
+        self._radios = dict(sample_rate=pair.sample_rate or 0,
+                            frequency=pair.desired.frequency or pair.input.frequency or 0)
+        self._errors = recordings.SigMFWriter(
+            folder / "error", is_complex=pair.is_complex, sample_rate=pair.sample_rate,
+            description=f"{pair.desired.path.name} less its estimate from {pair.input.path.name}")
+
+    def __enter__(self) -> "Outputs":
+        self._errors.__enter__()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._errors.__exit__(*exception)
+
+    def add_error(self, error: Samples) -> None:
+        self._errors.write(error)
+
+    def add_snapshot(self, look: Look) -> None:
+        self._log.append(self._radios, look)
+
+    def conclude(self, estimate: Estimate) -> None:
+        lags = estimate.delay + np.arange(len(estimate.taps))
+        np.savetxt(self._folder / "taps.csv",
+                   np.column_stack([lags, estimate.taps.real, estimate.taps.imag]),
+                   fmt=("%d", "%.9g", "%.9g"), delimiter=",", header="delay,real,imag", comments="")
+        picture = self._folder / "report.png"
+        if estimate.observed:
+            write_report(estimate, estimate.observed, self._pair, picture)
+        else:
+            survey = Survey(Course(ChannelLog(self._folder / "channel")))
+            Report(survey, self._pair.sample_rate).draw(picture, self._pair.desired.path)

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+#include "convert.h"
+
+#include <gnuradio/sparsetap/channel_log.h>
+#include <gnuradio/sparsetap/channel_player.h>
+#include <gnuradio/sparsetap/log_file.h>
+
+#include <pybind11/stl.h>
+
+namespace gr::sparsetap::python {
+namespace {
+
+/// From a string or a pathlib.Path, whatever its encoding.
+std::string to_file_name(const py::object& path)
+{
+    return py::module_::import("os").attr("fsencode")(path).cast<std::string>();
+}
+
+/// Gives messages that hold a file's name in that name's encoding.
+py::object to_text(const std::string& text)
+{
+    return py::module_::import("os").attr("fsdecode")(py::bytes(text));
+}
+
+template <class Call>
+auto with_file_errors(const Call& call)
+{
+    try {
+        return without_gil(call);
+    } catch (const std::invalid_argument& error) {
+        PyErr_SetObject(PyExc_ValueError, to_text(error.what()).ptr());
+    } catch (const std::system_error& error) {
+        PyErr_SetObject(
+            PyExc_OSError,
+            py::make_tuple(error.code().value(), error.code().message()).ptr());
+    }
+    throw py::error_already_set();
+}
+
+template <class T>
+void bind_player(py::module_& module, const char* name)
+{
+    using player = channel_player<T>;
+    py::class_<player, gr::block, basic_block, typename player::sptr>(
+        module, name, "Passes a stream through the channel of a log.")
+        .def(py::init([](const py::object& path,
+                         const py::object& loop,
+                         const py::object& offsets,
+                         const py::object& delay,
+                         const py::object& input) {
+                 const player_config config{ to_file_name(path),
+                                             convert<bool>(loop, "loop"),
+                                             convert<bool>(offsets, "offsets"),
+                                             convert<int64_t>(delay, "delay"),
+                                             convert<int64_t>(input, "input") };
+                 return with_file_errors([&] { return player::make(config); });
+             }),
+             py::arg("path"),
+             py::arg("loop") = false,
+             py::arg("offsets") = false,
+             py::arg("delay") = 0,
+             py::arg("input") = 0);
+}
+
+py::tuple scan_log(const py::object& path)
+{
+    const std::string name = to_file_name(path);
+    const auto log = with_file_errors([&] { return std::make_unique<log_reader>(name); });
+    py::list warnings;
+    for (const std::string& each : log->warnings())
+        warnings.append(to_text(each));
+    return py::make_tuple(
+        py::array_t<log_moment>(log->moments().size(), log->moments().data()), warnings);
+}
+
+void append_to(log_writer& file, const py::dict& header, const py::dict& fields)
+{
+    const auto number = [&](const char* name, double otherwise = NAN) {
+        return fields.contains(name) ? fields[name].cast<double>() : otherwise;
+    };
+    const py::array taps = fields["taps"];
+    log_snapshot snapshot{ {}, to_vector<gr_complex>(taps, "taps", 1), {} };
+    log_entry& entry = snapshot.entry;
+    entry.offset = entry.figures_offset = fields["offset"].cast<uint64_t>();
+    entry.delay = entry.bulk_delay = fields["delay"].cast<int64_t>();
+    entry.carrier_offset = number("carrier_offset", 0);
+    if (fields.contains("dc_offset"))
+        entry.dc_offset = fields["dc_offset"].cast<gr_complex>();
+    for (const auto& [name, figure] : { std::pair{ "clock_offset", &entry.clock_offset },
+                                        { "cancellation_db", &entry.cancellation_db },
+                                        { "noise_power", &entry.noise_power },
+                                        { "snr_db", &entry.snr_db },
+                                        { "mean_delay", &entry.mean_delay },
+                                        { "delay_spread", &entry.delay_spread },
+                                        { "delay_resolution", &entry.delay_resolution },
+                                        { "noise_floor_db", &entry.noise_floor_db },
+                                        { "distortion_db", &entry.distortion_db } })
+        *figure = number(name);
+    for (const py::handle each : fields["paths"])
+        snapshot.paths.push_back(
+            { each["delay"].cast<double>() - static_cast<double>(entry.delay),
+              each["gain_db"].cast<double>(),
+              each["phase"].cast<double>(),
+              each["doppler"].cast<double>() });
+    const log_header all{ taps.size(),
+                          1,
+                          is_complex(taps),
+                          fields.contains("snr_db"),
+                          header["sample_rate"].cast<double>(),
+                          header["frequency"].cast<double>() };
+    with_file_errors([&] { file.append(all, snapshot); });
+}
+
+} // namespace
+
+void bind_logs(py::module_& module)
+{
+    using unlocked = py::call_guard<py::gil_scoped_release>;
+    py::class_<channel_log, gr::block, basic_block, channel_log::sptr>(
+        module, "channel_log", "Appends each message of port taps to a log.")
+        .def(py::init([](const py::object& path,
+                         const py::object& sample_rate,
+                         const py::object& frequency,
+                         const py::object& overwrite) {
+                 const std::string name = to_file_name(path);
+                 const auto rate = convert<double>(sample_rate, "sample_rate");
+                 const auto hertz = convert<double>(frequency, "frequency");
+                 const auto replace = convert<bool>(overwrite, "overwrite");
+                 return with_file_errors(
+                     [&] { return channel_log::make(name, rate, hertz, replace); });
+             }),
+             py::arg("path"),
+             py::arg("sample_rate") = 0,
+             py::arg("frequency") = 0,
+             py::arg("overwrite") = false)
+        .def("snapshots", &channel_log::snapshots, unlocked(), "Those written so far.")
+        .def("dropped",
+             &channel_log::dropped,
+             unlocked(),
+             "Those lost to the disk or to a bad message.");
+    bind_player<float>(module, "channel_player_ff");
+    bind_player<gr_complex>(module, "channel_player_cc");
+
+    // For read_log and the command.
+    PYBIND11_NUMPY_DTYPE(log_moment, record, sample, lag, phase);
+    module.def("_scan_log", &scan_log);
+    py::class_<log_writer>(module, "_log_writer")
+        .def(py::init([](const py::object& path) {
+            const std::string name = to_file_name(path);
+            return with_file_errors(
+                [&] { return std::make_unique<log_writer>(name, false); });
+        }))
+        .def("append", &append_to);
+}
+
+} // namespace gr::sparsetap::python

@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sparsetap export: a channel log for the tools of the uwa-channels project."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from . import log_flags, numbers
+from .output_folder import output_folder
+
+
+def add_parser(subparsers: Any) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        "export", help="write a channel log as a MAT file",
+        description="Write the channel in the layout of the uwa-channels project, with h_hat and "
+                    "params, for MATLAB or for that project's replay tools.")
+    log_flags.add(parser)
+    parser.add_argument("file", type=Path, metavar="FILE.mat")
+    parser.add_argument("--frequency", type=numbers.real, metavar="HZ",
+                        help="of the carrier (default: the log's)")
+    return parser
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..logs.export import export
+
+    if options.file.suffix.lower() != ".mat":
+        raise ValueError(f"{options.file}: must end in .mat")
+    if options.frequency is not None and options.frequency < 0:
+        raise ValueError(f"--frequency is {options.frequency:g} but must not be negative")
+    course, sample_rate = log_flags.open_course(options)
+    log = course.log
+    frequency = log.frequency if options.frequency is None else options.frequency
+    with output_folder(options.file.parent, [options.file.name], [log.path]) as folder:
+        count, interval = export(course, folder / options.file.name, sample_rate or 1,
+                                 frequency or 0)
+    log_flags.warn(log.warnings + [
+        f"the log has no {name}, so {field} is {value}; give {flag}"
+        for known, name, field, value, flag in (
+            (sample_rate, "sample rate", "fs_delay", 1, "--sample-rate"),
+            (frequency, "frequency", "fc", 0, "--frequency")) if known is None])
+    print(f"{options.file}: {len(course.lags)} taps at {count} times, {interval:g} samples apart")
+    return 0

@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sparsetap report: what a channel log shows."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from . import log_flags
+from .output_folder import output_folder
+
+
+def add_parser(subparsers: Any) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = subparsers.add_parser(
+        "report", help="describe and draw a channel log",
+        description="Print the delay spread, the Doppler spread and each path's lifetime, and draw "
+                    "the channel against time.")
+    log_flags.add(parser)
+    parser.add_argument("--out", type=Path, metavar="PICTURE",
+                        help="a .png, .pdf or .svg file (default: LOG.png)")
+    return parser
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..logs.report import Report
+    from ..logs.survey import Survey
+
+    course, sample_rate = log_flags.open_course(options)
+    source = course.log.path
+    picture = options.out or source.with_name(source.name + ".png")
+    if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--out is {picture} but must end in .png, .pdf or .svg")
+    survey = Survey(course)
+    report = Report(survey, sample_rate)
+    log_flags.warn(survey.warnings)
+    print(report.as_text())
+    with output_folder(picture.parent, [picture.name], [source]) as folder:
+        report.draw(folder / picture.name, source)
+    print(f"\nThe picture is {picture}")
+    return 0

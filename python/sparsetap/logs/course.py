@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A logged channel on one grid of lags, without what the radios added to it."""
+
+import numpy as np
+
+from .reading import ChannelLog, Paths, Values
+
+# In filter lengths: the grid follows the taps this far.
+WIDEST = 4
+
+
+class Course:
+    """Packets have no common clock, so the lags of each count from its strongest path."""
+
+    def __init__(self, log: ChannelLog) -> None:
+        if not len(log.moments):
+            raise ValueError(log.warnings[-1])
+        self.log, self.samples = log, log.moments["sample"]
+        self.length, self.inputs = log.header["num_taps"], log.header["num_inputs"]
+        self.per_packet: bool = log.header["per_packet"]
+        # The radios have slipped if the taps jump by more than any path could.
+        steps = np.diff(log.moments["lag"])
+        slipped = np.r_[0, np.cumsum(np.where(abs(steps) > self.length / 2, steps, 0))]
+        self.has_slips = bool(slipped.any())
+        self._lags = log.moments["lag"] - slipped
+        if self.per_packet:
+            self._lags = -np.array([abs(taps).argmax() for taps in log["taps"]])
+        usual, reach = int(np.median(self._lags)), (WIDEST - 1) * self.length // 2
+        self.lags = np.arange(max(self._lags.min(), usual - reach),
+                              min(self._lags.max(), usual + reach) + self.length)
+
+    @property
+    def interval(self) -> float:
+        """The usual samples between snapshots, within stretches that have many."""
+        return float(np.median(np.diff(self.samples))) if len(self.samples) > 1 else 1.0
+
+    def spread_rows(self, most: int, among: Values | None = None) -> Values:
+        rows = np.arange(len(self.samples)) if among is None else among
+        return rows[np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))]
+
+    def taps(self, row: int) -> Values:
+        """For each input, on the grid."""
+        places = self.lags - self._lags[row]
+        own = np.reshape(self.log["taps"][row], (self.inputs, self.length))
+        held = own[:, places.clip(0, self.length - 1)] * ((places >= 0) & (places < self.length))
+        return np.asarray(held * np.exp(-1j * self.log.moments["phase"][row]), np.complex64)
+
+    def taps_at(self, sample: float) -> Values:
+        """On a straight line between the snapshots."""
+        after = min(int(np.searchsorted(self.samples, int(sample), "right")), len(self.samples) - 1)
+        before = max(after - 1, 0)
+        share = (sample - self.samples[before]) / max(self.samples[after] - self.samples[before], 1)
+        return np.asarray(self.taps(before) * (1 - share) + self.taps(after) * share, np.complex64)
+
+    def paths(self, row: int) -> Paths:
+        paths = self.log["paths"][row]
+        moved = -paths[0]["delay"] if self.per_packet and paths else int(
+            self._lags[row] - self.log["delay"][row])
+        return [{**path, "delay": path["delay"] + moved} for path in paths]

@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A survey of a log as text and as a picture."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..presentation import (aligned, decibel_range, delay_scale, file_label, fixed,
+                            frequency_scale, new_figure, save_figure, time_scale)
+from .reading import Values
+from .survey import Survey
+from .tracks import Track
+
+MOST_PATHS = 16
+MOST_CURVES = 10
+MOST_SPELLS = 3
+PIXELS = 500
+RANGE_DB = 50
+
+
+class Report:
+    def __init__(self, survey: Survey, sample_rate: float | None) -> None:
+        self._survey, self._course = survey, survey.course
+        self._delay = delay_scale(sample_rate)
+        self._time = time_scale(sample_rate, float(self._course.samples[-1]))
+        self._doppler = frequency_scale(sample_rate, 0.5 / self._course.interval)
+
+    def as_text(self) -> str:
+        survey, samples = self._survey, self._course.samples
+        kind = "Packets" if self._course.per_packet else "Snapshots"
+        lines = [f"{kind:16}{len(samples)}, from {self._time.number(samples[0])} to "
+                 f"{self._time.text(samples[-1])}",
+                 f"Delay spread    {self._delay_spread()}",
+                 f"Doppler spread  {self._doppler_spread()}", ""]
+        if not survey.tracks:
+            return "\n".join([*lines, "No path lasts for more than a moment."])
+        several = self._course.inputs > 1
+        table = [["input"] * several + [self._delay.title("delay"), "gain (dB)", "present",
+                                        self._time.title("lifetime")]]
+        table += [[str(track.input)] * several
+                  + [self._delay.number(track.delay), fixed(track.gain_db, 1),
+                     f"{len(track.looks) / len(survey.look_samples):.0%}", self._lifetime(track)]
+                  for track in survey.tracks[:MOST_PATHS]]
+        lines += aligned(table)
+        if len(survey.tracks) > MOST_PATHS:
+            lines.append(f"{len(survey.tracks) - MOST_PATHS} weaker paths are not shown.")
+        if self._course.per_packet:
+            lines.append("Delays count from the strongest path of each packet.")
+        return "\n".join(lines)
+
+    def _delay_spread(self) -> str:
+        if not self._survey.delay_spreads:
+            return "unknown, since there are no paths"
+        low, usual, high = np.percentile(self._survey.delay_spreads, [10, 50, 90])
+        return (f"{self._delay.text(usual)} RMS; {self._delay.number(low)} to "
+                f"{self._delay.number(high)} for 80% of the time")
+
+    def _doppler_spread(self) -> str:
+        if scattering := self._survey.scattering:
+            least = np.diff(scattering.dopplers)[0] / 4
+            return (f"{self._doppler.text(scattering.spread)} RMS" if scattering.spread > least
+                    else f"below {self._doppler.text(least)}")
+        return "unknown, since " + ("packets have no common phase" if self._course.per_packet
+                                    else "there are too few snapshots with taps")
+
+    def _lifetime(self, track: Track) -> str:
+        spells = track.spells
+        if len(spells) > MOST_SPELLS:
+            return f"{self._span(spells[0].start, spells[-1][-1])} in {len(spells)} spells"
+        return ", ".join(self._span(spell.start, spell[-1]) for spell in spells)
+
+    def _span(self, *looks: int) -> str:
+        return " to ".join(self._time.number(self._survey.look_samples[look]) for look in looks)
+
+    def draw(self, path: Path, name: Path) -> None:
+        figure = new_figure(f"{file_label(name)}\nDelay spread: {self._delay_spread()}. "
+                            f"Doppler spread: {self._doppler_spread()}")
+        panels = figure.subplot_mosaic([["profile", "scattering"], ["gains", "gains"]],
+                                       height_ratios=(3, 2))
+        self._draw_profile(panels["profile"])
+        self._draw_scattering(panels["scattering"])
+        self._draw_gains(panels["gains"])
+        save_figure(figure, path)
+
+    def _draw_map(self, panel: Any, across: Values, powers: Values) -> None:
+        """`powers` has a row for each value `across`. No path falls between two pixels."""
+        lags = self._course.lags
+        groups = np.arange(0, len(lags), -(-len(lags) // PIXELS))
+        levels = decibel_range(np.maximum.reduceat(powers, groups, axis=1), RANGE_DB)
+        inner = (across[1:] + across[:-1]) / 2
+        edges = np.r_[across[0], inner, across[-1] if len(inner) else across[0] + 1]
+        shown = panel.pcolormesh(edges, self._delay.of(np.r_[lags[groups], lags[-1] + 1] - 0.5),
+                                 levels.T)
+        panel.set_ylabel(self._delay.title("delay"))
+        panel.ticklabel_format(axis="y", useOffset=False, style="plain")
+        panel.figure.colorbar(shown, cax=panel.inset_axes((1.02, 0, 0.03, 1)), label="gain (dB)")
+
+    def _draw_profile(self, panel: Any) -> None:
+        rows = self._course.spread_rows(min(PIXELS, (1 << 23) // len(self._course.lags)))
+        powers = [np.sum(abs(self._course.taps(row).astype(complex)) ** 2, axis=0) for row in rows]
+        self._draw_map(panel, self._time.of(self._course.samples[rows]), np.array(powers))
+        panel.set(title="Delay profile", xlabel=self._time.title("time"))
+
+    def _draw_scattering(self, panel: Any) -> None:
+        scattering = self._survey.scattering
+        if not scattering:
+            panel.set_axis_off()
+            panel.text(0.5, 0.5, "No scattering function", ha="center")
+            return
+        # Three times as far as any power reaches.
+        shifts = abs(scattering.dopplers)
+        reach = max(shifts[scattering.spectrum > 1e-3].max(initial=0), *np.sort(shifts)[:8])
+        shown = shifts <= 3 * reach
+        self._draw_map(panel, self._doppler.of(scattering.dopplers[shown]),
+                       scattering.powers[shown])
+        panel.set(title="Scattering function", xlabel=self._doppler.title("Doppler shift"))
+        panel.locator_params(axis="x", nbins=5)
+
+    def _draw_gains(self, panel: Any) -> None:
+        times = self._time.of(self._survey.look_samples)
+        for track in self._survey.tracks[:MOST_CURVES]:
+            gains = np.full(len(times), np.nan)
+            gains[track.looks] = track.gains_db
+            source = f", input {track.input}" if self._course.inputs > 1 else ""
+            panel.plot(times, gains, ".-", markersize=2, linewidth=1,
+                       label=self._delay.text(track.delay) + source)
+        panel.set(title="Paths", xlabel=self._time.title("time"), ylabel="gain (dB)")
+        panel.grid(alpha=0.3)
+        if self._survey.tracks:
+            panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncol=MOST_CURVES // 2,
+                         frameon=False)

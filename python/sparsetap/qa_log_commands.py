@@ -1,0 +1,182 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The channel over time on the command line: estimate's log and packets, report and export."""
+
+import re
+import unittest
+from pathlib import Path
+
+import h5py
+import numpy as np
+from gnuradio import sparsetap
+from gnuradio.sparsetap import recordings
+from matplotlib.image import imread
+from scipy import signal
+
+from qa_command import Case
+from qa_scenes import decibels, filtered, noisy, pdu, white, write_log
+from qa_signals import Traffic, band_limited, turning
+
+RNG = np.random.default_rng(1)
+PROBE = band_limited(RNG, 100000, 0.8)
+
+
+def moving(doppler):
+    """The weakest path ends after 60 %."""
+    return noisy(RNG, np.roll(PROBE, 520) + 0.5 * np.roll(PROBE, 545) * turning(doppler, len(PROBE))
+                 + 0.3j * np.roll(PROBE, 581) * (np.arange(len(PROBE)) < 60000))
+
+
+class OverTime(Case):
+    def test_the_log_has_fresh_paths_and_follows_the_motion(self):
+        counts = []
+        for doppler in 0, 3e-4:
+            self.save(PROBE, moving(doppler))
+            self.estimate("--out", "out", "--sample-rate", "1M")
+            log = sparsetap.read_log("out/channel")
+            counts.append(len(log["offset"]))
+            self.assertEqual((log.sample_rate, log["repeated"].any()), (1e6, False))
+            self.assertEqual([len(log["paths"][row]) for row in (20, -1)], [3, 2])
+            echo = log["taps"][10:, 545 - log["delay"][0]]
+            wanted = 0.5 * np.exp(2j * np.pi * doppler * log["offset"][10:])
+            self.assertLess(np.median(abs(echo - wanted)), 0.01)
+        self.assertLess(counts[0], 250)
+        self.assertGreater(counts[1], 12 * 3e-4 * len(PROBE))
+
+    def test_a_path_that_went_is_mentioned(self):
+        self.save(PROBE, moving(0))
+        (path,) = self.estimate()["passing_paths"]
+        self.assertAlmostEqual(path["delay"], 581, 1)
+        self.assertLess(path["first_sample"], 1000)
+        self.assertAlmostEqual(path["last_sample"], 60000, delta=7000)
+        self.assertRegex(self.call("x.cf32", "d.cf32")[1], r"came or went:\n.*\n +581.00 +-10.5")
+        self.save(PROBE, noisy(RNG, PROBE + 0.03 * np.roll(PROBE, 30), 0))
+        self.assertEqual(self.estimate()["passing_paths"], [])
+
+    def test_the_report_gives_spreads_and_lifetimes(self):
+        self.save(PROBE, moving(1e-4) * turning(0.02, len(PROBE)))
+        self.estimate("--out", "out", "--sample-rate", "1M")
+        status, text, errors = self.call("out", command="report")
+        self.assertEqual((status, errors), (0, ""))
+        # Two paths with 0.19 and 0.81 of the power, 100 Hz apart.
+        self.assertAlmostEqual(float(re.search(r"Doppler spread +(\S+) Hz", text)[1]), 39, delta=3)
+        self.assertAlmostEqual(float(re.search(r"Delay spread +(\S+) µs", text)[1]), 17, delta=0.5)
+        # A path is listed until it has left the last 8,192 samples.
+        rows = np.array(re.findall(r"(\S+) +(\S+) +(\d+)% +\S+ to (\S+)", text), float)
+        np.testing.assert_allclose(rows, [(520, 0, 100, 100), (545, -6, 100, 100),
+                                          (581, -10.5, 64, 64)], rtol=0.07, atol=0.1)
+        self.assertGreater(imread("out/channel.png").std(), 0.05)
+
+    def test_the_report_warns_of_snapshots_that_are_too_rare(self):
+        write_log([pdu(white(RNG, 4), 100 * k) for k in range(50)])
+        self.assertIn("log more often", self.call("log", command="report")[2])
+
+    def test_logs_with_next_to_nothing_still_get_a_report(self):
+        for messages in [pdu([0.0], 0)], [pdu([0j, 0], k, num_inputs=2) for k in range(20)]:
+            write_log(messages, overwrite=True)
+            status, text, _ = self.call("log", command="report")
+            self.assertEqual(status, 0)
+            self.assertIn("No path", text)
+
+    def test_the_export_has_the_published_layout(self):
+        # The taps move on by one lag, and the last snapshot comes late.
+        write_log([pdu([1j, 2, 0], 1000, delay=50), pdu([4, 0j, 3], 1100, delay=51),
+                   pdu([0j, 0, 5], 1300, delay=51)], sample_rate=1e4, frequency=12e3)
+        self.assertEqual(self.call("log", "a.mat", command="export")[::2], (0, ""))
+        self.assertRegex(Path("a.mat").read_bytes()[:128], rb"(?s)\AMATLAB 7.3.*\x00\x02IM\Z")
+        with h5py.File("a.mat") as file:
+            self.assertEqual({name: each[0, 0] for name, each in file["params"].items()},
+                             dict(fs_delay=1e4, fs_time=100, fc=12e3))
+            self.assertEqual(file["version"][0, 0], 1)
+            np.testing.assert_array_equal(file["h_hat"]["real"] + 1j * file["h_hat"]["imag"], [
+                [[1j, 2, 0, 0]], [[0, 4, 0, 3]], [[0, 2, 0, 4]], [[0, 0, 0, 5]]])
+
+    def test_what_cannot_be_done_is_one_line(self):
+        write_log([pdu([1.0], 0)])
+        Path("empty").touch()
+        for cause, (command, *arguments) in {
+                "not a channel log": ("report", "x.cf32"), "No such file": ("report", "none"),
+                "no snapshots": ("report", "empty"), "in .png": ("report", "log", "--out=a"),
+                "in .mat": ("export", "log", "log"), "needs two": ("export", "log", "a.mat")
+        }.items():
+            status, _, errors = self.call(*arguments, command=command)
+            self.assertEqual((status, len(errors.splitlines())), (1, 1))
+            self.assertIn(cause, errors)
+        self.assertFalse(Path("a.mat").exists())
+
+
+class Calibration(Case):
+    RADIOS = np.convolve(signal.firwin(21, 0.6), np.r_[np.zeros(400), 0.5, 0, 0.1j, 0, -0.05])
+
+    def run_over(self, air, *flags, carrier=0):
+        heard = filtered(PROBE, np.convolve(self.RADIOS, air)) * turning(carrier, len(PROBE))
+        self.save(PROBE, noisy(RNG, heard, 60))
+        return self.estimate(*flags)
+
+    def test_only_the_air_is_left(self):
+        air = np.r_[np.zeros(7), 0.2, np.zeros(30), 0.05]
+        self.run_over([1], "--out", "cable", carrier=0.003)
+        self.assertGreater(len(self.run_over(air)["paths"]), 2)
+        for flags in (), ("--delay", "-20", "--taps", "128"):
+            result = self.run_over(air, "--calibration", "cable", *flags, carrier=-0.002)
+            found = [(path["delay"], path["gain_db"]) for path in result["paths"]]
+            np.testing.assert_allclose(found, [(7, -13.98), (38, -26.02)], atol=0.1)
+
+    def test_one_that_does_not_fit_is_refused(self):
+        self.run_over([1], "--out", "cable", "--sample-rate", "1M")
+        table = Path("cable/taps.csv").read_text()
+        for cause, text, flags in (
+                ("sample rate", table, ("--sample-rate", "2M")),
+                ("would be overwritten", table, ("--out", "cable")),
+                ("is cut", "".join(table.splitlines(True)[:80]), ()),
+                ("not a table", table.replace("0", "o"), ()), ("not a table", "", ())):
+            Path("cable/taps.csv").write_text(text)
+            status, _, errors = self.call("x.cf32", "d.cf32", "--calibration", "cable", *flags)
+            self.assertEqual(status, 1)
+            self.assertIn(cause, errors)
+
+
+class Packets(Case):
+    TRAFFIC = Traffic(1)
+
+    def test_a_preamble_or_a_frame_with_unknown_data_gives_every_packet(self):
+        preamble = self.TRAFFIC.preamble
+        for before, after in ([], []), ([], [0] * 600), ([np.nan] * 40, [np.nan] * 560):
+            self.save(np.r_[before, preamble, after], self.TRAFFIC.received)
+            result = self.estimate()
+            self.assertEqual(result["warnings"], [])
+            firsts = [each["offset"] + min(path["delay"] for path in each["paths"])
+                      for each in result["packets"]]
+            wanted = self.TRAFFIC.starts + self.TRAFFIC.delays[:, 0]
+            np.testing.assert_allclose(firsts, wanted, atol=0.3, rtol=0)
+            self.assertAlmostEqual(min(path["delay"] for path in result["paths"]),
+                                   wanted[-1] - len(before), delta=0.3)
+
+    def test_the_text_and_the_files(self):
+        self.save(self.TRAFFIC.preamble, self.TRAFFIC.received)
+        status, text, _ = self.call("x.cf32", "d.cf32", "--out", "out", "--start", "100")
+        self.assertIn("preamble of 8 packets", text)
+        log = sparsetap.read_log("out/channel")
+        self.assertEqual(re.findall(r"(?m)^ *(\d+) ", text), list(map(str, log["offset"])))
+        error = recordings.open_recording("out/error.sigmf-meta").read()
+        self.assertEqual(len(error), len(self.TRAFFIC.received) - 100)
+        for start in self.TRAFFIC.starts - 100:
+            self.assertLess(decibels(error[start:start + 256]), -18)
+        self.assertGreater(imread("out/report.png").std(), 0.05)
+
+    def test_a_probe_in_a_loop_or_in_bursts_is_no_packet(self):
+        probe, burst = PROBE[:500], np.r_[PROBE[:500], np.zeros(1500)]
+        for x, sent in (probe, probe), (np.resize(probe, 1750), probe), (burst, burst):
+            self.save(x, noisy(RNG, np.roll(np.resize(sent, 40000), 30)))
+            result = self.estimate()
+            self.assertEqual((result["packets"], len(result["paths"])), ([], 1))
+            self.assertGreater(result["samples"], 9000)
+
+    def test_the_flag_overrules(self):
+        self.save(self.TRAFFIC.preamble, self.TRAFFIC.received)
+        self.assertEqual(self.estimate("--no-packets")["packets"], [])
+        self.assertEqual(len(self.estimate("--packets", "--count", "1700")["packets"]), 1)
+        self.assertIn("no packet", self.call("x.cf32", "d.cf32", "--packets", "--count", "400")[2])
+
+
+if __name__ == "__main__":
+    unittest.main()
