@@ -7,7 +7,7 @@
         % if input_kind == 'stream':
         ${id}_config.delay = ${delay};
         % endif
-        ${id}_config.taps_interval = ${taps_interval};
+        ${id}_config.taps_interval = std::llround(${taps_interval});
         ${id}_config.restart_on_retune = ${restart_on_retune};
         this->${id} = decltype(this->${id})::element_type::make(${id}_config);
         this->${id}->set_adapt(${adapt});

@@ -5,7 +5,7 @@
     default: '128'
 -   id: taps_interval
     label: Taps Message Interval
-    dtype: int
+    dtype: real
     default: '10000'
 -   id: outputs
     label: Outputs

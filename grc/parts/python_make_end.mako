@@ -6,7 +6,7 @@
         % if input_kind == 'stream':
             delay=${delay},
         % endif
-            taps_interval=${taps_interval},
+            taps_interval=round(${taps_interval}),
             restart_on_retune=${restart_on_retune})
         self.${id}.set_adapt(${adapt})
         self.${id}.set_taps_figures(True)

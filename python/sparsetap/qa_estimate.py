@@ -124,7 +124,8 @@ class Results(Case):
         self.save(SCENE.x[:-2000], SCENE.desired[3000:])
         self.estimate("--out", "new/out", "--sample-rate", "2e6")
         self.assertEqual(sorted(os.listdir("new/out")),
-                         ["channel", "error.sigmf-data", "error.sigmf-meta", "report.png", "taps.csv"])
+                         ["channel", "error.sigmf-data", "error.sigmf-meta", "report.png",
+                          "taps.csv"])
         lags, real, imag = np.loadtxt("new/out/taps.csv", delimiter=",", skiprows=1).T
         on_channel = (lags >= -3000) & (lags < -2900)
         np.testing.assert_allclose((real + 1j * imag)[on_channel], TAPS, atol=0.01)

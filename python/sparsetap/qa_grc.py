@@ -214,7 +214,7 @@ class EditorTest(unittest.TestCase):
         case = Case("apwl1_xx", "float", dict(taps_interval=1000))
         x = case.streams()[0]
         player = editor.wire(editor.add("sparsetap_channel_player_xx", type="float", delay=2,
-                                        path=f'"{played}"', loop=True), x)
+                                        path=f'"{played}"', repeat=True), x)
         log = editor.add("sparsetap_channel_log", path=f'"{logged}"', sample_rate=48000)
         editor.flowgraph.connect(editor.add_case(case).sources[-1], log.sinks[0])
 
@@ -339,6 +339,15 @@ class GeneratedPython(EditorTest):
             check = add(editor)
             editor.run_python()
             check()
+
+    def test_the_message_interval_may_be_a_share_of_the_rate(self):
+        editor = Editor(self.folder)
+        editor.add("variable", id="samp_rate", value=5000)
+        block = editor.add_case(Case("apwl1_xx"), taps_interval="samp_rate / 10")
+        log = editor.add("sparsetap_channel_log", path=f'"{editor.folder / "log"}"')
+        editor.flowgraph.connect(block.sources[-1], log.sinks[0])
+        editor.run_python()
+        self.assertEqual(sparsetap.read_log(editor.folder / "log")["offset"][0], 500)
 
     def test_hidden_parameters_are_neither_checked_nor_passed(self):
         for case, hidden in [

@@ -77,6 +77,13 @@ class RawTest(RecordingTestCase):
         self.assert_reads(self.save("a.cs8", b"\x80\x40"), [-1 + 0.5j])
         self.assert_reads(self.save("a.cu8", b"\x00\xff"), [(-127.5 + 127.5j) / 128])
 
+    def test_interleaved_channels(self):
+        path = self.save("three.cf32", np.c_[self.iq, -self.iq, 0 * self.iq].astype("c8").tobytes())
+        self.assert_reads(path, -self.iq, interleaved=3, channel=1)
+        self.assert_reads(path, -self.iq, interleaved=3, stream=1)
+        self.assert_refused(path, "--interleaved", stream=1)
+        self.assert_refused(path, "--interleaved is 0", interleaved=0)
+
     def test_cut_off_sample(self):
         self.assert_reads(self.save("a.cf32", self.iq.tobytes()[:-3]), self.iq[:-1], "5 of 8 bytes")
         self.assert_refused(self.save("b.cf32", b"abc"), "no whole sample")

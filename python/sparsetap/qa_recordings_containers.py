@@ -86,6 +86,32 @@ class Arrays(Case):
                 stream.write(b"MATLAB 7.3 MAT-file")
             self.assert_reads(path, self.iq)
 
+    def test_i_and_q_in_separate_arrays(self):
+        for path in self.containers(a=self.iq.real.copy(), b=self.iq.imag.copy(), c=np.ones(5)):
+            self.assert_reads(path, self.iq, member="a,b")
+            self.assert_refused(path, "one length", member="a,c")
+
+    def test_matlab_objects_and_empty_arrays_are_no_samples(self):
+        def element(kind, content):
+            return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+        def matrix(kind, *parts):
+            return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+        path = self.folder / "old.mat"
+        savemat(path, {"samples": self.iq})
+        ids = matrix(13, element(5, struct.pack("<ii", 6, 1)), element(1, b""),
+                     element(6, bytes(24)))
+        string = matrix(17, element(1, b"note"), element(1, b"MCOS"), element(1, b"string"), ids)
+        self.assert_reads(self.save("old.mat", path.read_bytes() + string), self.iq)
+
+        with h5py.File(path := self.folder / "new.mat", "w", userblock_size=512) as file:
+            for name, kind, values in (("samples", "single", self.iq), ("none", "double", [0, 0]),
+                                       ("when", "datetime", np.ones((1, 6), "u4"))):
+                file.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_(kind)
+            file["none"].attrs["MATLAB_empty"] = 1
+        self.assert_reads(path, self.iq)
+
     def test_damage(self):
         with mock.patch.object(isolation, "PATIENCE", 1):
             for path in self.containers(samples=self.iq, fs=1e6):
@@ -101,14 +127,15 @@ class Arrays(Case):
 
 
 class FileMeta(Case):
-    def record(self, detached, samples=None, kind="c", tags=(), name="take.cfile"):
+    def record(self, detached, samples=None, kind="c", tags=(), name="take.cfile", relative=1,
+               width=1):
         path = self.folder / name
         size, type, is_complex = {"c": (8, blocks.GR_FILE_FLOAT, True),
                                   "s": (2, blocks.GR_FILE_SHORT, False)}[kind]
-        sink = blocks.file_meta_sink(size, str(path), 2.5e6, 1, type, is_complex, 10,
-                                     pmt.to_pmt({"who": "me"}), detached)
+        sink = blocks.file_meta_sink(size * width, str(path), 2.5e6, relative, type, is_complex,
+                                     10, pmt.to_pmt({"who": "me"}), detached)
         source = getattr(blocks, f"vector_source_{kind}")(
-            self.iq.tolist() if samples is None else samples, False, 1, list(tags))
+            self.iq.tolist() if samples is None else samples, False, width, list(tags))
         graph = gr.top_block()
         graph.connect(source, sink)
         graph.run()
@@ -128,6 +155,16 @@ class FileMeta(Case):
         tag = gr.python_to_tag(dict(offset=25, key=pmt.intern("rx_time"), value=time,
                                     srcid=pmt.PMT_F))
         self.assert_reads(self.record(False, tags=[tag]), self.iq, "rx_time jumps")
+
+    def test_a_relative_rate_is_no_loss(self):
+        for relative, count in (0.25, 15), (0.0137, 40), (3, 40):
+            path = self.record(False, self.iq[:count].tolist(), relative=relative)
+            self.assertEqual(self.assert_reads(path, self.iq[:count]).sample_rate, 2.5e6 * relative)
+
+    def test_pairs_of_shorts_are_complex(self):
+        path = self.record(False, [16384, -8192] * 30, "s", width=2)
+        self.assert_reads(path, [0.5 - 0.25j] * 30)
+        self.assert_reads(path, [-0.25] * 30, channel=1)
 
     def test_a_flowgraph_that_was_killed_and_a_file_that_was_cut(self):
         path = self.record(False, self.iq[:35].tolist())

@@ -77,6 +77,11 @@ class PairTest(RecordingTestCase):
             captures = [{"sample_start": 0, "frequency": 1e9, "global_index": 0}, second]
             self.assert_reads(self.pair(self.iq.data, captures=captures), self.iq, warning)
 
+    def test_a_missing_global_index_is_the_sample_start(self):
+        for index, warning in (9, None), (50, "samples were lost"):
+            captures = [{"sample_start": 0}, {"sample_start": 9, "global_index": index}]
+            self.assert_reads(self.pair(self.iq.data, captures=captures), self.iq, warning)
+
     def test_required_extension(self):
         extensions = [{"name": "packing", "version": "1.0.0", "optional": False}]
         self.assert_reads(self.pair(self.iq.data, extensions=extensions), self.iq, "packing")

@@ -31,6 +31,35 @@ class TextTest(RecordingTestCase):
             self.check(header + "\n".join(rows), self.iq if width == 2 else self.pairs[:, 0],
                        atol=1e-9)
 
+    def test_units_are_noted(self):
+        for header in "Time,A,B\n(us),(V),(mV)\n", "t [us],a [V],b [mV]\n", "time_us,a_V,b_mV\n":
+            path = self.save("scope.csv", header + "0,1,500\n2,2,-250\n4,3,0\n")
+            self.assertEqual(self.assert_reads(path, [1, 2, 3], stream=0).unit, 1)
+            second = self.assert_reads(path, [500, -250, 0], stream=1)
+            self.assertEqual((second.unit, second.sample_rate), (1e-3, 5e5))
+        self.assertIsNone(self.assert_reads(self.save("a.csv", "ma\n1.5\n2.5"), [1.5, 2.5]).unit)
+
+    def test_a_scope_s_increment_gives_the_rate(self):
+        rows = "".join(f"{k},{k % 3}.5,-1.0e-01,\n" for k in range(10))
+        for header in ("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-6.0e-03,2.0e-08\n",
+                       "Sample Interval,2e-8\nX,CH1,CH2\n"):
+            recording = self.assert_reads(self.save("scope.csv", header + rows), [-0.1] * 10,
+                                          atol=1e-7, stream=1)
+            self.assertEqual(recording.sample_rate, 5e7)
+
+    def test_an_empty_cell_keeps_its_place(self):
+        rest = "3.5,4.5\n5.5,6.5\n7.5,8.5\n"
+        for text, column, values, warning in (
+                ("a,b\n1.5,\n" + rest, 1, [1.5, 3.5, 5.5, 7.5], None),
+                ("a,b\n1.5,\n" + rest, 2, [np.nan, 4.5, 6.5, 8.5], "sample 0 is NaN"),
+                (rest + ",2.5\n" + rest, 1, [3.5, 5.5, 7.5, np.nan, 3.5, 5.5, 7.5], "3 is NaN")):
+            self.check(text, values, warning, columns=[column], keep_rows=True)
+
+    def test_a_column_with_a_single_value_is_left_out(self):
+        rows = "1.5,2.5,1e6\n" + "3.5,4.5\n" * 3
+        self.check(rows, [2.5, 4.5, 4.5, 4.5], columns=[2])
+        self.check("i,q,fs\n" + rows, [1.5 + 2.5j] + [3.5 + 4.5j] * 3, "too few values")
+
     def test_encodings_and_line_ends(self):
         for encoding, end in itertools.product(
                 ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"),

@@ -225,7 +225,7 @@ class Report(Situation):
         x = white(self.rng, 20000)
         self.run_on(x, self.noisy(filtered(np.r_[np.zeros(2000000), x], TAPS)))
         text = self.call("x.npy", "d.npy", "--sample-rate", "100M")[1]
-        self.assertRegex(text, r"2000012\.00 +0\.0200001200 ")
+        self.assertRegex(text, r"2000012\.00 +20000\.1200 ")
 
 
 if __name__ == "__main__":

@@ -49,6 +49,11 @@ def wait_until(condition):
         time.sleep(0.005)
 
 
+def drawn(curve):
+    """Before any downsampling."""
+    return curve.xData, curve.yData
+
+
 def with_field(message, name, value):
     return pmt.cons(pmt.dict_add(pmt.car(message), pmt.intern(name), value), pmt.cdr(message))
 
@@ -89,7 +94,7 @@ class Case(unittest.TestCase):
         return self.window.figures.text().replace("&nbsp;", " ").replace("<b>", "")
 
     def assert_peaks(self, paths, curve=0, tolerance=0.3):
-        delays, levels = self.window.profile.curves[curve].getOriginalDataset()
+        delays, levels = drawn(self.window.profile.curves[curve])
         for delay, gain in paths:
             near = np.flatnonzero(np.abs(delays - delay) < 1)
             self.assertAlmostEqual(levels[near].max(), gain, delta=tolerance)
@@ -121,7 +126,7 @@ class Showing(Case):
         self.open(0)
         self.show(*self.sound(band_limited(self.rng, 40000, 0.4)))
         self.assert_peaks(PATHS[:2])
-        frequencies, gains = self.window.response.curves[0].getOriginalDataset()
+        frequencies, gains = drawn(self.window.response.curves[0])
         known = np.isfinite(gains)
         self.assertAlmostEqual(np.abs(frequencies[known]).max(), 0.21, delta=0.025)
         inner = np.abs(frequencies) < 0.19
@@ -170,6 +175,27 @@ class Showing(Case):
         np.testing.assert_allclose(self.table(0, 1, 2), [(0, 10, 0), (1, 3, -20)], atol=0.11)
         self.assertFalse(self.window.table.isColumnHidden(0))
         self.assert_peaks([(3, -20)], curve=1)
+        self.assertEqual([label.text for _, label in self.window.profile.legend.items],
+                         ["input 0", "input 1"])
+        self.show(*self.sound())
+        self.assertEqual(self.window.profile.legend.items, [])
+
+    def test_unrelated_streams_show_no_peak(self):
+        block = sparsetap.apwl1_cc(64, taps_interval=20000)
+        block.set_taps_figures(True)
+        self.show(*self.sound(), *messages_of(block, *white(self.rng, (2, 20000)), 1))
+        self.assertIsNone(drawn(self.window.profile.curves[0])[0])
+        self.assertIn("unrelated", self.window.warnings.text())
+
+    def test_only_a_pause_leaves_a_gap_in_a_path(self):
+        messages = self.sound(count=8)
+        self.show(messages[0], messages[1], messages[4])
+        self.viewer.set_paused(True)
+        self.window.refresh()
+        self.viewer.set_paused(False)
+        self.show(messages[7])
+        np.testing.assert_allclose(self.window.history.trails[-1].getData()[0] * 2e6 / 2500,
+                                   [1, 1, 1, 2, 2, 5, 8, 8])
 
     def test_vector_input_and_bare_messages_show_the_taps(self):
         x = white(self.rng, 2000)
@@ -200,6 +226,33 @@ class Using(Case):
         self.show(healthy, healthy)
         self.assertFalse(self.window.warnings.isVisible())
 
+    def test_delays_from_the_first_path(self):
+        self.open(0, relative=True)
+        self.show(*self.sound(noise=1e-3))
+        np.testing.assert_allclose(self.table(1), [[0], [15], [30]], atol=0.1)
+        self.assert_peaks([(0, 0), (15, -6.02)])
+        np.testing.assert_allclose(self.window.history.shades[-1].getData()[1], 0)
+        self.window.relative_box.click()
+        np.testing.assert_allclose(self.table(1), [[10], [25], [40]], atol=0.1)
+
+    def test_the_status_line_reads_out_the_cursor(self):
+        self.show(*self.sound())
+        plot = self.window.profile
+        plot.scene().sigMouseMoved.emit(plot.getViewBox().mapViewToScene(Qt.QPointF(12.5, -6)))
+        self.assertRegex(self.window.status.text(), r"Delay \(µs\): 12.50 +Gain \(dB\): -6.0")
+        plot.leaveEvent(Qt.QEvent(Qt.QEvent.Leave))
+        self.assertEqual(self.window.status.text(), "")
+
+    def test_it_shrinks_and_takes_a_dark_theme(self):
+        self.addCleanup(APPLICATION.setPalette, APPLICATION.palette())
+        APPLICATION.setPalette(Qt.QPalette(Qt.QColor("#303030")))
+        self.open(2e6)
+        self.window.resize(1, 1)
+        self.show(*self.sound())
+        self.assertEqual(self.window.size(), Qt.QSize(560, 400))
+        self.assertLessEqual(self.window.layout().minimumSize().width(), 560)
+        self.assertLess(self.window.profile.grab().toImage().pixelColor(2, 2).lightness(), 64)
+
     def test_the_profile_is_as_old_as_the_paths(self):
         older, = self.sound(count=1)
         newer = pmt.cons(pmt.car(older), pmt.make_c32vector(64, 1))
@@ -221,7 +274,9 @@ class Using(Case):
         self.show(*self.sound())
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, "paths.csv")
-            with mock.patch.object(Qt.QFileDialog, "getSaveFileName", return_value=(file, "")):
+            with (mock.patch.object(Qt.QFileDialog, "getSaveFileName",
+                                    return_value=(str(file.with_suffix("")), "")),
+                  mock.patch.object(Qt.QMessageBox, "question", return_value=Qt.QMessageBox.Yes)):
                 for action, times in zip(self.window.save_button.menu().actions(),
                                          ([0.01], [0.005, 0.01])):
                     action.trigger()

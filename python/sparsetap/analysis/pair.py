@@ -145,6 +145,9 @@ class Pair:
                 if outside:
                     values[outside.start - wanted.start:][:len(outside)] = self._read_looped(
                         origin, self.period, outside)
+        # Gains are true whatever the units, and the error keeps that of the desired stream.
+        if self.input.unit and self.desired.unit:
+            values = values * (self.input.unit / self.desired.unit)
         return self._as_common_type(values.conj() if self.conjugate else values)
 
     def overlap(self, lag: int) -> range:

@@ -14,7 +14,8 @@ PER_FILE: dict[str, dict[str, Any]] = {
     "format": {"help": "such as cf32, cs16, cu8, f32, wav or csv; if only one file's type is not "
                        "evident, it applies to that one"},
     "channel": {"type": numbers.whole, "metavar": "N", "help": "one of several, from 0"},
-    "member": {"metavar": "NAME", "help": "one array or recording of several"},
+    "interleaved": {"type": numbers.whole, "metavar": "N", "help": "channels in a raw file"},
+    "member": {"metavar": "NAME", "help": "one array or recording of several, or two as I,Q"},
     "columns": {"type": numbers.wholes, "metavar": "I[,Q]", "help": "of a table, from 1"},
 }
 
@@ -47,7 +48,7 @@ def open_pair(options: argparse.Namespace, stack: ExitStack) -> Pair:
     if options.desired is None:
         _split_one_file(choices)
     first, second = (stack.enter_context(recordings.open_recording(
-        path, decimal=options.decimal, skip_lines=options.skip_lines, **choice))
+        path, decimal=options.decimal, skip_lines=options.skip_lines, keep_rows=True, **choice))
         for path, choice in zip(paths, choices))
 
     if not 0 <= options.start < second.length:

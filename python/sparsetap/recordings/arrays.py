@@ -25,8 +25,8 @@ class Layout(NamedTuple):
     data: Extent
 
 
-class _PlanarRecording(Recording):
-    """All of I followed by all of Q."""
+class PlanarRecording(Recording):
+    """I and Q that are stored apart."""
 
     def __init__(self, in_phase: Recording, quadrature: Recording) -> None:
         super().__init__(in_phase.path, quadrature.length, is_complex=True)
@@ -73,7 +73,7 @@ def open_array(path: Path, layout: Layout, options: Options,
     elif interleaved:
         recording = BinaryRecording(path, sample_type, [stored], channels, options.channel, store)
     elif is_iq:
-        recording = _PlanarRecording(plane(0), plane(1))
+        recording = PlanarRecording(plane(0), plane(1))
     else:
         channel, doubts = choose_channel(path, channels, options.channel)
         recording = plane(channel)
@@ -103,7 +103,8 @@ def choose_array(path: Path, shapes: Mapping[str, tuple[int, ...]], wanted: str 
                        for name in names[:_MOST_LISTED])
     raise RecordingError(path, f"{problem}; choose with --member, --input-member or "
                                f"--desired-member from {listed}"
-                               + (", ..." if len(names) > _MOST_LISTED else ""))
+                               + (", ..." if len(names) > _MOST_LISTED else "")
+                               + "; give two names as I,Q")
 
 
 def names_a_rate(name: str) -> bool:

@@ -8,6 +8,7 @@ trusts the sizes in a damaged one.
 import re
 import struct
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ SIGNATURE = re.compile(
     rb"[\x07\x09]\x07\x02\0.(strt|bytes|rx_rate|rx_time|size|type|cplx|version)", re.DOTALL)
 _NUMBER_FORMATS = {3: ">i", 4: ">d", 11: ">Q", 13: ">q"}
 _TUPLE = 12
+_SIMPLE = 16
 _COMPONENTS = ("<i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")
 
 _Header = dict[str, Any]
@@ -49,14 +51,22 @@ def open_file_meta(path: Path, options: Options) -> Recording:
     first, extent = next(segments)
     extents, before = [extent], first
     doubts: dict[str, str] = {}
+    spans = []
     for header, extent in segments:
         if any(header[key] != first[key] for key in ("size", "type", "cplx")):
             raise RecordingError(header_path, "the sample type changes between its headers")
-        doubts |= _doubts(before, header)
+        if before["bytes"] and header["rx_rate"] != before["rx_rate"]:
+            doubts["rate"] = "the sample rate changes between headers; read as one stream"
+        elif before["bytes"]:
+            seconds = sum(now - then for now, then in zip(header["rx_time"], before["rx_time"]))
+            spans.append((before["bytes"] / before["size"], seconds * header["rx_rate"]))
         extents.append(extent)
         before = header
         limits.check_count(path, "headers", len(extents), limits.PIECES,
                            "record with fewer tags or a larger Max Seg. Size")
+    relative_rate = _relative_rate(spans)
+    if any(passed * relative_rate > items + 1 for items, passed in spans):
+        doubts["time"] = "samples may have been lost (rx_time jumps); read as one stream"
     if header_path != path:
         extents = [Extent(0, size)]
     elif before["bytes"] == 0:
@@ -73,9 +83,14 @@ def open_file_meta(path: Path, options: Options) -> Recording:
     if rest or channels < 1:
         raise RecordingError(header_path, f"the header's item size of {first['size']} bytes does "
                                           "not fit its type; was the sink's type set wrongly?")
+    # The sink has no complex integers, so radios' samples are written as vectors of two.
+    if (channels == 2 and options.channel is None and not sample_type.is_complex
+            and sample_type.component.kind == "i"):
+        sample_type, channels = SampleType(sample_type.component, True), 1
     recording = BinaryRecording(path, sample_type, extents, channels, options.channel)
     recording.files = tuple(dict.fromkeys((path, header_path)))
-    recording.suggest_rate(before["rx_rate"] if 0 < before["rx_rate"] <= 1e12 else None)
+    rate = float(f"{before['rx_rate'] * relative_rate:.9g}")
+    recording.suggest_rate(rate if 0 < rate <= 1e12 else None)
     for doubt in doubts.values():
         recording.warn(doubt)
     return recording
@@ -96,17 +111,20 @@ def _segments(path: Path, inline: bool) -> Iterator[tuple[_Header, Extent]]:
             position += header["strt"] + (header["bytes"] if inline else 0)
 
 
-def _doubts(before: _Header, header: _Header) -> dict[str, str]:
-    rate = before["rx_rate"]
-    if not before["bytes"]:
-        return {}
-    if header["rx_rate"] != rate:
-        return {"rate": "the sample rate changes between headers; read as one stream"}
-    seconds = sum(now - then for now, then in zip(header["rx_time"], before["rx_time"]))
+def _relative_rate(spans: list[tuple[float, float]]) -> float:
+    """The sink's argument, which no header states: its times pass as that rate has them.
+
+    `spans` hold the items of a segment, and those that its time and its header's rate give.
+    """
     # A header that some other tag has caused repeats the last time.
-    if seconds * rate > before["bytes"] / before["size"] + 1:
-        return {"time": "samples may have been lost (rx_time jumps); read as one stream"}
-    return {}
+    ratios = [items / passed for items, passed in spans if passed > 0]
+    # A loss only lowers a ratio, and hardly ever to a simple one, or twice to the same.
+    highest = max(ratios, default=1.0)
+    if not 1e-9 < highest < 1e9:
+        return 1.0
+    is_simple = abs(Fraction(highest).limit_denominator(_SIMPLE) / highest - 1) < 1e-9
+    is_repeated = sum(ratio > highest * (1 - 1e-6) for ratio in ratios) > 1
+    return highest if (is_simple or is_repeated) and abs(highest - 1) > 1e-3 else 1.0
 
 
 def _parse(content: bytes) -> _Header | None:

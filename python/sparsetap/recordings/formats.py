@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import file_meta
+from .arrays import PlanarRecording
 from .errors import RecordingError, excerpt, reporting_os_errors
 from .files import leading_bytes
 from .hdf5 import open_hdf5
@@ -74,16 +75,19 @@ def detect_format(path: str | os.PathLike[str]) -> str | None:
 def open_recording(path: str | os.PathLike[str], format: str | None = None, *,
                    channel: int | None = None, member: str | None = None,
                    columns: Sequence[int] | None = None, decimal: str | None = None,
-                   skip_lines: int = 0, stream: int | None = None) -> Recording:
+                   skip_lines: int = 0, stream: int | None = None,
+                   interleaved: int | None = None, keep_rows: bool = False) -> Recording:
     """Open a recording, or raise RecordingError with the file's name and the cause.
 
     `format` is one of FORMATS and overrides detection. `channel` (from 0) picks one of several
-    channels and `member` one recording or array of several. `columns` (from 1), `decimal` and
-    `skip_lines` apply to text tables. `stream` is 0 or 1 for a file that holds two.
+    channels and `member` one recording or array of several, or two arrays as "I,Q". `columns`
+    (from 1), `decimal` and `skip_lines` apply to text tables. `stream` is 0 or 1 for a file that
+    holds two. `interleaved` is the number of channels in a raw file. With `keep_rows`, an empty
+    cell of a table is NaN, so that later samples keep their numbers.
     """
     file = Path(path)
     options = Options(channel, member, tuple(columns) if columns else None, decimal, skip_lines,
-                      stream)
+                      stream, interleaved, keep_rows)
     try:
         with reporting_os_errors(file):
             recording = _open(_resolve(file), format, options)
@@ -119,8 +123,9 @@ def _open(path: Path, given_format: str | None, options: Options) -> Recording:
     except MissingChannel as error:
         if options.stream is None or error.channels > 1:
             raise
-        raise RecordingError(path, "holds only one stream; give DESIRED too, or name two arrays "
-                                   "with --input-member and --desired-member") from None
+        fix = ("its channels with --interleaved" if name in RAW_TYPES else
+               "name two arrays with --input-member and --desired-member")
+        raise RecordingError(path, f"holds only one stream; give DESIRED too, or {fix}") from None
     by_content = _format_of_content(path)
     if name in RAW_TYPES and (by_content or path.suffix.lower() == META_SUFFIX):
         recording.warn(f"is a {by_content or 'sigmf'} file, but is read as raw {name} as asked")
@@ -141,7 +146,19 @@ def _open_as(path: Path, name: str, options: Options) -> Recording:
         name = "hdf5"
     readers = {"npy": open_npy, "npz": open_npz, "mat": open_matlab, "hdf5": open_hdf5,
                "grmeta": file_meta.open_file_meta, "csv": open_text}
+    if name in ("npz", "mat", "hdf5") and (options.member or "").count(",") == 1:
+        return _join_parts(path, *(readers[name](path, replace(options, member=member.strip()))
+                                   for member in str(options.member).split(",")))
     return readers[name](path, options)
+
+
+def _join_parts(path: Path, in_phase: Recording, quadrature: Recording) -> Recording:
+    if in_phase.is_complex or quadrature.is_complex or in_phase.length != quadrature.length:
+        raise RecordingError(path, "I and Q must be two real arrays of one length")
+    recording = PlanarRecording(in_phase, quadrature)
+    recording.suggest_rate(in_phase.sample_rate)
+    recording.warnings = [*dict.fromkeys(in_phase.warnings + quadrature.warnings)]
+    return recording
 
 
 def _resolve(path: Path) -> Path:

@@ -2,6 +2,7 @@
 """HDF5 files, which MATLAB's version 7.3 also writes."""
 
 import math
+import re
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,6 +18,7 @@ from .recording import Recording
 from .unpacking import append, check_unpacked_size, temporary_file
 
 _SLICE_BYTES = 1 << 24
+_NUMBER_CLASS = re.compile(r"double|single|u?int\d+")
 
 
 def open_hdf5(path: Path, options: Options) -> Recording:
@@ -38,9 +40,9 @@ def _locate(h5py: Any, path: Path, wanted: str | None,
     datasets = {}
 
     def note(name: str, item: Any) -> None:
-        # MATLAB keeps text as integers, and the contents of cells under "#refs#".
+        # MATLAB keeps the contents of cells and objects under names such as "#refs#".
         if (isinstance(item, h5py.Dataset) and item.shape is not None and name[0] != "#"
-                and item.dtype.kind in "iufcV" and item.attrs.get("MATLAB_class") != b"char"):
+                and item.dtype.kind in "iufcV" and _holds_numbers(item.attrs)):
             datasets[name] = item
 
     # Through a file object, which takes no lock and follows no link to another file.
@@ -62,6 +64,13 @@ def _locate(h5py: Any, path: Path, wanted: str | None,
             return Layout(data.shape, False, data.dtype, stored), True, rate
         check_unpacked_size(path, size)
         return _unpack(path, data, store), False, rate
+
+
+def _holds_numbers(attributes: Any) -> bool:
+    """MATLAB stores text, objects and the shape of an empty array as integers too."""
+    kind = attributes.get("MATLAB_class", "double")
+    name = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
+    return bool(_NUMBER_CLASS.fullmatch(name)) and "MATLAB_empty" not in attributes
 
 
 def _unpack(path: Path, data: Any, store: IO[bytes]) -> Layout:

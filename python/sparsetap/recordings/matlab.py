@@ -5,6 +5,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -61,7 +62,7 @@ def _extract(io: Any, path: Path, wanted: str | None,
              store: IO[bytes]) -> tuple[Layout, float | None]:
     with path.open("rb") as stream:
         # Whole numbers are stored in a byte each, and grow when they are loaded.
-        values = sum(math.prod(shape) for _, shape, _ in io.whosmat(stream))
+        values = sum(math.prod(shape) for _, shape, _ in _listed(io, stream))
         limits.check_bytes(path, "loaded, it", 4 * values, limits.LOADED_BYTES, _ADVICE)
         variables = io.loadmat(stream)
     arrays = {name: array for variable, value in variables.items()
@@ -72,9 +73,22 @@ def _extract(io: Any, path: Path, wanted: str | None,
     return Layout(data.shape, True, data.dtype, Extent(0, store.tell())), next(rates, None)
 
 
+def _listed(io: Any, stream: IO[bytes]) -> list[tuple[str, tuple[int, ...], str]]:
+    """An object, such as a string or a datetime, has no shape, and SciPy stumbles over that."""
+    with suppress(TypeError):
+        return list(io.whosmat(stream))
+    # Older releases of SciPy keep it private.
+    split = getattr(io.matlab, "varmats_from_mat", None) or io.matlab._mio5.varmats_from_mat
+    listed = []
+    for _, variable in split(stream):
+        with suppress(TypeError):
+            listed += io.whosmat(variable)
+    return listed
+
+
 def _numeric_parts(name: str, value: Any) -> Iterator[tuple[str, Samples]]:
     """A field of a struct is named as in MATLAB: capture.samples."""
-    if not isinstance(value, np.ndarray):
+    if not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabOpaque":
         return
     if value.dtype.kind in "iufc":
         yield name, value

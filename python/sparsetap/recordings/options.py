@@ -14,3 +14,5 @@ class Options:
     decimal: str | None = None
     skip_lines: int = 0
     stream: int | None = None
+    interleaved: int | None = None
+    keep_rows: bool = False

@@ -5,11 +5,13 @@ import re
 from pathlib import Path
 
 from .binary import BinaryRecording, Extent
+from .errors import RecordingError
 from .files import checked_size
 from .options import Options
 from .recording import Recording
 from .sample_types import SIGMF_TYPES
 
+MOST_CHANNELS = 4096
 _DATATYPE_OF_SHORT_NAME = {
     "cf32": "cf32_le", "fc32": "cf32_le", "cfile": "cf32_le", "f32": "rf32_le",
     "cf64": "cf64_le", "fc64": "cf64_le", "f64": "rf64_le",
@@ -33,7 +35,10 @@ def gqrx_rate(path: Path) -> float | None:
 def open_raw(path: Path, format_name: str, options: Options) -> Recording:
     """Open a headerless file whose sample type is one of RAW_TYPES."""
     whole_file = Extent(0, checked_size(path))
-    recording = BinaryRecording(path, RAW_TYPES[format_name], [whole_file],
-                                channel=options.channel)
+    channels = 1 if options.interleaved is None else options.interleaved
+    if not 1 <= channels <= MOST_CHANNELS:
+        raise RecordingError(path, f"--interleaved is {channels} but must be 1 to {MOST_CHANNELS}")
+    recording = BinaryRecording(path, RAW_TYPES[format_name], [whole_file], channels,
+                                options.channel)
     recording.suggest_rate(gqrx_rate(path))
     return recording

@@ -25,6 +25,8 @@ class Recording(ABC):
         self.sample_rate: float | None = None
         self.rate_is_hint = False
         self.frequency: float | None = None
+        self.unit: float | None = None
+        """What a value of 1 is in volts or amperes, if the file says so."""
         self.files: tuple[Path, ...] = (path,)
         self.warnings: list[str] = []
         self._closed = False

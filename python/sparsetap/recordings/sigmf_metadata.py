@@ -89,8 +89,10 @@ class Metadata:
                        if capture.get("core:frequency") is not None]
         if any(frequency != frequencies[0] for frequency in frequencies):
             doubts.append("the centre frequency changes between captures; read as one stream")
+        # A capture without a global index has that of its first sample.
         lost = {self._integer(capture, "core:global_index") - start
-                for capture, start in zip(self._captures, starts) if "core:global_index" in capture}
+                if "core:global_index" in capture else 0
+                for capture, start in zip(self._captures, self._starts)}
         if len(lost) > 1:
             doubts.append("samples were lost between captures (core:global_index jumps); "
                           "read as one stream")

@@ -17,7 +17,9 @@ _IMAGINARY_NAME = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z
 _TIME_NAME = re.compile(r"\W*(t|time|timestamp|seconds?|sec|[mµμun]?s|x-axis)(?![a-z])")
 _INDEX_NAME = re.compile(r"(n|index|idx|sample|sequence)(?![a-z])")
 _TIME_UNIT = re.compile(r"(?<![a-z])([mµμunp])s(ec)?(?![a-z])")
-_SECONDS = {"m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+# Amperes only in brackets, since a column may be called "ma".
+_SIGNAL_UNIT = re.compile(r"(?<![a-z])([kmµμunp]?)(v(olts?)?\W*|a[)\]])$")
+_PREFIXES = {"k": 1e3, "m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _POLAR_NAME = re.compile(r"(phase|angle|arg)(?![a-z])")
 # Fewer rows than this rise evenly by chance too often.
 _LEAST_AXIS_ROWS = 8
@@ -51,19 +53,22 @@ def open_text(path: Path, options: Options) -> Recording:
     except csv.Error as error:
         raise RecordingError(path, f"broken quoting: {error}") from error
     columns = list(table.columns.values())
-    rate = None
+    rate = unit = None
     if not options.columns and len(columns) > 2 and len(columns[0]) == 1:
         values = np.concatenate(columns)
     else:
         positions = list(options.columns or (
             _signal_columns(path, table) if options.stream is None
             else _stream_columns(path, table, options.stream)))
-        values = _combine(path, table, positions)
+        values, unit = _combine(path, table, positions), _unit_of(table, positions[0])
         times = next((at for at in table.columns if _TIME_NAME.match(table.names.get(at, ""))),
                      min(table.columns))
         rate = None if times in positions else _rate_of(table, times)
+    if table.time_step:
+        rate = float(f"{1 / table.time_step:.6g}")
     recording = _LoadedRecording(path, values)
     recording.suggest_rate(rate)
+    recording.unit = unit
     for doubt in table.doubts:
         recording.warn(doubt)
     return recording
@@ -113,7 +118,7 @@ def _rate_of(table: Table, position: int) -> float | None:
         table.doubts.append(f"the times in column {position} are not evenly spaced, so they give "
                             "no sample rate; samples may be missing")
         return None
-    return float(f"{1 / (step * (_SECONDS[unit[1]] if unit else 1)):.6g}")
+    return float(f"{1 / (step * (_PREFIXES[unit[1]] if unit else 1)):.6g}")
 
 
 def _is_axis(table: Table, position: int) -> bool:
@@ -129,8 +134,15 @@ def _is_axis(table: Table, position: int) -> bool:
     return len(values) >= _LEAST_AXIS_ROWS and bool(steps.max() < 2.5 * steps.min())
 
 
+def _unit_of(table: Table, position: int) -> float | None:
+    unit = _SIGNAL_UNIT.search(table.names.get(position, ""))
+    return _PREFIXES.get(unit[1], 1) if unit else None
+
+
 def _combine(path: Path, table: Table, positions: list[int]) -> Samples:
     columns = [table.columns[position] for position in positions]
+    if len({_unit_of(table, position) for position in positions} - {None}) > 1:
+        table.doubts.append("I and Q have different units, and are read as they stand")
     if len(columns) == 1:
         return columns[0]
     if len(columns) > 2 or any(map(np.iscomplexobj, columns)):

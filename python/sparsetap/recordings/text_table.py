@@ -20,6 +20,8 @@ from .text_numbers import is_number, parse_number
 # A line like this just above the numbers may be a damaged first sample rather than a title.
 _LIKE_SAMPLE = re.compile(r"""^[\s"']*(?:[+-]?[.,]?\d|#|(?:n/?a|null|none|-+)\W*$)|"""
                           r"""[\s,;|~"][+-]?\d[\d.,e+-]*"?\s*(?:[,;|\t]|$)""", re.IGNORECASE)
+_UNIT = re.compile(r"|[(\[]?([kmµμunp]?[vas]|volts?|seconds?|sequence|db\w*)[)\]]?")
+_STEP_NAME = re.compile(r"x?increment|sample interval")
 _TWO_NAMES = re.compile(r'"?\w+"?[,;\t|] ?"?\w+"?')
 
 _Row = tuple[int, list[str]]
@@ -32,6 +34,8 @@ class Table:
     columns: dict[int, Samples]
     names: dict[int, str]
     doubts: list[str]
+    time_step: float | None
+    """In seconds, if a scope has stated it above the numbers."""
 
 
 def read_table(path: Path, options: Options) -> Table:
@@ -50,17 +54,37 @@ def read_table(path: Path, options: Options) -> Table:
         cells = split_cells(line.text, separator)
         return len(cells) >= numeric[-1] and all(is_number(cells[at - 1]) for at in numeric)
 
+    def lacks_a_value(line: Line) -> bool:
+        cells = split_cells(line.text, separator)
+        # The separators tell it from a title that is a number, unless pandas has written that.
+        return (options.keep_rows and separator != " "
+                and line.text.count(separator) >= width - 1 > 0
+                and len(cells) <= width and all(is_number(cell) for cell in cells if cell)
+                and cells != ["", *map(str, range(width - 1))])
+
     first = next((at for at in range(len(lines)) if is_data(lines[at])), None)
     if first is None:
         raise RecordingError(path, f"no line has numbers in all of columns {excerpt(numeric)}")
+    # To leave such a row out would shift this stream against the other.
+    while first > 0 and lacks_a_value(lines[first - 1]):
+        first -= 1
     end = next(at for at in range(len(lines), first, -1) if is_data(lines[at - 1]))
+    above = sorted(line for line in (*lines[:first], *comments)
+                   if line.number < lines[first].number)
+    titles = [split_cells(line.text.lower(), separator) for line in above]
+    # A column that has a title may hold only a value or two, such as the sample rate.
+    widest = max(width, *map(len, titles[-2:]), 0)
     rows = [(line.number, split_cells(line.text, separator)) for line in lines[first:end]]
-    for number, cells in rows:
-        if not numeric[-1] <= len(cells) <= width:
+    for line, (number, cells) in zip(lines[first:end], rows):
+        if len(cells) < numeric[-1] and lacks_a_value(line):
+            cells += [""] * (width - len(cells))
+        if len(cells) < numeric[-1] or (len(cells) > widest and not options.columns):
             raise RecordingError(path, f"line {number}: expected {width} values, found "
                                        f"{excerpt(cells)}; correct the line, or skip a header "
                                        "with --skip-lines")
     decimal = options.decimal or find_decimal_mark(path, rows, doubts)
+    if options.keep_rows:
+        rows = [(number, [cell or "nan" for cell in cells]) for number, cells in rows]
     columns = {position: _parse_column(path, rows, position, decimal) for position in wanted}
     # It may hold the times, and so the sample rate.
     if numeric[0] not in columns:
@@ -68,20 +92,22 @@ def read_table(path: Path, options: Options) -> Table:
             columns = {numeric[0]: _parse_column(path, rows, numeric[0], decimal), **columns}
 
     if not options.columns:
-        doubts += [f"column {position} is left out: {excerpt(cell)} is not a number"
+        doubts += [f"column {position} is left out: "
+                   + ("it has too few values" if is_number(cell)
+                      else f"{excerpt(cell)} is not a number")
                    for position, cell in enumerate(rows[0][1], 1)
-                   if cell and position not in numeric]
-    doubts += _doubts_about_skipped(lines[:first], lines[end:])
+                   if cell not in ("", "nan") and position not in numeric]
+    time_step = _stated_step(titles, decimal)
+    doubts += _doubts_about_skipped([] if time_step else lines[:first], lines[end:])
     doubts += _doubts_about_rows(rows, comments, options.skip_lines)
-    above = [line for line in (*lines[:first], *comments) if line.number < rows[0][0]]
-    names = _column_names(above, separator, width)
+    names = _column_names(titles, width, widest)
     if width == 1 and first:
         doubts += _doubts_about_single_header(lines[first - 1], rows[0][0], comments)
     if width == 2 and not (names or options.columns or options.decimal) and all(
             is_number(line.text.strip()) for line in lines[first:end]):
         doubts.append(f"line {rows[0][0]}: {excerpt(lines[first].text)} is read as two numbers; "
                       "if it is one, save the file without thousands separators")
-    return Table(columns, names, doubts)
+    return Table(columns, names, doubts, time_step)
 
 
 def _shape(path: Path, rows: Sequence[list[str]]) -> tuple[int, list[int]]:
@@ -146,9 +172,20 @@ def _doubts_about_single_header(header: Line, first_row: int,
     return []
 
 
-def _column_names(above: Sequence[Line], separator: str, width: int) -> dict[int, str]:
-    for line in sorted(above, reverse=True):
-        names = split_cells(line.text.lower(), separator)
-        if len(names) == width:
-            return dict(enumerate(names, 1))
-    return {}
+def _column_names(titles: Sequence[list[str]], width: int, widest: int) -> dict[int, str]:
+    """A row of units is joined to the names above it."""
+    rows = [cells[:width] for cells in titles if width <= len(cells) <= widest]
+    if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[-1])):
+        rows[-1] = [f"{name} {unit}".strip() for name, unit in zip(*rows[-2:])]
+    return dict(enumerate(rows[-1], 1)) if rows else {}
+
+
+def _stated_step(titles: Sequence[list[str]], decimal: str) -> float | None:
+    """The number beside its name, or below it."""
+    for cells, below in zip(titles, [*titles[1:], []]):
+        for at in (at for at, cell in enumerate(cells) if _STEP_NAME.fullmatch(cell)):
+            for cell in (*cells[at + 1:at + 2], *below[at:at + 1]):
+                step = parse_number(cell, decimal)
+                if isinstance(step, float) and 1e-12 <= step < 1e6:
+                    return step
+    return None

@@ -15,17 +15,17 @@ class channel_viewer(latest_message):  # type: ignore[misc]
 
     With a `sample_rate` of 0, delays are in samples and frequencies in cycles per sample.
     `history` is the number of pictures that the plot against time keeps, and `update_time`
-    the seconds from one to the next.
+    the seconds from one to the next. With `relative`, delays count from the first path.
     """
 
     def __init__(self, sample_rate: float = 0, title: str = "", history: int = 300,
-                 update_time: float = 0.1) -> None:
+                 update_time: float = 0.1, relative: bool = False) -> None:
         latest_message.__init__(self)
         try:
             from .window import Window
         except ImportError as error:
             raise ImportError(f"the channel viewer needs PyQt5 and pyqtgraph: {error}") from error
-        self._window = Window(self.take, sample_rate, title, history, update_time)
+        self._window = Window(self.take, sample_rate, title, history, update_time, relative)
 
     def qwidget(self) -> "Window":
         return self._window

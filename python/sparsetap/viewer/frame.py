@@ -2,7 +2,7 @@
 """One `taps` message, checked and turned into arrays."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ LONGEST_WARNING = 1000
 # No float has a level beyond this, and no stream such a delay.
 LARGEST_DB = 1000
 LARGEST_DELAY = 1e15
+FIRST_PATH_DB = 20
 
 
 class Path(NamedTuple):
@@ -32,6 +33,16 @@ class Path(NamedTuple):
 class Moment(NamedTuple):
     sample: float
     paths: list[Path]
+    after_pause: bool = False
+
+    def moved(self, by: float) -> "Moment":
+        return self._replace(paths=[path._replace(delay=path.delay + by) for path in self.paths])
+
+    @property
+    def first_delay(self) -> float:
+        """Of the first path that matters, so that a faint one does not move all others."""
+        least = max((path.gain_db for path in self.paths), default=0) - FIRST_PATH_DB
+        return min((path.delay for path in self.paths if path.gain_db >= least), default=0)
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,15 @@ class Frame:
     clock_offset: float
     noise_floor_db: float
     distortion_db: float
+
+    @property
+    def is_only_noise(self) -> bool:
+        """A few taps that are fitted to noise would look like clean paths."""
+        return self.has_figures and not self.moment.paths
+
+    def from_first_path(self) -> "Frame":
+        first = self.moment.first_delay if self.moment.paths else self.first_delay
+        return replace(self, moment=self.moment.moved(-first), first_delay=self.first_delay - first)
 
 
 def parse(message: Any) -> Frame:

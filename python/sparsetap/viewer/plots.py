@@ -5,9 +5,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from PyQt5 import QtCore  # Before pyqtgraph, which then takes the same binding as GNU Radio.
+from PyQt5 import QtCore, QtGui  # First, so that pyqtgraph takes GNU Radio's binding.
 import pyqtgraph as pg
 
+from ..presentation import fixed
 from .frame import Frame, Moment, Values
 from .profile import decibels, delay_profile
 from .units import Units
@@ -15,7 +16,7 @@ from .units import Units
 INPUT_COLOURS = ("#1f77b4", "#2ca02c", "#9467bd", "#8c564b", "#e377c2", "#17becf", "#bcbd22",
                  "#ff7f0e")
 PATH_COLOUR = "#d62728"
-FLOOR_COLOUR = "#707070"
+FLOOR_COLOUR = "#888888"
 GRID_DB = 10
 LEAST_RANGE_DB, USUAL_RANGE_DB, MOST_RANGE_DB = 20, 60, 120
 SHADES = 8
@@ -25,14 +26,21 @@ SHADE_DB = 5
 class Plot(pg.PlotWidget):  # type: ignore[misc]
     """Follows the data until the user pans or zooms, and again after the button A."""
 
+    pointed = QtCore.pyqtSignal(str)
+    """What the mouse is over, or nothing once it has left."""
+
     def __init__(self, title: str) -> None:
-        super().__init__(background="white")
-        self.setTitle(title, color="black")
+        palette = QtGui.QGuiApplication.palette()
+        super().__init__(background=palette.base().color())
+        self._ink = palette.text().color()
+        self.setTitle(title, color=self._ink, size="10pt")
         self.showGrid(x=True, y=True, alpha=0.15)
         for side in "left", "bottom":
-            self.getAxis(side).setTextPen("black")
+            self.getAxis(side).setPen(FLOOR_COLOUR)
+            self.getAxis(side).setTextPen(self._ink)
             self.getAxis(side).enableAutoSIPrefix(False)
-        self.setMinimumSize(260, 170)
+        self.setMinimumSize(200, 130)
+        self.scene().sigMouseMoved.connect(self._point)
         self._is_following = True
         self._extent = (0.0, 1.0), (0.0, 1.0)
         self._names = "", ""
@@ -56,6 +64,19 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         # Downsampling by peaks keeps every path of a long filter in sight.
         return [self.plot(pen=pg.mkPen(colour), connect="finite", autoDownsample=True,
                           downsampleMethod="peak") for colour in INPUT_COLOURS]
+
+    def leaveEvent(self, event: QtCore.QEvent) -> None:
+        super().leaveEvent(event)
+        self.pointed.emit("")
+
+    def _point(self, place: QtCore.QPointF) -> None:
+        box = self.getViewBox()
+        at, texts = box.mapSceneToView(place), []
+        for name, value, (low, high) in zip(self._names, (at.x(), at.y()), box.viewRange()):
+            # To a thousandth of the axis.
+            texts.append(f"{name}: {fixed(value, max(3 - math.floor(math.log10(high - low)), 0))}")
+        is_inside = self._names[0] and box.sceneBoundingRect().contains(place)
+        self.pointed.emit("   ".join(texts) if is_inside else "")
 
     def _stop_following(self) -> None:
         self._is_following = False
@@ -93,13 +114,25 @@ class ProfilePlot(Plot):
         self.floor.hide()
         self.addItem(self.marks)
         self.addItem(self.floor)
+        self.legend = pg.LegendItem(offset=(-1, 1), labelTextColor=self._ink, colCount=2,
+                                    verSpacing=-6)
+        self.legend.setParentItem(self.getViewBox())
+
+    def _name_inputs(self, count: int) -> None:
+        if count != len(self.legend.items):
+            self.legend.clear()
+            for number, curve in enumerate(self.curves[:count]):
+                self.legend.addItem(curve, f"input {number}")
 
     def draw(self, frame: Frame, units: Units) -> None:
         paths = frame.moment.paths
         peak = max(path.gain_db for path in paths) if paths else _highest([decibels(frame.taps)])
         has_floor = math.isfinite(frame.noise_floor_db)
         floor = frame.noise_floor_db if has_floor else peak - USUAL_RANGE_DB
-        if frame.response is None:
+        self._name_inputs(len(frame.taps) if len(frame.taps) > 1 else 0)
+        if frame.is_only_noise:
+            profiles = []
+        elif frame.response is None:
             profiles = [(np.arange(len(row)), decibels(row)) for row in frame.taps]
         else:
             profiles = [delay_profile(row, bins, peak - floor)
@@ -125,7 +158,8 @@ class ResponsePlot(Plot):
         self.curves = self.add_curves()
 
     def draw(self, frame: Frame, units: Units) -> None:
-        rows = [] if frame.response is None else list(decibels(frame.response))
+        rows = [] if frame.response is None or frame.is_only_noise else list(
+            decibels(frame.response))
         scale, prefix = next(each for each in ((1e6, "M"), (1e3, "k"), (1, ""))
                              if units.rate >= 2 * each[0] or each[0] == 1)
         edge = units.rate / scale / 2
@@ -141,22 +175,31 @@ class ResponsePlot(Plot):
 
 class HistoryPlot(Plot):
     def __init__(self) -> None:
-        super().__init__("Delay against time; darker is stronger")
+        is_dark = QtGui.QGuiApplication.palette().base().color().lightness() < 128
+        super().__init__(f"Paths; {'brighter' if is_dark else 'darker'} is stronger")
         # An item per shade, since a brush per point is slow.
-        colours = pg.colormap.get("viridis").getLookupTable(0.9, 0, SHADES)
+        colours = pg.colormap.get("viridis").getLookupTable(*((0.2, 1) if is_dark else (0.9, 0)),
+                                                            SHADES)
         self.shades = [pg.ScatterPlotItem(size=4, pen=None, brush=pg.mkBrush(*colour))
                        for colour in colours]
-        for shade in self.shades:
-            self.addItem(shade)
+        # Each path reaches back to the picture before, however many messages lay between.
+        self.trails = [pg.PlotCurveItem(pen=pg.mkPen(*colour, width=2), connect="pairs")
+                       for colour in colours]
+        for item in *self.trails, *self.shades:
+            self.addItem(item)
 
     def draw(self, moments: Sequence[Moment], frame: Frame, units: Units) -> None:
-        points = np.array([(sample, path.delay, path.gain_db)
-                           for sample, paths in moments for path in paths]).reshape(-1, 3)
-        times, delays = points[:, 0] / units.rate, points[:, 1] * units.per_sample
-        depths = np.minimum((points[:, 2].max(initial=-np.inf) - points[:, 2]) // SHADE_DB,
+        starts = [moments[0].sample, *(moment.sample for moment in moments)]
+        points = np.array([(sample if after_pause else start, sample, path.delay, path.gain_db)
+                           for start, (sample, paths, after_pause) in zip(starts, moments)
+                           for path in paths]).reshape(-1, 4)
+        times, delays = points[:, :2] / units.rate, points[:, 2] * units.per_sample
+        depths = np.minimum((points[:, 3].max(initial=-np.inf) - points[:, 3]) // SHADE_DB,
                             SHADES - 1)
-        for depth, shade in enumerate(reversed(self.shades)):
-            shade.setData(times[depths == depth], delays[depths == depth])
+        for depth, (shade, trail) in enumerate(zip(self.shades[::-1], self.trails[::-1])):
+            shade.setData(times[depths == depth, 1], delays[depths == depth])
+            trail.setData(times[depths == depth].ravel(), delays[depths == depth].repeat(2),
+                          connect="pairs")
         first, last = _delay_span(frame, units)
         self.name_axes(f"Time ({units.time})", f"Delay ({units.delay})")
         self.frame_on((moments[0].sample / units.rate, (moments[-1].sample + 1) / units.rate),

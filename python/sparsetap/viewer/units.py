@@ -6,14 +6,10 @@ import math
 from collections.abc import Iterable
 from typing import TextIO
 
+from ..presentation import degrees, fixed
 from .frame import Frame, Moment, Path
 
 UNKNOWN = "–"
-
-
-def _fixed(value: float, digits: int = 1) -> str:
-    """Without a minus on zero."""
-    return f"{round(value, digits) + 0.0:.{digits}f}"
 
 
 class Units:
@@ -29,19 +25,18 @@ class Units:
     def delay_text(self, samples: float) -> str:
         """To a hundredth of a sample."""
         digits = max(2 - math.floor(math.log10(self.per_sample)), 0)
-        return _fixed(samples * self.per_sample, digits)
+        return fixed(samples * self.per_sample, digits)
 
     def frequency_text(self, cycles: float) -> str:
-        return _fixed(cycles * self.rate) if self.is_physical else f"{cycles:.3g}"
+        return fixed(cycles * self.rate, 1) if self.is_physical else f"{cycles:.3g}"
 
     def headings(self) -> list[str]:
         return ["Input", f"Delay\n({self.delay})", "Gain\n(dB)", "Phase\n(°)",
                 f"Doppler\n({self.frequency})"]
 
     def cells(self, path: Path) -> list[str]:
-        return [str(path.input), self.delay_text(path.delay), _fixed(path.gain_db),
-                str(180 - round(180 - math.degrees(path.phase)) % 360),
-                self.frequency_text(path.doppler)]
+        return [str(path.input), self.delay_text(path.delay), fixed(path.gain_db, 1),
+                degrees(path.phase), self.frequency_text(path.doppler)]
 
     def figures(self, frame: Frame) -> dict[str, str]:
         known = {
@@ -50,7 +45,7 @@ class Units:
                              f"{self.delay_text(frame.delay_spread)} {self.delay}"),
             "Carrier offset": (frame.carrier_offset,
                                f"{self.frequency_text(frame.carrier_offset)} {self.frequency}"),
-            "Clock offset": (frame.clock_offset, f"{_fixed(1e6 * frame.clock_offset)} ppm")}
+            "Clock offset": (frame.clock_offset, f"{fixed(1e6 * frame.clock_offset, 1)} ppm")}
         if not math.isnan(frame.distortion_db):
             known["Distortion"] = frame.distortion_db, f"{frame.distortion_db:.1f} dB"
         return {name: text if math.isfinite(value) else UNKNOWN
@@ -63,4 +58,4 @@ class Units:
         table.writerow([time, "input", delay, "gain_db", "phase_deg", doppler])
         table.writerows([sample / self.rate, path.input, path.delay * self.per_sample,
                          path.gain_db, math.degrees(path.phase), path.doppler * self.rate]
-                        for sample, paths in moments for path in paths)
+                        for sample, paths, _ in moments for path in paths)

@@ -13,6 +13,7 @@ from .plots import HistoryPlot, ProfilePlot, ResponsePlot
 from .units import Units
 
 MOST_HISTORY = 10000
+LEAST_SIZE, USUAL_SIZE = (560, 400), (840, 500)
 UPDATE_TIMES = 0.01, 3600
 RIGHT = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 WAITING = "Waiting. The estimator needs samples, and a Taps Message Interval above 0."
@@ -32,7 +33,7 @@ def _plain_label(text: str) -> QtWidgets.QLabel:
 
 class Window(QtWidgets.QWidget):
     def __init__(self, take: Callable[[], Any], sample_rate: float, title: str, history: int,
-                 update_time: float) -> None:
+                 update_time: float, relative: bool) -> None:
         if history not in range(1, MOST_HISTORY + 1):
             raise ValueError(f"history is {history}, but must be 1 to {MOST_HISTORY}")
         if not UPDATE_TIMES[0] <= update_time <= UPDATE_TIMES[1]:
@@ -48,10 +49,13 @@ class Window(QtWidgets.QWidget):
         self._units = self._wanted_units = units
         self._frame: Frame | None = None
         self._moments: deque[Moment] = deque(maxlen=int(history))
+        self._pointed = ""
         self._ignored = 0
         self._complaint = ""
         self._calm_messages = 0
+        self._was_paused = False
         self._make_parts()
+        self.relative_box.setChecked(relative)
         self._lay_out(title)
 
         self._interval_ms = round(1000 * update_time)
@@ -68,14 +72,22 @@ class Window(QtWidgets.QWidget):
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.table.setHorizontalHeaderLabels(self._units.headings())
         self.table.setColumnHidden(0, True)
+        self.table.verticalHeader().hide()
+        self.table.setTextElideMode(QtCore.Qt.TextElideMode.ElideNone)
         self.table.setMinimumWidth(36 * self.fontMetrics().averageCharWidth())
         self.figures = QtWidgets.QLabel()
+        self.figures.setWordWrap(True)
         self.status = _plain_label(WAITING)
         self.warnings = _plain_label("")
         self.warnings.setWordWrap(True)
         self.warnings.setStyleSheet(WARNING_STYLE)
         self.warnings.setTextInteractionFlags(QtCore.Qt.TextInteractionFlag.TextSelectableByMouse)
         self.warnings.hide()
+        for plot in self.profile, self.response, self.history:
+            plot.pointed.connect(self._show_pointed)
+        self.relative_box = QtWidgets.QCheckBox("From first path")
+        self.relative_box.setToolTip("Count the delays from the first path")
+        self.relative_box.toggled.connect(self._draw)
         self.pause_button = QtWidgets.QPushButton("Pause")
         self.pause_button.setCheckable(True)
         self.save_button = QtWidgets.QPushButton("Save CSV")
@@ -94,10 +106,10 @@ class Window(QtWidgets.QWidget):
             top.addWidget(heading)
         for bar, label in (top, self.figures), (bottom, self.status):
             # A long text must not push the plots about.
-            label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+            label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
             bar.addWidget(label, stretch=1)
-        bottom.addWidget(self.pause_button)
-        bottom.addWidget(self.save_button)
+        for control in self.relative_box, self.pause_button, self.save_button:
+            bottom.addWidget(control)
         grid = QtWidgets.QGridLayout(self)
         grid.addLayout(top, 0, 0, 1, 2)
         grid.addWidget(self.warnings, 1, 0, 1, 2)
@@ -111,7 +123,10 @@ class Window(QtWidgets.QWidget):
         grid.setRowStretch(2, 1)
         grid.setRowStretch(3, 1)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
-        self.setMinimumSize(840, 500)
+        self.setMinimumSize(*LEAST_SIZE)
+
+    def sizeHint(self) -> QtCore.QSize:
+        return QtCore.QSize(*USUAL_SIZE)
 
     def showEvent(self, event: QtGui.QShowEvent) -> None:
         super().showEvent(event)
@@ -123,7 +138,8 @@ class Window(QtWidgets.QWidget):
         top = self.window()
         for area in top.children():
             if isinstance(area, QtWidgets.QScrollArea) and area.isAncestorOf(self):
-                lacking = area.widget().minimumSizeHint() - area.maximumViewportSize()
+                roomy = area.widget().minimumSizeHint() + self.sizeHint() - self.minimumSize()
+                lacking = roomy - area.maximumViewportSize()
                 wanted = top.size() + lacking.expandedTo(QtCore.QSize(0, 0))
                 top.resize(wanted.boundedTo(self.screen().availableSize()))
 
@@ -135,6 +151,7 @@ class Window(QtWidgets.QWidget):
 
     def refresh(self) -> None:
         """Shows the newest message, if there is one."""
+        self._was_paused |= self.pause_button.isChecked()
         message = None if self.pause_button.isChecked() else self._take()
         has_changed = self._units is not self._wanted_units
         self._units = self._wanted_units
@@ -146,8 +163,8 @@ class Window(QtWidgets.QWidget):
                 self._ignored += 1
                 self._complaint = f"Messages ignored: {self._ignored}; the last because {error}."
             self._show_status()
-        if has_changed and self._frame:
-            self._draw(self._frame)
+        if has_changed:
+            self._draw()
 
     def _tick(self) -> None:
         # Timed from the end, so that a slow picture cannot starve the other widgets.
@@ -162,7 +179,8 @@ class Window(QtWidgets.QWidget):
             self._moments.clear()
         if self._moments and frame.moment.sample == self._moments[-1].sample:
             self._moments.pop()
-        self._moments.append(frame.moment)
+        self._moments.append(frame.moment._replace(after_pause=self._was_paused))
+        self._was_paused = False
         self._show_warnings(frame.warnings)
 
     def _show_warnings(self, warnings: list[str]) -> None:
@@ -171,18 +189,25 @@ class Window(QtWidgets.QWidget):
             self.warnings.setText("\n".join(warnings))
             self.warnings.setVisible(bool(warnings))
 
+    def _show_pointed(self, text: str) -> None:
+        self._pointed = text
+        self._show_status()
+
     def _show_status(self) -> None:
         frame = self._frame
         note = (WAITING if frame is None else NO_FIGURES if not frame.has_figures
                 else "" if frame.moment.paths else NO_PATHS)
-        self.status.setText(f"{note} {self._complaint}".strip())
+        self.status.setText(self._pointed or f"{note} {self._complaint}".strip())
         self.status.setToolTip(self.status.text())
 
-    def _draw(self, frame: Frame) -> None:
+    def _draw(self) -> None:
+        if self._frame is None:
+            return
         units = self._units
+        frame = self._frame.from_first_path() if self.relative_box.isChecked() else self._frame
         self.profile.draw(frame, units)
         self.response.draw(frame, units)
-        self.history.draw(self._moments, frame, units)
+        self.history.draw(self._chosen(history=True), frame, units)
         self.figures.setText(" &nbsp; ".join(f"{name}: <b>{text}</b>".replace(" ", "&nbsp;")
                                              for name, text in units.figures(frame).items()))
         self.save_button.setEnabled(True)
@@ -199,7 +224,10 @@ class Window(QtWidgets.QWidget):
                 self.table.setItem(row, column, cell)
 
     def _chosen(self, history: bool) -> list[Moment]:
-        return list(self._moments)[0 if history else -1:]
+        moments = list(self._moments)[0 if history else -1:]
+        if self.relative_box.isChecked():
+            return [moment.moved(-moment.first_delay) for moment in moments]
+        return moments
 
     def _write(self, moments: list[Moment], file: str | Path) -> None:
         with open(file, "w", newline="", encoding="utf-8") as stream:
@@ -212,6 +240,12 @@ class Window(QtWidgets.QWidget):
                                                         "CSV (*.csv)")
         if not file:
             return
+        if not Path(file).suffix:
+            file = f"{file}.csv"
+            # The dialog has only asked about the name without it.
+            if Path(file).exists() and QtWidgets.QMessageBox.question(
+                    self, "Replace?", f"{file} exists. Replace it?") != QtWidgets.QMessageBox.Yes:
+                return
         try:
             self._write(moments, file)
         except OSError as error:
