@@ -5,10 +5,12 @@ import re
 import unittest
 
 import numpy as np
+import soundfile
 from matplotlib.image import imread
 from qa_command import Case
 from qa_scenes import decibels, filtered, noisy, white
-from qa_signals import band_limited, multicarrier, on_another_clock, pulse_shaped, talker
+from qa_signals import (band_limited, multicarrier, on_another_clock, pulse_shaped, talker,
+                        turning)
 from scipy import signal
 
 PATHS = [(12, 0), (30, -7.96), (77, -18.06)]
@@ -149,6 +151,39 @@ class Probes(Situation):
         for x in probe, np.tile(probe, 7)[:-200]:
             self.check(self.run_on(x, d), 200, 0.1, ["repeats every 1500"], 0.7)
 
+    def test_one_period_of_a_short_code_or_of_one_with_a_sample_too_many(self):
+        for period, spare, cycles in (63, 0, 0), (127, 0, 0.003), (127, 1, 0), (500, 1, -0.02):
+            with self.subTest(period=period, spare=spare):
+                code = (2.0 * signal.max_len_seq(period.bit_length())[0][:period] - 1) + 0j
+                d = filtered(np.resize(code, 30000 + period), TAPS[:31])[period:]
+                result = self.run_on(np.resize(code, period + spare),
+                                     self.noisy(d * turning(cycles, len(d))))
+                self.assertGreater(result["samples"], 29000)
+                np.testing.assert_allclose([(path["delay"], path["gain_db"])
+                                            for path in result["paths"]], PATHS[:2], atol=0.2)
+
+    def test_a_carrier_offset_adds_no_period_to_the_delay(self):
+        for period, cycles in (100, 0.013), (300, 1e-3), (1000, -0.04), (5000, 0.002):
+            x = np.resize(white(self.rng, period), 60000)
+            d = self.noisy(np.roll(x, 9) * turning(cycles, len(x)))
+            for given in x, x[:period]:
+                self.assertAlmostEqual(self.run_on(given, d)["paths"][0]["delay"], 9, 1)
+
+    def test_a_code_far_below_the_noise_with_a_doppler_shift(self):
+        code = self.rng.choice([-1.0, 1], 1023).repeat(2) + 0j
+        for lag, cycles in (1500, 2e-3), (80, -3e-4):
+            d = self.noisy(np.roll(np.tile(code, 20), lag) * turning(cycles, 40920), -25)
+            result = self.run_on(code, d)
+            self.assertEqual([round(path["delay"]) for path in result["paths"]], [lag])
+            self.assertAlmostEqual(result["carrier_offset"], cycles, delta=5e-6)
+
+    def test_another_transmitter_with_the_same_period_gives_no_paths(self):
+        for period, level in (1023, 1), (511, 0.1), (4000, 0.5):
+            own, other = (np.resize(white(self.rng, period), 61 * period) for _ in range(2))
+            d = self.noisy(filtered(own, TAPS[:31]) + level * other)[period:]
+            paths = self.run_on(own[:period], d)["paths"]
+            self.assertEqual([round(path["delay"]) for path in paths], [12, 30])
+
     def test_a_probe_with_a_pause_in_each_period(self):
         x = np.tile(np.r_[white(self.rng, 2000), np.zeros(2000)], 5)
         self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), warnings=["repeats every 4000"])
@@ -171,6 +206,38 @@ class Probes(Situation):
             self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), least_db=36, tolerance=0.2)
 
 
+class Sound(Situation):
+    SWEEP = 0.5 * signal.chirp(np.arange(96000) / 48000, 20, 2, 20000, "log")
+
+    def room(self, length):
+        return np.r_[np.zeros(200), 0.5,
+                     0.01 * white(self.rng, length, True) * 10 ** (-3 * np.arange(length) / length)]
+
+    def test_a_room_is_measured_whole_and_written_as_sound(self):
+        room = self.room(12000)
+        soundfile.write("x.wav", self.SWEEP, 48000, "FLOAT")
+        soundfile.write("d.wav", self.noisy(filtered(np.pad(self.SWEEP, (0, 20000)), room), 70),
+                        48000, "FLOAT")
+        result = self.estimate("--out", "out", files=("x.wav", "d.wav"))
+        self.assertEqual((result["num_taps"], len(result["warnings"])), (16384, 1))
+        self.assertGreater(result["cancellation_db"], 45)
+        response, rate = soundfile.read("out/response.wav")
+        true, found = (np.fft.rfft(each, 1 << 15)[70:10000] for each in (room, response))
+        found *= np.exp(-2j * np.pi * result["delay"] * np.arange(70, 10000) / (1 << 15))
+        self.assertLess(decibels(found - true, true), -40)
+        self.assertEqual(rate, 48000)
+        cut = self.estimate("--taps", "4096", files=("x.wav", "d.wav"))
+        self.assertIn("has not died away", "".join(cut["warnings"]))
+
+    def test_two_sound_cards_on_speech_and_on_a_sweep(self):
+        for x, offset in (talker(self.rng, 150000), 6e-5), (self.SWEEP, -2e-4), (self.SWEEP, 0):
+            d = on_another_clock(filtered(np.pad(x, (0, 3000)), self.room(800)), offset)
+            result = self.run_on(x, self.noisy(d, 50))
+            self.assertAlmostEqual(result["clock_offset"], offset, delta=abs(offset) / 20)
+            self.assertGreater(result["cancellation_db"], 33)
+            self.assertAlmostEqual(result["paths"][0]["gain_db"], -6, delta=0.5)
+
+
 class Mistakes(Situation):
     def test_swapped_i_and_q(self):
         x = multicarrier(self.rng, 30000)
@@ -181,6 +248,44 @@ class Mistakes(Situation):
         for x in white(self.rng, 30000), band_limited(self.rng, 30000, 0.7, True):
             result = self.run_on(self.noisy(filtered(x, TAPS)), x)
             self.assertRegex("".join(result["warnings"]), "look exchanged")
+
+    def test_a_slip_between_real_streams_is_no_drift(self):
+        x = talker(self.rng, 150000)
+        result = self.run_on(x, np.delete(self.noisy(filtered(x, TAPS)), slice(70000, 70009)))
+        self.assertEqual(result["clock_offset"], 0)
+
+    def test_a_plant_about_its_operating_point(self):
+        x = self.rng.choice([-0.1, 0.1], 1500).repeat(2)
+        d = self.noisy(signal.lfilter([0, 0, 0.5], [1, -0.8], x), 50)
+        for level in 3, 300:
+            result = self.run_on(x + level, d + 40)
+            self.assertEqual(result["warnings"], [])
+            self.assertGreater(result["cancellation_db"], 30)
+            self.assertAlmostEqual(result["dc_offset"][0], 40 - 2.5 * level, delta=0.03 * level)
+
+    def test_a_recording_of_i_alone_is_no_distortion(self):
+        x = multicarrier(self.rng, 30000)
+        d = self.noisy(filtered(x, TAPS).real)
+        for heard in d, d + 0j:
+            said = "".join(self.run_on(x, heard)["warnings"])
+            self.assertIn("only one of I and Q", said)
+            self.assertNotIn("distorts", said)
+
+    def test_no_paths_are_explained(self):
+        x = band_limited(self.rng, 60000, 0.006)
+        result = self.run_on(x, self.noisy(np.roll(x, 40)), "--taps", "16")
+        self.assertEqual((result["related"], result["paths"]), (True, []))
+        self.assertRegex("".join(result["warnings"]), "no (single path|delay) stands out")
+
+    def test_units_and_an_empty_cell_in_a_scope_s_table(self):
+        x = white(self.rng, 3000, True)
+        for name, unit, values in ("x", "V", x), ("d", "mV", 1e3 * self.noisy(filtered(x, TAPS))):
+            rows = [f"{k},{value:.5f}" for k, value in enumerate(values)]
+            rows[0] = "0," if name == "d" else rows[0]
+            with open(f"{name}.csv", "w") as file:
+                file.write("\n".join(["Time,Channel A", f"(us),({unit})", *rows]))
+        result = self.estimate("--columns", "2", files=("x.csv", "d.csv"))
+        self.check(result, least_db=38, warnings=["sample 0 is NaN", "1 samples are NaN"])
 
     def test_a_delay_past_the_main_path_is_no_exchange(self):
         x = white(self.rng, 30000)

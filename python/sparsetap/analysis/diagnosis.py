@@ -20,14 +20,19 @@ def has_same_samples(pair: Pair) -> bool:
         np.array_equal(x, d, equal_nan=True) for x, d in pairs)
 
 
-def advice(alignment: Alignment, options: dict[str, Any]) -> list[str]:
+def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[str]:
     """The estimator's warnings, as far as they apply to files, in the terms of the command."""
     # Turned with the carrier, the input would no longer be what the transmitter distorts.
     unturned = replace(alignment, carrier_offset=0)
     kernel = alignment.pair.make_kernel(alignment.num_taps, **options)
-    kernel.process(*unturned.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES)))
+    x, d = unturned.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))
+    if np.iscomplexobj(x) and x.imag.std() > 0 and min(d.real.std(), d.imag.std()) < 1e-3 * d.std():
+        return ["DESIRED has only one of I and Q, so it holds the signal's mirror image too, and "
+                "at most 3 dB can be cancelled"]
+    kernel.process(x, d)
     found: dict[str, str] = kernel.warnings_by_cause()
-    if "exchanged" in found:
+    # A channel with feedback has fewer paths the other way too, but its output comes later.
+    if "exchanged" in found and lag < 0:
         return ["INPUT and DESIRED look exchanged: far fewer paths lead the other way; give what "
                 "was sent first"]
     said = []

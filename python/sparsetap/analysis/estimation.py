@@ -10,6 +10,7 @@ import numpy as np
 from scipy import signal
 
 from ..logs import tracks
+from ..logs.reading import Paths
 from . import folding
 from .history import History, Look
 from .meters import Observer, decibels
@@ -23,6 +24,8 @@ LEAST_CANCELLATION_DB = 10
 NOISY_DB = 15
 # Taps from all periods must cancel the last samples this nearly as well as the adaptive ones.
 AS_GOOD = 1.02
+# If they leave more than this, the channel moves, and the periods do not add up.
+STILL = 3
 LEAST_SWEEP_DB = 1
 SETTLING = 256
 
@@ -47,6 +50,15 @@ class Estimate:
     warnings: list[str]
     passing_paths: list[dict[str, float]] = field(default_factory=list)
     packets: list[Look] = field(default_factory=list)
+
+
+def _is_cut(taps: Samples, cancellation_db: float) -> bool:
+    """Whether the last taps are dense, matter beside the error, and are no flat floor of noise."""
+    powers, count = np.abs(taps.astype(complex)) ** 2, len(taps) // 16
+    if count < 8 or np.count_nonzero(powers[-count:]) < count / 2:
+        return False
+    before, last = powers[-2 * count:].reshape(2, count).sum(axis=1) / powers.sum()
+    return bool(16 * last > 10 ** (-cancellation_db / 10) and (before > 1.25 * last or last > 0.01))
 
 
 class Estimation:
@@ -98,6 +110,8 @@ class Estimation:
         total = sum(len(run) for _, run in self._usable) - sum(settling)
         observer = Observer(total, self._alignment.carrier_offset)
         history = History(total, self._alignment.num_taps, log)
+        if self._from_sweep:
+            history.room = total + 1
         kernel.set_adapt(False)
         # Fills the delay line with the input from before the first desired sample.
         for chunk in chunks(range(self._position - self._alignment.num_taps, self._position)):
@@ -119,8 +133,7 @@ class Estimation:
                 self._position = chunk.stop
                 history.room -= len(chunk)
                 if history.room == 0:
-                    history.add(self._look(self._from_sweep or kernel, segment),
-                                observer.input_spectrum.powers)
+                    history.add(self._look(segment, kernel), observer.input_spectrum.powers)
             before = segment
         estimate = self._conclude(observer, history)
         self._pass_to(self._alignment.pair.part.stop, before, take_error)
@@ -137,10 +150,11 @@ class Estimation:
             take_error(self._process(x, d))
             self._position = chunk.stop
 
-    def _look(self, source: Any, segment: Segment) -> Look:
+    def _look(self, segment: Segment, source: Any, fixed_paths: Paths | None = None) -> Look:
         """The channel now, with all that the alignment has taken out put back."""
         kernel, alignment, now = self._kernel, self._alignment, self._position
-        taps, paths = source.taps(), source.paths()
+        taps = source.taps()
+        paths = [dict(path) for path in fixed_paths] if fixed_paths is not None else source.paths()
         delay = alignment.delay_at(segment, now) - alignment.pair.latency
         if offset := alignment.carrier_offset:
             taps = taps * turn(offset, range(now + 1 - len(taps), now + 1))[::-1]
@@ -148,11 +162,14 @@ class Estimation:
             turned = path["phase"] + 2 * math.pi * (offset * (now - path["delay"]) % 1)
             path["phase"] = math.remainder(turned, 2 * math.pi) if offset else path["phase"]
             path["delay"] += delay
+        input_mean, desired_mean = alignment.pair.means
+        dc_offset = complex(self._fixed_dc + kernel.dc_offset() + desired_mean
+                            - input_mean * taps.sum())
         return dict(
             offset=now, delay=round(delay), taps=taps, paths=paths,
             mean_delay=tracks.mean_delay(paths), delay_spread=tracks.delay_spread(paths),
             delay_resolution=self._resolution(source), cancellation_db=kernel.cancellation_db(),
-            noise_power=kernel.noise_power(), dc_offset=self._fixed_dc + kernel.dc_offset(),
+            noise_power=kernel.noise_power(), dc_offset=dc_offset,
             carrier_offset=math.remainder(offset + kernel.carrier_offset(), 1),
             clock_offset=alignment.timeline.clock_offset, distortion_db=kernel.distortion_db())
 
@@ -166,8 +183,11 @@ class Estimation:
         desired_power, error_power = observer.last_tenth.powers()
         cancellation = decibels(desired_power) - decibels(error_power) if desired_power else 0.0
         related = self._plan.lag_found or cancellation >= LEAST_CANCELLATION_DB
-        source = self._from_sweep or self._best_informed(cancellation)
-        last = self._look(source, self._usable[-1][0])
+        last = self._look(self._usable[-1][0], *self._best_informed(cancellation))
+        # With a probe that repeats, another transmitter fills the taps too.
+        if not self._alignment.pair.period and _is_cut(last["taps"], cancellation):
+            self._warnings.append(f"the response has not died away within {len(last['taps'])} "
+                                  "taps; give more with --taps, and record for longer")
         history.add(last, observer.input_spectrum.powers)
         distortion = last["distortion_db"]
         return Estimate(related, last["delay"], last["taps"] if related else 0 * last["taps"],
@@ -178,18 +198,23 @@ class Estimation:
                         observer, self._warnings,
                         history.passing_paths(self._usable[0][1].start) if related else [])
 
-    def _best_informed(self, cancellation_db: float) -> Any:
+    def _best_informed(self, cancellation_db: float) -> tuple[Any, Paths | None]:
         """The estimator itself, or one that has learnt from all periods together."""
-        alignment = self._alignment
-        period = alignment.pair.period
-        if not period or period > CHUNK or cancellation_db > NOISY_DB:
-            return self._kernel
-        size = folding.folded_size(alignment.num_taps, period)
-        folded = folding.learn_from(
-            alignment, folding.fold(alignment, size, self._kernel.carrier_offset()), self._options)
-        is_still = self._error_power_of(folded.taps()) <= AS_GOOD * self._error_power_of(
-            self._kernel.taps())
-        return folded if is_still else self._kernel
+        alignment, kernel = self._alignment, self._kernel
+        period = alignment.pair.period or 0
+        longest = CHUNK if cancellation_db < NOISY_DB else folding.PATH_SAMPLES
+        if self._from_sweep or not 0 < period <= longest:
+            return self._from_sweep or kernel, None
+        folded = folding.fold(alignment, folding.folded_size(alignment.num_taps, period),
+                              kernel.carrier_offset())
+        learner = folding.learn_from(alignment, folded, self._options)
+        excess = self._error_power_of(learner.taps()) / self._error_power_of(kernel.taps())
+        if not excess < STILL:
+            return kernel, None
+        # Another transmitter with this period does not average out, so paths get only one.
+        x, d = (each.reshape(-1, period).mean(axis=0) for each in folded[:2])
+        once = folding.learn_from(alignment, folded._replace(x=x, d=d), self._options)
+        return learner if excess < AS_GOOD else kernel, once.paths()
 
     def _error_power_of(self, taps: Samples) -> float:
         segment, run = self._usable[-1]
@@ -197,4 +222,4 @@ class Estimation:
         if offset := self._kernel.carrier_offset():
             x = x * turn(offset, range(-len(x), 0))
         error = (d - signal.oaconvolve(x, taps)[:len(x)])[min(len(taps), len(x) - 1):]
-        return float(np.var(error))
+        return float(np.var(error)) or 1e-40

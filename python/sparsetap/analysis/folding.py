@@ -5,6 +5,7 @@ Paths are read from some thousands of samples. Folded into those, a sweep has al
 frequencies, and a probe that repeats has the strength of all of its periods.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ PIECES = 128
 # Shares of the whole band.
 NARROW = 0.2
 MOST = 0.8
+LEAST_TAIL = 1024
 EDGE_ROUNDS = 3
+SETTLED = 1e-6
 
 
 class Folded(NamedTuple):
@@ -60,20 +63,27 @@ def folded_size(num_taps: int, period: int | None) -> int:
 def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool = False) -> Folded:
     """Of the last segment, made to look like white noise. The phase is that at its end.
 
-    With `fade`, its ends fade out, which serves where the taps are not known yet.
+    With `fade`, its ends fade out, which serves where the taps are not known yet. A recording
+    that goes on after the input needs no fading.
     """
     segment, last = alignment.usable[-1]
 
     def read(samples: range) -> Samples:
         x, d = alignment.read_cleaned(segment, samples)
         if carrier_offset:
-            x = x * turn(carrier_offset, range(samples.start - last.stop, samples.stop - last.stop))
+            d = d * turn(-carrier_offset, range(samples.start - last.stop,
+                                                samples.stop - last.stop))
+        # Periods add up only without the carrier. `learn_from` puts it back.
+        if alignment.carrier_offset:
+            x, d = np.array([x, d]) * turn(-alignment.carrier_offset, samples)
         places = np.arange(samples.start, samples.stop)
         inside = np.minimum(places - pieces[0].start, pieces[-1].stop - places)
-        weights = np.sin(np.pi / 2 * np.minimum(inside / ramp, 1)) ** 2 if fade else 1
+        weights = np.sin(np.pi / 2 * np.minimum(inside / ramp, 1)) ** 2 if is_faded else 1
         return np.asarray(np.array([x, d, np.ones_like(d)]) * weights)
 
     pieces = _with_echoes(alignment)
+    there = alignment.pair.overlap(round(alignment.delay_at(segment, last.stop)))
+    is_faded = fade and pieces[-1].stop < there.stop + LEAST_TAIL
     ramp = (pieces[-1].stop - pieces[0].start) / 8
     sums = np.zeros((3, size), complex if alignment.pair.is_complex else float)
     for chunk in (chunk for piece in pieces for chunk in chunks(piece)):
@@ -95,14 +105,17 @@ def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool 
     # makes up for both with the taps of the round before. The first taps come from faded ends,
     # or they would fit those echoes too.
     whole, folded = folded, fold(alignment, size, carrier_offset, fade=True)
-    length = alignment.num_taps
+    length, before = alignment.num_taps, whole.d
     for _ in range(EDGE_ROUNDS):
-        taps = learn_from(alignment, folded, {}).taps()
+        taps = learn_from(replace(alignment, carrier_offset=0), folded, {}).taps()
         first, end = (
             _wrapped(signal.oaconvolve(read(range(edge - length, edge))[0] - means[0],
                                        taps)[None, length:], edge, size)[0]
             for edge in (pieces[0].start, pieces[-1].stop))
         folded = whole._replace(d=evened(d + end - first))
+        if np.var(folded.d - before) < SETTLED * np.var(before):
+            break
+        before = folded.d
     return folded
 
 
@@ -110,7 +123,8 @@ def _with_echoes(alignment: Alignment) -> list[range]:
     """Where the input pauses, its faint beginning and its echoes belong to a run."""
     segment, last = alignment.usable[-1]
     there = alignment.pair.overlap(round(alignment.delay_at(segment, last.stop)))
-    left, pieces = shared(segment.samples, there), []
+    # A sweep's file may end before its last echo has come.
+    left, pieces = shared(segment.samples, range(there.start, there.stop + alignment.num_taps)), []
     for run in (run for of, run in alignment.usable if of is segment):
         pieces.append(shared(range(run.start - alignment.num_taps, run.stop + alignment.num_taps),
                              left))
@@ -125,13 +139,17 @@ def _wrapped(rows: Samples, start: int, size: int) -> Samples:
 
 def learn_from(alignment: Alignment, folded: Folded, options: dict[str, Any]) -> Any:
     """Returns an estimator that has seen each folded sample once."""
+    still = {} if options.get("tuning") == "manual" else dict(max_doppler=0)
     kernel = alignment.pair.make_kernel(
-        alignment.num_taps, **options | dict(track_dc=False, track_carrier=False,
-                                             track_distortion=False))
-    x, d, *_ = folded
-    lead_in = np.arange(-alignment.num_taps - 64, 0)
+        alignment.num_taps, **options | still | dict(track_dc=False, track_carrier=False,
+                                                     track_distortion=False))
+    lead_in = alignment.num_taps + 64
+    places = range(-lead_in, len(folded.x))
+    x, d = np.take([folded.x, folded.d], places, axis=1, mode="wrap")
+    if alignment.carrier_offset:
+        x, d = np.array([x, d]) * turn(alignment.carrier_offset, places)
     kernel.set_adapt(False)
-    kernel.process(x.take(lead_in, mode="wrap"), d.take(lead_in, mode="wrap"))
+    kernel.process(x[:lead_in], d[:lead_in])
     kernel.set_adapt(True)
-    kernel.process(x, d)
+    kernel.process(x[lead_in:], d[lead_in:])
     return kernel

@@ -19,10 +19,13 @@ Look = dict[str, Any]
 LOGGED_LOOKS = 200
 BRIEF_LOOKS = 16
 LEAST_INTERVAL = 128
+DENSE, DENSE_REST = 32, 8
 # A line between two looks may be off by this share of the signal, or by half of the noise.
 TOLERATED = 1e-4
 # Of the looks: a path that is gone for longer has come or gone.
 ABSENT = 0.15
+# A path this far above the error does not come and go by chance.
+LEAST_DEPTH_DB = 3
 
 
 class History:
@@ -51,7 +54,9 @@ class History:
                 tolerated = max(TOLERATED, 10 ** (-look["cancellation_db"] / 10) / 2)
                 change = np.clip((tolerated / self._line_error(input_powers)) ** 0.25, 0.25, 1.5)
                 self._interval = int(np.clip(self._interval * change, self._least, self._most))
-        self.room = self._interval
+        # The paths of a dense channel take seconds to find, and say little.
+        is_dense = len(look["paths"]) >= DENSE
+        self.room = self._interval * (DENSE_REST if self._log else BRIEF_LOOKS) ** is_dense
 
     def _line_error(self, input_powers: Samples) -> float:
         """As a share of the signal's power, from how far the middle look is off the line."""
@@ -75,7 +80,7 @@ class History:
             spell = max(track.spells, key=len)
             away = len(looks) - sum(map(len, track.spells))
             if (len(spell) > tracks.BLINK and away > max(tracks.BLINK, ABSENT * len(looks))
-                    and track.gain_db > linked[0].gain_db - min(depth, 30)):
+                    and track.gain_db > linked[0].gain_db - min(depth - LEAST_DEPTH_DB, 20)):
                 found.append(dict(delay=track.delay, gain_db=track.gain_db,
                                   first_sample=looks[spell[0]]["offset"] if spell[0] else start,
                                   last_sample=looks[spell[-1]]["offset"]))

@@ -62,6 +62,8 @@ def measure(pair: Pair, window: range, lag: int, carrier_offset: float) -> Match
     places = np.arange(-2 * REACH, 1)
     correlation = fft.ifft(cross * flattening(x_bins) * flattening(d_bins))
     profile = correlation[places] / (np.sqrt(np.mean(np.abs(correlation) ** 2)) or 1)
+    # A short probe matches again a period away.
+    profile[abs(places + REACH) > (pair.period or 2 * REACH) // 2] = 0
     powers = np.abs(profile) ** 2
     strength = float(powers.max())
     is_present = strength > SIGNIFICANT or bool(

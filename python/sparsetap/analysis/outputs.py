@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io import wavfile
 
 from .. import recordings, sparsetap_python as native
 from ..logs import ChannelLog
@@ -45,6 +46,9 @@ class Outputs:
         np.savetxt(self._folder / "taps.csv",
                    np.column_stack([lags, estimate.taps.real, estimate.taps.imag]),
                    fmt=("%d", "%.9g", "%.9g"), delimiter=",", header="delay,real,imag", comments="")
+        if self._pair.is_audio:
+            wavfile.write(self._folder / "response.wav", round(self._pair.sample_rate or 48000),
+                          estimate.taps)
         picture = self._folder / "report.png"
         if estimate.observed:
             write_report(estimate, estimate.observed, self._pair, picture)

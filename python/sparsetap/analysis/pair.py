@@ -2,7 +2,7 @@
 """An input and a desired recording, read as one pair of streams."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,13 +57,15 @@ def turn(cycles_per_sample: float, samples: range) -> Samples:
                     at(np.arange(256))).ravel()[:len(samples)]
 
 
-def _read_within(recording: Recording, wanted: range, limits: range) -> Samples:
+def _read_within(recording: Recording, wanted: range, limits: range, mean: complex) -> Samples:
     there = shared(wanted, limits)
     if there and len(there) == len(wanted):
-        return recording.read(there.start, len(there))
+        samples = recording.read(there.start, len(there))
+        return samples - mean if mean else samples
     samples = np.zeros(len(wanted), recording.dtype)
     if there:
-        samples[there.start - wanted.start:][:len(there)] = recording.read(there.start, len(there))
+        samples[there.start - wanted.start:][:len(there)] = _read_within(recording, there, limits,
+                                                                         mean)
     return samples
 
 
@@ -82,6 +84,8 @@ class Pair:
     """Taps that the input passes through first. Their middle one has a lag of 0."""
     latency: int = 0
     """Of the radios. It is taken off the delays that are reported."""
+    means: tuple[complex, complex] = (0, 0)
+    """What is taken off the input and the desired stream."""
 
     def __post_init__(self) -> None:
         if self.given_rate is not None and not 0 < self.given_rate <= 1e12:
@@ -100,6 +104,10 @@ class Pair:
         return self.input.is_complex or self.desired.is_complex
 
     @property
+    def is_audio(self) -> bool:
+        return self.desired.is_audio and not self.is_complex
+
+    @property
     def files(self) -> list[Path]:
         return [*self.input.files, *self.desired.files]
 
@@ -115,13 +123,20 @@ class Pair:
         return found + [f"{self._rates_differ(recording)}, which is used"
                         for recording in self._with_another_rate(1e-3)]
 
+    def centred(self) -> "Pair":
+        """Without their means, if the input's outweighs its signal. It would hide the ends."""
+        x, d = (cleaned(recording.read(start, CHUNK)) for recording, start
+                in ((self.input, 0), (self.desired, self.part.start)))
+        is_large = abs(x.mean()) > x.std() > 0
+        return replace(self, means=(x.mean().item(), d.mean().item())) if is_large else self
+
     def make_kernel(self, num_taps: int, **options: Any) -> Any:
         make = native.kernel.apwl1_cc if self.is_complex else native.kernel.apwl1_ff
         return make(num_taps, **options)
 
     def read_desired(self, samples: range) -> Samples:
         """With zeros outside the part."""
-        return self._as_common_type(_read_within(self.desired, samples, self.part))
+        return self._as_common_type(_read_within(self.desired, samples, self.part, self.means[1]))
 
     def read_input(self, samples: range, lag: int = 0) -> Samples:
         """The input from `lag` before these samples, with zeros where there is none."""
@@ -137,14 +152,14 @@ class Pair:
 
     def _read_sent(self, wanted: range) -> Samples:
         length = self.input.length
-        values = _read_within(self.input, wanted, range(length))
+        values = _read_within(self.input, wanted, range(length), self.means[0])
         if self.period:
             for origin, outside in ((0, range(wanted.start, min(wanted.stop, 0))),
                                     (length - self.period,
                                      range(max(wanted.start, length), wanted.stop))):
                 if outside:
                     values[outside.start - wanted.start:][:len(outside)] = self._read_looped(
-                        origin, self.period, outside)
+                        origin, self.period, outside) - self.means[0]
         # Gains are true whatever the units, and the error keeps that of the desired stream.
         if self.input.unit and self.desired.unit:
             values = values * (self.input.unit / self.desired.unit)

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import diagnosis, folding, repeats, search, span, timeline
+from . import diagnosis, drift, folding, repeats, search, span, timeline
 from .activity import Activity
 from .alignment import Alignment
-from .pair import Pair
+from .pair import Pair, shared
 from .search import Anchor
+from .segment import Segment
 from .timeline import Timeline
 
 TRIAL_SAMPLES = 1 << 16
 # In cycles per filter length: a fifth of what the tracker pulls in by itself.
 SMALL_CARRIER_OFFSET = 0.1
+SMALL_TURN = 0.01
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Request:
     delay: int | None = None
     max_lag: int | None = None
     may_turn: bool = True
+    may_centre: bool = True
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,17 @@ def make_plan(pair: Pair, request: Request) -> Plan:
     warnings = []
     if diagnosis.has_same_samples(pair):
         warnings.append("INPUT and DESIRED are the same samples")
+    pair = pair.centred() if request.may_centre else pair
     activity = Activity(pair.read_input, range(pair.input.length))
     pair, anchor = _find(pair, activity, request, warnings)
+    # A carrier offset makes a tone of the input's mean, which the taps have to cancel.
+    if anchor and abs(anchor.carrier_offset) * len(anchor.stretch) > 1:
+        pair = replace(pair, means=(0, 0))
     if anchor is None:
         return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
 
     if request.delay is None:
-        course = timeline.chart(pair, activity, anchor)
+        course = _with_drift(pair, timeline.chart(pair, activity, anchor))
         warnings += timeline.events(pair, activity, course)
     else:
         course = Timeline.unbroken(pair, anchor.match.lag)
@@ -56,8 +63,27 @@ def make_plan(pair: Pair, request: Request) -> Plan:
         return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
     is_sweep = folding.is_sweeping(rough)
     num_taps, lead = _choose_span(rough, request.num_taps, lead, is_sweep)
-    offset = offset if abs(offset) * num_taps > SMALL_CARRIER_OFFSET else 0
+    # A sweep's taps are fixed, so there only a turn too small to matter may stay.
+    is_trackable = (abs(offset) * len(pair.part) < SMALL_TURN if is_sweep else
+                    abs(offset) * num_taps < SMALL_CARRIER_OFFSET and anchor.share > search.FAINT)
+    offset = 0 if is_trackable else offset
     return Plan(Alignment(pair, activity, course, num_taps, lead, offset), True, is_sweep, warnings)
+
+
+def _with_drift(pair: Pair, course: Timeline) -> Timeline:
+    if pair.is_complex or course.clock_offset:
+        return course
+    segments = course.segments
+    whole = range(segments[0].samples.start, segments[-1].samples.stop)
+    lags = [round(course.lag_at(segment, 0)) for segment in segments]
+    has_gaps = sum(len(segment.samples) for segment in segments) < 0.9 * len(whole)
+    found = not has_gaps and drift.find(pair, shared(whole, pair.overlap(lags[0])), lags[0])
+    if not found:
+        return course
+    offset, place, lag = found
+    # A drift may have passed for small slips, but larger ones are true.
+    is_one = np.ptp(lags) <= 1 + abs(offset) * len(whole)
+    return Timeline([Segment(whole, [place], [lag])], offset) if is_one else course
 
 
 def _find(pair: Pair, activity: Activity, request: Request,
@@ -75,14 +101,15 @@ def _find(pair: Pair, activity: Activity, request: Request,
             pair, anchor = mirrored, other
     if anchor is None and repeats.could_loop(pair):
         looped = replace(pair, period=pair.input.length)
-        found = search.find_near(looped, activity, centre, near)
-        if found and repeats.is_sent_in_a_loop(pair, repeats.unlooped(pair, found)):
-            pair, anchor = looped, found
+        found = search.find_near(looped, activity, centre, near) or (
+            request.delay is None and search.find_weak(looped, activity))
+        if found and (period := repeats.loop_period(pair, repeats.unlooped(pair, found))):
+            pair, anchor = replace(pair, period=period), found
     if anchor is None and request.delay is None:
-        anchor = search.find_far(pair, activity, reach)
+        anchor = search.find_far(pair, activity, reach) or search.find_weak(pair, activity)
     if anchor is None and request.delay is None and pair.is_complex and reach > search.NEAR:
         mirrored = replace(pair, conjugate=True)
-        if anchor := search.find_far(mirrored, activity, reach, weak=False):
+        if anchor := search.find_far(mirrored, activity, reach):
             pair = mirrored
     if anchor is None:
         return pair, None
@@ -100,27 +127,27 @@ def _find(pair: Pair, activity: Activity, request: Request,
 
 def _with_repeats(pair: Pair, activity: Activity, anchor: Anchor, request: Request,
                   warnings: list[str]) -> tuple[Pair, Anchor]:
-    period = repeats.period_of(pair, activity)
-    if period and repeats.repeats_throughout(pair, period):
-        looped = replace(pair, period=period)
-    elif pair.period or repeats.is_sent_in_a_loop(pair, anchor):
-        period = pair.input.length
-        looped = replace(pair, period=period)
-    else:
-        if period:
-            warnings.append(f"part of the input repeats every {period} samples, so a delay that "
+    within = repeats.period_of(pair, activity)
+    period = (within if within and repeats.repeats_throughout(pair, within)
+              else pair.period or repeats.loop_period(pair, anchor))
+    if not period:
+        if within:
+            warnings.append(f"part of the input repeats every {within} samples, so a delay that "
                             "differs by that much may fit too")
         return pair, anchor
-    lag = anchor.match.lag
+    looped, lag = replace(pair, period=period), anchor.match.lag
     if request.delay is None:
         lag = repeats.least_lag(lag, period)
     start = anchor.match.window.start
     stretch = pair.part[max(start - search.STRETCH // 2 - pair.part.start, 0):][:search.STRETCH]
-    found = search.find_in(looped, stretch, lag, min(period // 2, search.SKIRT))
+    found = search.settle(looped, stretch, lag)
     if found is None:
         return pair, anchor
     warnings.append(f"the probe repeats every {period} samples, and all periods are used; delays "
                     "are the least that fit, and may be longer by whole periods")
+    if request.delay is None:
+        found = replace(found, match=replace(found.match,
+                                             lag=repeats.least_lag(found.match.lag, period)))
     return looped, found
 
 
@@ -135,14 +162,18 @@ def _without_a_lag(pair: Pair, activity: Activity, request: Request) -> Alignmen
 
 def _choose_span(rough: Alignment, num_taps: int | None, lead: int | None,
                  is_sweep: bool) -> tuple[int, int]:
-    pair = rough.pair
-    if is_sweep:
+    def trial(length: int) -> span.Reader:
+        count = max(TRIAL_SAMPLES, span.LEAST_SAMPLES_PER_TAP * length)
+        if not is_sweep:
+            segment, samples = rough.excerpt(2 * count if length > span.LENGTHS[-1] else count)
+            return lambda ahead: replace(rough, lead=ahead).read(segment, samples)
         # On a sweep, a short filter that keeps moving cancels any channel.
-        x, d, *_ = folding.fold(replace(rough, num_taps=span.LENGTHS[-1]), TRIAL_SAMPLES // 2,
+        x, d, *_ = folding.fold(replace(rough, num_taps=length), max(count // 2, 4 * length),
                                 fade=True)
-        lengths = [num_taps] if num_taps else span.lengths_for(len(x), pair.period)
-        return span.choose(pair, lambda ahead: (np.roll(x, -ahead), d), lengths, lead)
-    segment, samples = rough.excerpt(TRIAL_SAMPLES)
-    lengths = [num_taps] if num_taps else span.lengths_for(len(samples), pair.period)
-    return span.choose(pair, lambda ahead: replace(rough, lead=ahead).read(segment, samples),
-                       lengths, lead)
+        return lambda ahead: (np.roll(x, -ahead), d)
+
+    # More taps than a period would hold each path twice.
+    pair, samples = rough.pair, sum(len(run) for _, run in rough.usable)
+    period = min(pair.period or samples,
+                 is_sweep and repeats.period_of(pair, rough.activity, roughly=True) or samples)
+    return span.choose(pair, trial, num_taps, lead, samples, period)

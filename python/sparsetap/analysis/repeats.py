@@ -15,12 +15,18 @@ LONGEST_PERIOD = 1 << 21
 TEMPLATE = 1 << 14
 # Of the normalised correlation. A reference that was itself received has some noise.
 ALIKE = 0.9
+ROUGHLY_ALIKE = 0.6
 # A lag is given from here on, so that one just below zero does not become a whole period.
 LEAST_LAG = -8
+# Samples at the end of a probe's file that may already belong to its next period.
+MOST_SPARE = 2
 
 
-def period_of(pair: Pair, activity: Activity) -> int | None:
-    """The least shift that maps the input's first active stretch onto itself."""
+def period_of(pair: Pair, activity: Activity, roughly: bool = False) -> int | None:
+    """The least shift that maps the input's first active stretch onto itself.
+
+    That may be only `roughly` so, as for a sweep that is sent in bursts.
+    """
     whole = range(pair.input.length)
     runs = activity.runs(whole)
     if not runs:
@@ -34,10 +40,11 @@ def period_of(pair: Pair, activity: Activity) -> int | None:
     alike = (signal.oaconvolve(x, template[::-1].conj(), "valid").real
              / np.sqrt(np.maximum(energies, energies[0] / 4) * energies[0] + 1e-30))
     alike[:int(np.argmax(alike < 0.5)) or len(alike)] = 0
-    if not alike.max() > ALIKE:
+    if not alike.max() > (ROUGHLY_ALIKE if roughly else ALIKE):
         return None
     # The first of the peaks that are as good as the best.
-    first = int(np.argmax(1 - alike <= 2 * (1 - alike.max()) + 1e-4))
+    first = int(np.argmax(alike > ROUGHLY_ALIKE if roughly
+                          else 1 - alike <= 2 * (1 - alike.max()) + 1e-4))
     while first + 1 < len(alike) and alike[first + 1] > alike[first]:
         first += 1
     return first
@@ -63,19 +70,26 @@ def unlooped(pair: Pair, anchor: Anchor) -> Anchor:
     return replace(anchor, match=replace(match, lag=match.lag + turns * length))
 
 
-def is_sent_in_a_loop(pair: Pair, anchor: Anchor) -> bool:
-    """Whether the whole input comes again just before or after where it was found."""
+def loop_period(pair: Pair, anchor: Anchor) -> int | None:
+    """If the whole input comes again just before or after where it was found."""
     if not could_loop(pair):
-        return False
-    looped, lag = replace(pair, period=pair.input.length), anchor.match.lag
-    size = 4 * len(anchor.match.window)
-    end = lag + pair.input.length
-    windows = (shared(window, pair.part) for window in (range(end, end + size),
-                                                        range(lag - size, lag)))
+        return None
+    length, lag = pair.input.length, anchor.match.lag
+    size = max(4 * len(anchor.match.window), TEMPLATE)
+    windows = [window for each in (range(lag + length, lag + length + size), range(lag - size, lag))
+               if len(window := shared(each, pair.part)) > min(2 * matching.REACH, length // 2)]
+
+    def strength(period: int, window: range) -> float:
+        looped = replace(pair, period=period)
+        return matching.measure(looped, window, lag,
+                                matching.carrier_offset_at(looped, window, lag)).strength
+
+    # With a wrong period, the copies slide apart.
+    best, period = max(((strength(period, window), period) for window in windows
+                        for period in range(max(length - MOST_SPARE, 1), length + 1)),
+                       default=(0, 0))
     # Each end of the input correlates a little with the other's echoes.
-    least = max(matching.SIGNIFICANT, anchor.match.strength / 8)
-    return any(matching.measure(looped, window, lag, anchor.carrier_offset).strength > least
-               for window in windows if len(window) > 2 * matching.REACH)
+    return period if best > max(matching.SIGNIFICANT, anchor.match.strength / 8) else None
 
 
 def least_lag(lag: int, period: int) -> int:

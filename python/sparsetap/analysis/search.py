@@ -22,6 +22,8 @@ AMPLE = 10 * matching.SIGNIFICANT
 ALIKE = 0.7
 # A path that explains less of the power may not be the one that matters.
 WEAK = 0.1
+# Below this share, an estimator's own tracker does not hold a carrier.
+FAINT = 0.02
 # With these, a path 20 dB below the noise is found within 24,576 samples either way.
 COHERENT_SAMPLES = 1 << 15
 LARGEST_OFFSET = 0.25
@@ -51,31 +53,35 @@ def find_near(pair: Pair, activity: Activity, centre: int, reach: int) -> Anchor
     return None
 
 
-def find_far(pair: Pair, activity: Activity, reach: int, weak: bool = True) -> Anchor | None:
-    """Looks at every lag up to `reach`, and then for a `weak` signal with a carrier offset."""
+def find_far(pair: Pair, activity: Activity, reach: int) -> Anchor | None:
+    """Looks at every lag up to `reach`."""
     if reach > NEAR and max(pair.input.length, pair.part.stop) > NEAR:
         for stretch, guess in wide_search.anywhere(pair, activity, reach):
             if found := find_in(pair, stretch, guess, 2 * SKIRT):
                 return found
-    return _find_weak(pair, activity) if weak and pair.is_complex else None
+    return None
 
 
-def _find_weak(pair: Pair, activity: Activity) -> Anchor | None:
+def find_weak(pair: Pair, activity: Activity) -> Anchor | None:
     """Tries each carrier offset in turn, on the middle of the input's longest run."""
-    runs = activity.runs(shared(range(pair.input.length), pair.part), 0, COHERENT_SAMPLES)
-    if not runs:
+    runs = activity.runs(pair.overlap(0), 0, COHERENT_SAMPLES, pair.period)
+    if not runs or not pair.is_complex:
         return None
     run = max(runs, key=len)
     start = max((run.start + run.stop - COHERENT_SAMPLES) // 2, pair.part.start)
     samples = shared(range(start, start + COHERENT_SAMPLES), pair.part)
     found = native.find_lag(standardised(pair.read_input(samples)),
                             standardised(pair.read_desired(samples)), 1,
-                            3 * COHERENT_SAMPLES // 4, LARGEST_OFFSET)
-    runs = activity.runs(pair.overlap(found["lag"]), found["lag"], STRETCH) if found else []
-    if not runs:
-        return None
-    anchor = _settle(pair, max(runs, key=len)[:STRETCH], found["lag"])
-    return anchor if anchor and anchor.match.strength > 2 * matching.SIGNIFICANT else None
+                            min(3 * COHERENT_SAMPLES // 4, (pair.period or STRETCH) // 2 + 1),
+                            LARGEST_OFFSET)
+    lag = found and found["lag"]
+    runs = activity.runs(pair.overlap(lag), lag, STRETCH, pair.period) if found else []
+    # A code's data may turn its sign, so the samples that it was found in are tried too.
+    for stretch in (max(runs, key=len)[:STRETCH], samples) if runs else ():
+        anchor = settle(pair, stretch, lag)
+        if anchor and anchor.match.strength > 2 * matching.SIGNIFICANT:
+            return anchor
+    return None
 
 
 def find_in(pair: Pair, stretch: range, centre: int, reach: int) -> Anchor | None:
@@ -87,7 +93,7 @@ def find_in(pair: Pair, stretch: range, centre: int, reach: int) -> Anchor | Non
     elif abs(lag - centre) > reach - SKIRT:
         lag = _lag_in(pair, stretch, lag, 2 * SKIRT) or lag
     stretch = shared(stretch, pair.overlap(lag))
-    return _settle(pair, stretch, lag) if stretch else None
+    return settle(pair, stretch, lag) if stretch else None
 
 
 def _lag_in(pair: Pair, stretch: range, centre: int, reach: int) -> int | None:
@@ -116,7 +122,7 @@ def _tapered(samples: Samples) -> Samples:
     return values
 
 
-def _settle(pair: Pair, stretch: range, lag: int) -> Anchor | None:
+def settle(pair: Pair, stretch: range, lag: int) -> Anchor | None:
     """Takes the best of the shortest windows that show the channel amply and alike."""
     offset = matching.carrier_offset_at(pair, stretch, lag)
     size = LEAST_WINDOW

@@ -63,7 +63,8 @@ def add_parser(subparsers: Any) -> argparse.ArgumentParser:
                         help="INPUT is the preamble of packets (default: if it heads several)")
     parser.add_argument("--calibration", type=Path, metavar="DIR",
                         help="take out the radios, as --out has measured them over a cable")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write " + ", ".join(OUTPUTS))
+    parser.add_argument("--out", type=Path, metavar="DIR",
+                        help=f"write {', '.join(OUTPUTS)}, and for audio response.wav")
     parser.add_argument("--json", action="store_true", help="print only JSON")
     reading.add_flags(parser)
 
@@ -96,7 +97,8 @@ def run(options: argparse.Namespace) -> int:
             sources.append(options.calibration / "taps.csv")
         # Bad flags are refused before any search.
         pair.make_kernel(1 if options.taps is None else options.taps, **given)
-        folder = options.out and stack.enter_context(output_folder(options.out, OUTPUTS, sources))
+        names = [*OUTPUTS, "response.wav"] if pair.is_audio else OUTPUTS
+        folder = options.out and stack.enter_context(output_folder(options.out, names, sources))
 
         preamble = options.packets is not False and not stream_flags and packets.find_preamble(
             pair, options.taps, insist=bool(options.packets))
@@ -117,17 +119,21 @@ def run(options: argparse.Namespace) -> int:
 def _estimate_stream(pair: Pair, options: argparse.Namespace, given: dict[str, Any],
                      folder: Path | None) -> tuple["Estimate", list[str]]:
     from ..analysis import estimation, planning
+    from ..analysis.progress import busy
 
     chosen = {"track_dc": True, "track_carrier": pair.is_complex} | given
     # Turned with the carrier, the input would no longer be what the transmitter distorts.
     may_turn = chosen["track_carrier"] and not chosen.get("track_distortion")
     delay = None if options.delay is None else options.delay + pair.latency
-    request = planning.Request(options.taps, delay, options.max_lag, may_turn)
-    plan = planning.make_plan(pair, request)
+    request = planning.Request(options.taps, delay, options.max_lag, may_turn, chosen["track_dc"])
+    with busy("searching"):
+        plan = planning.make_plan(pair, request)
     # On a sweep, a tracker cannot tell an offset from a delay.
     if plan.is_sweep and not plan.alignment.carrier_offset:
         chosen = chosen | {"track_carrier": False} | given
-    estimate = _run(estimation.Estimation(plan, chosen).run, pair, folder)
+    with busy("preparing"):
+        work = estimation.Estimation(plan, chosen)
+    estimate = _run(work.run, pair, folder)
     return estimate, _stream_warnings(plan, estimate, chosen)
 
 
@@ -147,7 +153,11 @@ def _stream_warnings(plan: "Plan", estimate: "Estimate", chosen: dict[str, Any])
     if not plan.lag_found:
         return warnings + ["no delay stands out, as with a tone or a very short recording, so "
                            "other paths may fit as well as these"]
-    return warnings + ([] if plan.is_sweep else diagnosis.advice(plan.alignment, chosen))
+    if not estimate.paths:
+        return warnings + ["the files are related, but no single path stands out: the signal is "
+                           "too weak, too short or too narrow, or the channel changes too fast"]
+    return warnings + ([] if plan.is_sweep else diagnosis.advice(plan.alignment, chosen,
+                                                                 estimate.paths[0]["delay"]))
 
 
 def _run(work: Work, pair: Pair, folder: Path | None) -> "Estimate":

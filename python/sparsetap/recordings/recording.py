@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .errors import RecordingError, about_file
 
 Samples = NDArray[Any]
+_AUDIO_SUFFIXES = (".wav", ".wave", ".rf64", ".flac")
 
 
 class Recording(ABC):
@@ -25,6 +26,7 @@ class Recording(ABC):
         self.sample_rate: float | None = None
         self.rate_is_hint = False
         self.frequency: float | None = None
+        self.is_audio = self.path.suffix.lower() in _AUDIO_SUFFIXES
         self.unit: float | None = None
         """What a value of 1 is in volts or amperes, if the file says so."""
         self.files: tuple[Path, ...] = (path,)
