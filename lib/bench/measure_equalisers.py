@@ -46,7 +46,8 @@ def draw(rng: np.random.Generator, snr_db: float) -> Packet:
     data, offset = rng.choice(QPSK, UNKNOWN), rng.uniform(-0.01, 0.01)
     gains = 10 ** -rng.uniform(0, 0.5, 3) * np.exp(2j * np.pi * rng.random(3))
     delays = SLOT // 4 + rng.uniform(0, SPREAD, 3)
-    response = np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(SLOT), delays)) @ gains
+    cycles: Samples = np.fft.fftfreq(SLOT, 1)
+    response = np.exp(-2j * np.pi * cycles[:, None] * delays) @ gains
     echo = np.fft.ifft(np.fft.fft(shaped(np.r_[TRAINING, data]), SLOT) * response)
     noise = rng.standard_normal((SLOT, 2)) @ [1, 1j] * 10 ** (-snr_db / 20) / np.sqrt(2)
     return Packet(data, echo / np.linalg.norm(gains) * turning(offset) + noise, offset)

@@ -48,10 +48,10 @@ class Manual(unittest.TestCase):
         scene.x.astype("F").tofile(self.folder / "tx.cf32")
         scene.desired.astype("F").tofile(self.folder / "rx.cf32")
         commands = [line for page in PAGES for line in samples(page, "sh").splitlines()
-                    if line.startswith("sparsetap estimate")]
+                    if re.match("sparsetap (estimate|report|export) ", line)]
         self.assertTrue(commands)
         for command in commands:
-            self.assertIn("gain", self.output_of(*command.split()))
+            self.assertRegex(self.output_of(*command.split()), "gain|taps at")
 
     def test_links(self):
         for page in PAGES:

@@ -140,7 +140,7 @@ class Flowgraphs(unittest.TestCase):
         self.wait_for(lambda: recorder.log.snapshots() > 20, True, 0)
         recorder.close()
         player = self.start("replay_channel", log_file=path)
-        self.wait_for(lambda: np.diff([delay for delay, _ in shown_paths(player)]), (13, 28), 0.3)
+        self.wait_for(lambda: [delay for delay, _ in shown_paths(player)], (20, 33, 61), 0.3)
 
     def test_self_interference_is_cancelled_unless_frozen(self):
         top = self.start("self_interference")

@@ -116,6 +116,9 @@ class Calibration(Case):
         air = np.r_[np.zeros(7), 0.2, np.zeros(30), 0.05]
         self.run_over([1], "--out", "cable", carrier=0.003)
         self.assertGreater(len(self.run_over(air)["paths"]), 2)
+        # As a spreadsheet may save it.
+        table = Path("cable/taps.csv")
+        table.write_text(table.read_text().replace(",", ";").replace(".", ","))
         for flags in (), ("--delay", "-20", "--taps", "128"):
             result = self.run_over(air, "--calibration", "cable", *flags, carrier=-0.002)
             found = [(path["delay"], path["gain_db"]) for path in result["paths"]]
@@ -128,7 +131,8 @@ class Calibration(Case):
                 ("sample rate", table, ("--sample-rate", "2M")),
                 ("would be overwritten", table, ("--out", "cable")),
                 ("is cut", "".join(table.splitlines(True)[:80]), ()),
-                ("not a table", table.replace("0", "o"), ()), ("not a table", "", ())):
+                ("not a table", table.replace("imag", "gain"), ()), ("is empty", "", ()),
+                ("steps of 1", table + "0,0,0\n", ()), ("not a number", table + "0,nan,0\n", ())):
             Path("cable/taps.csv").write_text(text)
             status, _, errors = self.call("x.cf32", "d.cf32", "--calibration", "cable", *flags)
             self.assertEqual(status, 1)

@@ -1,16 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The response of the radios themselves, from a run of estimate over a cable."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..logs import ChannelLog
+from ..recordings.options import Options
+from ..recordings.text_table import read_table
 from .pair import LARGEST_GOOD_SAMPLE, Pair
 
 MOST_TAPS = 65536
+_COLUMNS = "delay", "real", "imag"
 
 
 def calibrated(pair: Pair, folder: Path) -> Pair:
@@ -18,16 +20,15 @@ def calibrated(pair: Pair, folder: Path) -> Pair:
     path = folder / "taps.csv"
     if not path.is_file():
         raise ValueError(f"{path}: not found; --calibration takes a folder from estimate --out")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            lags, real, imag = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2,
-                                          max_rows=MOST_TAPS + 1, encoding="latin-1").T
-        if len(lags) > MOST_TAPS or (np.diff(lags) != 1).any() or not (
-                abs(np.r_[lags, real, imag]) < LARGEST_GOOD_SAMPLE).all():
-            raise ValueError
-    except ValueError:
-        raise ValueError(f"{path}: is not a table of delay, real and imag from estimate") from None
+    table = read_table(path, Options())
+    named = {table.names.get(at, "").split(" ")[0]: cells for at, cells in table.columns.items()}
+    if not named.keys() >= set(_COLUMNS):
+        raise ValueError(f"{path}: is not a table of delay, real and imag from estimate")
+    lags, real, imag = (named[name].real for name in _COLUMNS)
+    if not (abs(np.r_[lags, real, imag]) < LARGEST_GOOD_SAMPLE).all():
+        raise ValueError(f"{path}: has a value that is huge or not a number")
+    if len(lags) > MOST_TAPS or (np.diff(lags) != 1).any():
+        raise ValueError(f"{path}: the delays must rise in steps of 1, {MOST_TAPS} at most")
     taps = (real + 1j * imag).astype(np.complex64)
     if not taps.any():
         raise ValueError(f"{path}: all taps are zero, so that run found no channel")

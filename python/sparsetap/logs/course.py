@@ -36,7 +36,8 @@ class Course:
 
     def spread_rows(self, most: int, among: Values | None = None) -> Values:
         rows = np.arange(len(self.samples)) if among is None else among
-        return rows[np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))]
+        places = np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)
+        return np.asarray(rows[np.unique(places)])
 
     def taps(self, row: int) -> Values:
         """For each input, on the grid."""

@@ -182,7 +182,8 @@ def _column_names(titles: Sequence[list[str]], width: int, widest: int) -> dict[
 
 def _stated_step(titles: Sequence[list[str]], decimal: str) -> float | None:
     """The number beside its name, or below it."""
-    for cells, below in zip(titles, [*titles[1:], []]):
+    for row, cells in enumerate(titles):
+        below = titles[row + 1] if row + 1 < len(titles) else []
         for at in (at for at, cell in enumerate(cells) if _STEP_NAME.fullmatch(cell)):
             for cell in (*cells[at + 1:at + 2], *below[at:at + 1]):
                 step = parse_number(cell, decimal)

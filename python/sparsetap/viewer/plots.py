@@ -105,8 +105,8 @@ def _highest(rows: Sequence[Values]) -> float:
 
 class ProfilePlot(Plot):
     def __init__(self) -> None:
-        super().__init__(f"Delay profile, <font color='{PATH_COLOUR}'>paths</font> and "
-                         f"<font color='{FLOOR_COLOUR}'>noise floor</font>")
+        super().__init__(f"Profile, <font color='{PATH_COLOUR}'>paths</font> and "
+                         f"<font color='{FLOOR_COLOUR}'>noise</font>")
         self.curves = self.add_curves()
         self.marks = pg.ScatterPlotItem(size=9, pen=pg.mkPen(PATH_COLOUR, width=2), brush=None)
         dashes = pg.mkPen(FLOOR_COLOUR, style=QtCore.Qt.PenStyle.DashLine)
