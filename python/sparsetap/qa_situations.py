@@ -188,6 +188,15 @@ class Probes(Situation):
         x = np.tile(np.r_[white(self.rng, 2000), np.zeros(2000)], 5)
         self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), warnings=["repeats every 4000"])
 
+    def test_bursts_that_are_nearly_in_step_with_the_probe_do_not_repeat(self):
+        x = np.resize(white(self.rng, 20000), 62000) * (np.arange(62000) % 20300 < 12000)
+        self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), warnings=["part of the input"])
+
+    def test_a_reference_with_noise_of_its_own_still_repeats(self):
+        x = np.tile(white(self.rng, 2000), 20)
+        result = self.run_on(self.noisy(x, 13), self.noisy(filtered(x, TAPS)))
+        self.assertIn("the probe repeats every 2000", result["warnings"][0])
+
     def test_a_burst_that_is_sent_once_does_not_repeat(self):
         x = white(self.rng, 3000)
         self.check(self.run_on(x, self.noisy(filtered(np.pad(x, 20000), TAPS))), 20000)

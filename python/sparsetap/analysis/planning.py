@@ -163,12 +163,13 @@ def _without_a_lag(pair: Pair, activity: Activity, request: Request) -> Alignmen
 def _choose_span(rough: Alignment, num_taps: int | None, lead: int | None,
                  is_sweep: bool) -> tuple[int, int]:
     def trial(length: int) -> span.Reader:
-        count = max(TRIAL_SAMPLES, span.LEAST_SAMPLES_PER_TAP * length)
+        # The first half of a trial is for learning.
+        count = 2 * span.LEAST_SAMPLES_PER_TAP * length
         if not is_sweep:
-            segment, samples = rough.excerpt(2 * count if length > span.LENGTHS[-1] else count)
+            segment, samples = rough.excerpt(max(TRIAL_SAMPLES, count))
             return lambda ahead: replace(rough, lead=ahead).read(segment, samples)
         # On a sweep, a short filter that keeps moving cancels any channel.
-        x, d, *_ = folding.fold(replace(rough, num_taps=length), max(count // 2, 4 * length),
+        x, d, *_ = folding.fold(replace(rough, num_taps=length), max(TRIAL_SAMPLES // 2, count),
                                 fade=True)
         return lambda ahead: (np.roll(x, -ahead), d)
 

@@ -4,7 +4,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from . import matching
 from .activity import Activity
@@ -16,6 +16,8 @@ TEMPLATE = 1 << 14
 # Of the normalised correlation. A reference that was itself received has some noise.
 ALIKE = 0.9
 ROUGHLY_ALIKE = 0.6
+# Samples whose mean power hardly varies by chance.
+EDGE = 64
 # A lag is given from here on, so that one just below zero does not become a whole period.
 LEAST_LAG = -8
 # Samples at the end of a probe's file that may already belong to its next period.
@@ -55,7 +57,7 @@ def repeats_throughout(pair: Pair, period: int) -> bool:
     size = min(length - period, max(period, TEMPLATE), 1 << 18)
     windows = [range(start, start + size)
                for start in np.linspace(period, length - size, 8).astype(int).tolist()]
-    return all(_cosine(pair.read_input(window), pair.read_input(window, period)) > ALIKE
+    return all(_are_alike(pair.read_input(window), pair.read_input(window, period))
                for window in windows)
 
 
@@ -96,7 +98,13 @@ def least_lag(lag: int, period: int) -> int:
     return (lag - LEAST_LAG) % period + LEAST_LAG
 
 
-def _cosine(first: Samples, second: Samples) -> float:
-    first, second = standardised(first), standardised(second)
-    return float(np.vdot(first, second).real
-                 / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
+def _are_alike(first: Samples, second: Samples) -> bool:
+    """Noise differs a little everywhere, and bursts out of step differ wholly at their edges."""
+    first, second = (values / (np.linalg.norm(values) or 1)
+                     for values in map(standardised, (first, second)))
+
+    def peak_power(values: Samples) -> float:
+        return float(ndimage.uniform_filter1d(abs(values) ** 2, EDGE).max())
+
+    return bool(np.vdot(first, second).real > ALIKE
+                and peak_power(first - second) < peak_power(first) / 2)
