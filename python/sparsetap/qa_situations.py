@@ -192,6 +192,13 @@ class Probes(Situation):
         x = np.resize(white(self.rng, 20000), 62000) * (np.arange(62000) % 20300 < 12000)
         self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), warnings=["part of the input"])
 
+    def test_such_bursts_are_not_found_a_period_late_on_another_clock(self):
+        x = np.resize(band_limited(self.rng, 10000, 0.7), 200000)
+        x *= np.arange(len(x)) % 9920 < 4960
+        d = on_another_clock(filtered(np.pad(x, (2000, 0))[:len(x)], TAPS), 3e-5)
+        result = self.run_on(x, self.noisy(d), "--taps", "128")
+        self.assertAlmostEqual(result["paths"][0]["delay"], 2012 + 3e-5 * len(x), delta=1)
+
     def test_a_reference_with_noise_of_its_own_still_repeats(self):
         x = np.tile(white(self.rng, 2000), 20)
         result = self.run_on(self.noisy(x, 13), self.noisy(filtered(x, TAPS)))

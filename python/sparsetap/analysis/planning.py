@@ -134,6 +134,8 @@ def _with_repeats(pair: Pair, activity: Activity, anchor: Anchor, request: Reque
         if within:
             warnings.append(f"part of the input repeats every {within} samples, so a delay that "
                             "differs by that much may fit too")
+            if request.delay is None:
+                anchor = repeats.best_copy(pair, anchor, within)
         return pair, anchor
     looped, lag = replace(pair, period=period), anchor.match.lag
     if request.delay is None:

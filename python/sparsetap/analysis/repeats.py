@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from . import matching
 from .activity import Activity
 from .pair import Pair, Samples, shared, standardised
-from .search import Anchor
+from .search import COHERENT_SAMPLES, Anchor, settle
 
 LONGEST_PERIOD = 1 << 21
 TEMPLATE = 1 << 14
@@ -22,6 +22,7 @@ EDGE = 64
 LEAST_LAG = -8
 # Samples at the end of a probe's file that may already belong to its next period.
 MOST_SPARE = 2
+MOST_COPIES = 8
 
 
 def period_of(pair: Pair, activity: Activity, roughly: bool = False) -> int | None:
@@ -92,6 +93,17 @@ def loop_period(pair: Pair, anchor: Anchor) -> int | None:
                        default=(0, 0))
     # Each end of the input correlates a little with the other's echoes.
     return period if best > max(matching.SIGNIFICANT, anchor.match.strength / 8) else None
+
+
+def best_copy(pair: Pair, anchor: Anchor, period: int) -> Anchor:
+    """Where only parts repeat, a short window fits at several lags, but a long one best at one."""
+    found, start = anchor.match.lag, anchor.match.window.start
+    window = shared(range(start - COHERENT_SAMPLES // 2, start + COHERENT_SAMPLES // 2), pair.part)
+    lags = range(least_lag(found, period), max(found, 0) + 2 * period, period)[:MOST_COPIES]
+    best = max((matching.measure(pair, window, lag, anchor.carrier_offset)
+                for lag in (found, *lags)), key=lambda match: match.strength)
+    is_same = abs(best.peak - found) < period / 2
+    return anchor if is_same else settle(pair, anchor.stretch, best.peak) or anchor
 
 
 def least_lag(lag: int, period: int) -> int:
