@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..logs import ChannelLog
+from ..logs.reading import LOG_NAME, ChannelLog
 from ..recordings.options import Options
 from ..recordings.text_table import read_table
 from .pair import LARGEST_GOOD_SAMPLE, Pair
+from .span import MOST_TAPS
 
-MOST_TAPS = 65536
 _COLUMNS = "delay", "real", "imag"
 
 
@@ -34,7 +34,7 @@ def calibrated(pair: Pair, folder: Path) -> Pair:
         raise ValueError(f"{path}: all taps are zero, so that run found no channel")
     if imag.any() and not pair.is_complex:
         raise ValueError(f"{path}: is from complex recordings, and these are real")
-    _check_log(pair, folder / "channel", len(taps))
+    _check_log(pair, folder / LOG_NAME, len(taps))
 
     peak = int(abs(taps).argmax())
     centred = np.pad(taps, (max(len(taps) - 1 - 2 * peak, 0), max(2 * peak + 1 - len(taps), 0)))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.io import wavfile
 
 from .. import recordings, sparsetap_python as native
-from ..logs import ChannelLog
 from ..logs.course import Course
+from ..logs.reading import LOG_NAME, ChannelLog
 from ..logs.report import Report
 from ..logs.survey import Survey
 from .estimation import Estimate
@@ -21,7 +21,7 @@ from .report import write_report
 class Outputs:
     def __init__(self, folder: Path, pair: Pair) -> None:
         self._folder, self._pair = folder, pair
-        self._log = native._log_writer(folder / "channel")
+        self._log = native._log_writer(folder / LOG_NAME)
         self._radios = dict(sample_rate=pair.sample_rate or 0,
                             frequency=pair.desired.frequency or pair.input.frequency or 0)
         self._errors = recordings.SigMFWriter(
@@ -53,5 +53,5 @@ class Outputs:
         if estimate.observed:
             write_report(estimate, estimate.observed, self._pair, picture)
         else:
-            survey = Survey(Course(ChannelLog(self._folder / "channel")))
+            survey = Survey(Course(ChannelLog(self._folder / LOG_NAME)))
             Report(survey, self._pair.sample_rate).draw(picture, self._pair.desired.path)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An estimate as data for programs, as text for people, and as a table of taps."""
+"""An estimate as data for programs, and as text for people."""
 
 from typing import Any
 

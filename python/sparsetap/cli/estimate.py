@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.pair import Pair, Samples
+from ..logs.reading import LOG_NAME
 from . import log_flags, numbers, reading
 from .output_folder import output_folder
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from ..analysis.planning import Plan
 
 LARGEST_MAX_LAG = 10**11
-OUTPUTS = ("taps.csv", "error.sigmf-meta", "error.sigmf-data", "report.png", log_flags.IN_FOLDER)
+OUTPUTS = ("taps.csv", "error.sigmf-meta", "error.sigmf-data", "report.png", LOG_NAME)
 SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 ESTIMATOR_FLAGS: dict[str, dict[str, Any]] = {
     "track_dc": {**SWITCH, "help": "take out a DC offset (default: yes)"},

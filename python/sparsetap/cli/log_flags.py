@@ -5,12 +5,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..logs import ChannelLog
 from ..logs.course import Course
+from ..logs.reading import LOG_NAME, ChannelLog
 from . import numbers
-
-IN_FOLDER = "channel"
-"""The log's name among the outputs of estimate."""
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +21,7 @@ def open_course(options: argparse.Namespace) -> tuple[Course, float | None]:
     """Also returns the sample rate, if it is known."""
     if options.sample_rate is not None and not 0 < options.sample_rate <= 1e12:
         raise ValueError(f"--sample-rate is {options.sample_rate:g} but must be in (0, 1e12]")
-    log = ChannelLog(options.log / IN_FOLDER if options.log.is_dir() else options.log)
+    log = ChannelLog(options.log / LOG_NAME if options.log.is_dir() else options.log)
     return Course(log), options.sample_rate or log.sample_rate
 
 

@@ -16,6 +16,9 @@ from .. import sparsetap_python as native
 Values = NDArray[Any]
 Paths = list[dict[str, float]]
 
+LOG_NAME = "channel"
+"""Among the outputs of estimate."""
+
 
 class _Rows:
     """Some rows of an array on the disk. Indexing the array with them would load them all."""
