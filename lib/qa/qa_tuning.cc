@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
 #include "kernel/offsets/gain_tracker.h"
+#include "kernel/tuning/control/light_rounds.h"
 #include "kernel/tuning/control/shadow_control.h"
 #include "kernel/tuning/control/work_budget.h"
 #include "kernel/tuning/cost/linear_prediction.h"
@@ -240,15 +241,16 @@ QA_TEST(tuning, a_gain_that_creeps_down_leaves_room_for_a_jump)
     CPPUNIT_ASSERT_DOUBLES_EQUAL(0.1, std::abs(gain.value()) / before, 0.005);
 }
 
-QA_TEST(tuning, the_reserve_is_deeper_for_narrowband_input_and_fills_as_fast)
+QA_TEST(tuning, an_ample_reserve_is_deeper_and_fills_as_fast)
 {
     constexpr size_t window = 400;
     std::array<double, 2> updates{};
-    for (const bool is_wideband : { false, true }) {
+    using reserve = kernel::work_budget::reserve;
+    for (const reserve size : { reserve::ample, reserve::usual }) {
         kernel::work_budget budget(window, true);
-        for (; !budget.is_short(); updates.at(is_wideband)++)
-            budget.spend(is_wideband);
-        budget.spend(is_wideband);
+        for (; !budget.is_short(); updates.at(size == reserve::usual)++)
+            budget.spend(1, size);
+        budget.spend(1, size);
         budget.advance(window);
         CPPUNIT_ASSERT(budget.is_short());
         budget.advance(2 * window);
@@ -257,14 +259,24 @@ QA_TEST(tuning, the_reserve_is_deeper_for_narrowband_input_and_fills_as_fast)
     CHECK_AT_MOST(1, std::abs(updates[0] / 6 - updates[1]), "counts are whole");
 }
 
+QA_TEST(tuning, a_stretch_outlasts_pauses_and_bursts_but_not_the_motion)
+{
+    kernel::light_rounds rounds(128, 400);
+    rounds.begin_stretch(0, { 1, 100 });
+    CPPUNIT_ASSERT(rounds.allow_light(500, { 0.1, 2000 }));
+    CPPUNIT_ASSERT(rounds.allow_light(500, { 20, 100 }));
+    CPPUNIT_ASSERT(!rounds.allow_light(500, { 20, 2000 }));
+    CPPUNIT_ASSERT(!rounds.allow_light(1000, { 1, 100 }));
+}
+
 QA_TEST(tuning, dear_updates_spend_more_and_wait_longer)
 {
     kernel::work_budget plain(400, true);
     kernel::work_budget dear(400, true);
     for (size_t i = 0; i < 400; i++) {
-        plain.spend(true);
+        plain.spend(1);
         if (i % 4 == 0)
-            dear.spend(true, 4);
+            dear.spend(4);
     }
     CPPUNIT_ASSERT(plain.is_short());
     CPPUNIT_ASSERT_DOUBLES_EQUAL(

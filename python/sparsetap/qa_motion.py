@@ -140,6 +140,31 @@ class Paths(unittest.TestCase):
         self.assertLess(np.median(late), -30)
 
 
+class Bursts(unittest.TestCase):
+    """Each burst through moving paths raises an alarm, and soon those are no longer heeded."""
+
+    def scene(self, seed):
+        x = multicarrier(np.random.default_rng(seed), 420000) * (np.arange(420000) % 3000 < 1500)
+        return moving_scene(seed, 1e-5, length=len(x), x=x)
+
+    def test_the_paths_are_still_followed(self):
+        for seed in SEEDS:
+            scene = self.scene(seed)
+            self.assertLess(scene.excess(scene.run(), 200000), -34, seed)
+
+    def test_a_slip_is_still_learnt_at_once(self):
+        for seed in SEEDS:
+            scene = self.scene(seed)
+            scene.echo[400000:] = scene.echo[399997:-3].copy()
+            self.assertLess(scene.excess(scene.run(), 406000), -30, seed)
+
+    def test_a_weak_new_path_is_still_found(self):
+        for seed in range(4, 7):
+            scene = self.scene(seed)
+            scene.echo[400000:] += 0.1 * scene.level * path(scene, 99)[400000:]
+            self.assertLess(scene.excess(scene.run(), 406000), -27, seed)
+
+
 class CommonGain(unittest.TestCase):
     @staticmethod
     def dense_scene(seed, real=False):

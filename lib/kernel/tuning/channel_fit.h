@@ -48,6 +48,7 @@ public:
     /// The rows' mean age.
     double age() const { return d_known.age; }
     double rows_known() const { return 2 * d_known.age; }
+    const information& known() const { return d_known; }
     /// Zero before the first update.
     double tap_noise() const { return d_known.amount > 0 ? d_unit : 0; }
     /// Whether so many filter lengths lie between the restart and the last update.

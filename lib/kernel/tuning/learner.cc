@@ -15,6 +15,8 @@ constexpr size_t lengths_to_settle = 16;
 /// And for this many of the rows' mean age. Without forgetting, they would span only two.
 constexpr double ages_to_settle = 6;
 constexpr double calm_ages = 2;
+/// Alarms may take half of the time that restarts do, since light updates can stand in.
+constexpr double alarm_price = 2;
 
 /// y += (first + j pace) trust drift
 SPARSETAP_VECTORISED
@@ -60,7 +62,7 @@ void learner::restart(int64_t end, size_t known)
     d_schedule.restart(known, known);
     d_rounds.reset();
     d_innovations.restart(end);
-    d_channel_age = 0;
+    d_items_learnt = d_channel_age = 0;
     d_is_restarted = known > 0;
     const slab_window& slabs = d_space->slabs;
     const int64_t first = last(known);
@@ -114,6 +116,7 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
         simd::rotate(d_gain.value(), out, count, out);
     if (adapting) {
         d_schedule.advance(count);
+        d_items_learnt += count;
         d_channel_age += count;
     }
 }
@@ -162,12 +165,14 @@ bool learner::follow_gain(size_t rows)
 void learner::update(role now)
 {
     taps_changed();
-    // A shadowed leader looks at everything, unless its paths leave no time for that.
+    const bool is_calm =
+        now == role::alone && d_schedule.is_calm_for(calm_ages * d_fit.age());
     const bool was_routine =
-        is_leading(now) &&
-        (now == role::alone || d_schedule.is_hurried() || ignores_alarms()) &&
-        is_routine();
-    if (was_routine && d_rounds.allow_light(end(), d_fit.age())) {
+        is_leading(now) && is_settled() && (is_calm || rides_out_alarms());
+    if (!is_calm && is_leading(now) && has_velocity())
+        d_space->alarm_budget.spend(alarm_price, work_budget::reserve::ample);
+    if (was_routine && !d_schedule.errors_stay_high() &&
+        d_rounds.allow_light(end(), d_fit.known())) {
         d_fit.update_lightly(seen());
         d_schedule.updated_lightly(d_fit.age());
         return;
@@ -178,38 +183,30 @@ void learner::update(role now)
     if (!was_routine)
         d_rounds.interrupt();
     else if (d_rounds.count_full(rows, d_fit.age()) && d_fit.prepare_light())
-        d_rounds.begin_stretch(end(), d_fit.age());
+        d_rounds.begin_stretch(end(), d_fit.known());
 }
 
-/// Whether it is following a motion that it has come to know.
-bool learner::is_routine() const
+/// Whether it has come to know the channel well enough for light updates.
+bool learner::is_settled() const
 {
     const size_t lengths =
         2 + rows_to_settle * d_fit.taps().nonzeros / d_space->shape.linear_taps();
     return d_fit.has_seen(std::min(lengths, lengths_to_settle)) &&
-           static_cast<double>(d_channel_age) > ages_to_settle * d_fit.age() &&
-           (d_schedule.is_calm_for(calm_ages * d_fit.age()) || ignores_alarms()) &&
+           static_cast<double>(d_items_learnt) > ages_to_settle * d_fit.age() &&
            d_schedule.elapsed() <= d_space->window.window() &&
            d_space->max_forgetting() > 0;
 }
 
-/// Paths that move on between bursts raise an alarm at each, until the budget is spent. A
-/// sweep cannot do with light updates, since its metric changes.
-bool learner::ignores_alarms() const
+bool learner::rides_out_alarms() const
 {
-    return d_space->restart_budget.is_short() && has_velocity() &&
-           d_fit.last_misfit().input_is_wideband;
+    return d_space->alarm_budget.is_short() &&
+           (follows_paths() || d_rounds.is_in_stretch(end())) &&
+           !d_fit.last_misfit().input_may_sweep;
 }
 
 bool learner::follows_paths() const
 {
     return has_velocity() && d_fit.taps().nonzeros <= light_step::max_taps;
-}
-
-void learner::lose_metric()
-{
-    if (!ignores_alarms())
-        d_rounds.end_stretch();
 }
 
 /// Pays for a full update now, and says what it may do.
@@ -223,11 +220,14 @@ channel_fit::terms learner::charge_update(role now)
         is_young || !is_leading(now) || (d_space->is_searching && !follows_paths());
     work_budget& budget = d_space->budget();
     if (is_charged && !d_space->given.update_interval) {
-        // With nothing to learn, narrowband input gets no allowance for its dear metric.
-        if (d_space->is_searching)
-            budget.spend(true, d_space->solver.price(d_space->window.window()));
+        // Where a restart is unlikely to help, it gets no allowance for a dear metric.
+        if (d_space->is_searching || d_space->leader_copes)
+            budget.spend(d_space->solver.price(d_space->window.window()));
+        // A sweep or FM shows one band at a time, so a restart takes many more updates.
+        else if (!d_fit.last_misfit().input_is_wideband)
+            budget.spend(1, work_budget::reserve::ample);
         else
-            budget.spend(d_fit.last_misfit().input_is_wideband);
+            budget.spend(1);
     }
 
     const bool is_converging =

@@ -22,8 +22,6 @@ public:
     /// The last `count` rows will not be learnt from.
     void void_rows(size_t count);
     void renew_schedule();
-    /// Another learner has used the workspace.
-    void lose_metric();
 
     /// Estimates the next `count` items of the window, and keeps their errors.
     void estimate(size_t count, bool adapting, simd::planes out);
@@ -58,6 +56,9 @@ public:
     bool has_velocity() const { return d_fit.has_velocity(); }
     /// Whether its taps move, and are few enough for light updates.
     bool follows_paths() const;
+    /// On a moving channel, each burst or swing of FM raises an alarm. Once that has
+    /// grown costly, light updates go on through them, though not on a sweep.
+    bool rides_out_alarms() const;
     gain_tracker& gain() { return d_gain; }
     const gain_tracker& gain() const { return d_gain; }
 
@@ -70,6 +71,7 @@ private:
     update_schedule d_schedule;
     light_rounds d_rounds;
     history d_innovations; ///< errors before learning; zero if void
+    size_t d_items_learnt = 0;
     size_t d_channel_age = 0;
     bool d_is_restarted = false; ///< it began after an abrupt change
 
@@ -77,8 +79,7 @@ private:
     int64_t last(size_t count) const { return end() - static_cast<int64_t>(count); }
     observations seen() const;
 
-    bool is_routine() const;
-    bool ignores_alarms() const;
+    bool is_settled() const;
     channel_fit::terms charge_update(role now);
     void taps_changed();
     void restart_if_overflowed();

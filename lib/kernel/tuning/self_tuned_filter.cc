@@ -144,16 +144,14 @@ void self_tuned_filter::estimate(size_t count, bool adapting)
 void self_tuned_filter::advance(size_t count)
 {
     d_since_watch += count;
-    d_space->restart_budget.advance(count);
-    d_space->search_budget.advance(count);
+    for (work_budget* each : d_space->budgets())
+        each->advance(count);
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
     if (d_leader.until_update() == 0)
         d_leader.update(leader_role());
-    if (d_shadow_control.has_shadow() && d_shadow.until_update() == 0) {
+    if (d_shadow_control.has_shadow() && d_shadow.until_update() == 0)
         d_shadow.update(learner::role::shadow);
-        d_leader.lose_metric();
-    }
 }
 
 learner::role self_tuned_filter::leader_role() const
@@ -195,6 +193,8 @@ void self_tuned_filter::watch(size_t passed)
     const auto shadow = d_shadow_control.has_shadow() ? d_shadow.watch(rows, d_leader)
                                                       : shadow_control::contender{};
     d_space->is_searching = d_shadow_control.is_fruitless() && !leader.fit.is_certain();
+    d_space->leader_copes =
+        d_leader.rides_out_alarms() && !d_shadow_control.leader_is_lost();
     const shadow_control::limits limits{ d_space->given.max_doppler.has_value(),
                                          !d_space->budget().is_short() };
     switch (d_shadow_control.judge(level, leader, shadow, unjudged, limits)) {
@@ -250,9 +250,9 @@ void self_tuned_filter::reset()
     d_shadow_control.reset();
     d_since_watch = d_unwatched = 0;
     d_space->beginning = {};
-    d_space->restart_budget.reset();
-    d_space->search_budget.reset();
-    d_space->is_searching = false;
+    for (work_budget* each : d_space->budgets())
+        each->reset();
+    d_space->is_searching = d_space->leader_copes = false;
 }
 
 void self_tuned_filter::forget_window()

@@ -27,6 +27,7 @@ struct workspace {
           light(shape),
           restart_budget(window_rows, shape.complex),
           search_budget(restart_budget),
+          alarm_budget(restart_budget),
           values(std::max(shape.max_batch(), window.rows()), shape.complex),
           whitened(window.rows(), shape.complex),
           sizes(window.rows())
@@ -43,9 +44,13 @@ struct workspace {
     new_rows fresh;
     light_step light;
     work_budget restart_budget;
-    /// Unrelated streams must not use up what a signal will need when it comes.
+    /// Unrelated streams and false alarms must not use up what a true change will need.
     work_budget search_budget;
+    /// What full updates after each alarm cost a leader that follows motion, or would.
+    work_budget alarm_budget;
     bool is_searching = false;
+    /// It follows moving paths, so its shadows are mostly false alarms.
+    bool leader_copes = false;
     simd::plane_buffer values; ///< scratch for a batch or a window
     simd::plane_buffer whitened;
     simd::float_buffer sizes;
@@ -60,7 +65,14 @@ struct workspace {
     bool derotated = false;
     stream_beginning beginning;
 
-    work_budget& budget() { return is_searching ? search_budget : restart_budget; }
+    work_budget& budget()
+    {
+        return is_searching || leader_copes ? search_budget : restart_budget;
+    }
+    std::array<work_budget*, 3> budgets()
+    {
+        return { &restart_budget, &search_budget, &alarm_budget };
+    }
 
     /// The `noise_level` of values that have passed `whitener`, which looks back on a
     /// few.

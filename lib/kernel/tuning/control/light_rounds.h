@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/tuning/cost/slab_weights.h"
+#include "kernel/tuning/cost/weighted_window.h"
 
 #include <algorithm>
 #include <cstddef>
@@ -21,10 +21,13 @@ public:
     }
 
     /// If the motion dies down, the memory grows and weaker paths come within reach.
-    bool allow_light(int64_t now, double age) const
+    /// A pause raises only its age, and the burst after it only its amount.
+    bool allow_light(int64_t now, const information& known) const
     {
-        return now < d_light_until && age < most_growth * d_first_age;
+        return is_in_stretch(now) && (known.age < most_growth * d_first.age ||
+                                      known.amount < most_growth * d_first.amount);
     }
+    bool is_in_stretch(int64_t now) const { return now < d_light_until; }
 
     /// Counts a full update that light ones could follow. True if they are now due.
     bool count_full(size_t rows, double age)
@@ -36,11 +39,12 @@ public:
                d_full_rows >= std::min(age, d_enough_rows);
     }
 
-    void begin_stretch(int64_t now, double age)
+    void begin_stretch(int64_t now, const information& known)
     {
         interrupt();
-        d_light_until = now + static_cast<int64_t>(std::min(d_ages * age, d_most_items));
-        d_first_age = age;
+        d_light_until =
+            now + static_cast<int64_t>(std::min(d_ages * known.age, d_most_items));
+        d_first = known;
         d_ages = std::min(2 * d_ages, most_ages);
     }
     void end_stretch() { d_light_until = INT64_MIN; }
@@ -63,7 +67,7 @@ private:
     /// A stretch in the rows' mean age. It doubles from round to round.
     static constexpr double least_ages = 10;
     static constexpr double most_ages = 320;
-    /// Of the age within a stretch. On a steady motion it wanders by half as much.
+    /// Of what is known within a stretch. On a steady motion it wanders by half as much.
     static constexpr double most_growth = 8;
     /// Beyond both of these, rarer full updates would save next to nothing.
     static constexpr double most_windows = 64;
@@ -72,7 +76,7 @@ private:
     double d_enough_rows;
     double d_most_items;
     double d_ages = least_ages;
-    double d_first_age = 0; ///< of the stretch
+    information d_first; ///< of the stretch
     size_t d_full_updates = 0;
     double d_full_rows = 0;
     int64_t d_light_until = INT64_MIN;

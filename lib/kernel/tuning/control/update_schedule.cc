@@ -35,6 +35,8 @@ constexpr float unexpected = 1.7F;
 constexpr double uneventful_lengths = 32;
 /// Watches that the test for a smaller shift averages.
 constexpr double drift_watches = 8;
+/// More than the start of a burst upsets, which takes a filter length to pass the taps.
+constexpr double lasting_watches = 32;
 /// One in so many is seen, or one per so many samples of memory if that is rarer.
 constexpr double least_skip_limit = 8;
 constexpr double samples_per_skip = 32768;
@@ -83,7 +85,7 @@ void update_schedule::restart(size_t elapsed, size_t wait)
     d_seen = 0;
     d_soonest = d_least;
     d_interval = d_fixed.value_or(std::max(d_least, std::min(wait, d_window)));
-    d_calm = d_drift = d_expected = 0;
+    d_calm = d_drift = d_high_watches = d_expected = 0;
 }
 
 void update_schedule::watch(float level, size_t rows)
@@ -96,12 +98,19 @@ void update_schedule::watch(float level, size_t rows)
         1 / (2 * parts(d_complex) * static_cast<double>(d_expected_rows));
     d_drift += (std::log(level / d_expected) + own - expected - d_drift) / drift_watches;
     const double variance = own / (2 * drift_watches - 1) + expected;
+    d_high_watches =
+        std::max(d_high_watches + (level >= unexpected * d_expected ? 1 : -0.5), 0.0);
     // One watch falls that far too often by chance to count once errors have settled.
     const bool has_fallen =
         level * unexpected <= d_expected && d_calm < static_cast<double>(d_window);
     if (has_fallen || level >= unexpected * d_expected ||
         d_drift * d_drift >= d_alarm_level * variance)
         alert();
+}
+
+bool update_schedule::errors_stay_high() const
+{
+    return d_high_watches > lasting_watches;
 }
 
 bool update_schedule::is_uneventful(float rms) const
@@ -151,7 +160,7 @@ void update_schedule::updated(const outcome& update)
     const double left = std::max(1 - update.fitted / rows, 1 / most_overfit);
     d_expected = update.after / static_cast<float>(left);
     d_expected_rows = update.rows;
-    d_drift = 0;
+    d_drift = d_high_watches = 0;
 
     const bool learning = update.before > unexpected * d_expected;
     d_soonest = d_fixed ? d_least : soonest_after(update);

@@ -53,8 +53,8 @@ public:
     void pause();
     /// Whether errors have been as expected for this many samples.
     bool is_calm_for(double samples) const { return d_calm > samples; }
-    /// Whether motion has made the updates more frequent than converging would.
-    bool is_hurried() const { return d_interval < d_least; }
+    /// Whether they have been too high for more than a third of the time, and for long.
+    bool errors_stay_high() const;
     /// Whether errors of this RMS are as expected, as all have been for long.
     bool is_uneventful(float rms) const;
     /// After an update that has not measured the errors.
@@ -76,8 +76,11 @@ private:
     double d_calm = 0; ///< samples since the last alert
     float d_expected = 0;
     size_t d_expected_rows = 0;
-    double d_drift = 0; ///< the recent mean of log(level / expected)
+    double d_high_watches = 0; ///< less half of the others
+    double d_drift = 0;        ///< the recent mean of log(level / expected)
 
+    /// Whether motion has made the updates more frequent than converging would.
+    bool is_hurried() const { return d_interval < d_least; }
     void alert();
     size_t soonest_after(const outcome& update) const;
     double latest_after(const outcome& update) const;

@@ -25,12 +25,13 @@ public:
         d_spent = std::max(d_spent - paid, 0.0);
         d_until_renewal -= paid;
     }
+    enum class reserve { usual = 1, ample = 6 };
     /// `price` is in plain updates. There is no debt, which would slow the next restarts
     /// beyond use.
-    void spend(bool is_wideband, double price = 1)
+    void spend(double price, reserve size = reserve::usual)
     {
         d_price = price;
-        const double samples = reserve_samples * (is_wideband ? 1 : narrowband_factor);
+        const double samples = reserve_samples * static_cast<double>(size);
         d_reserve = std::max(samples / d_period, least_reserve);
         d_spent = std::min(d_spent + price / d_reserve, 1.0);
     }
@@ -58,8 +59,6 @@ private:
     /// The reserve is what this many samples pay for, and at least five restarts.
     static constexpr double reserve_samples = 250000;
     static constexpr double least_reserve = 400;
-    /// A slow sweep shows one band at a time, so each restart takes many more updates.
-    static constexpr double narrowband_factor = 6;
 
     double d_period;                  ///< samples that pay for one update
     double d_reserve = least_reserve; ///< in updates
