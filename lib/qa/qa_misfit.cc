@@ -118,6 +118,26 @@ QA_TEST(misfit, noise_of_any_kind_rarely_passes_for_it)
     });
 }
 
+QA_TEST(misfit, nor_does_noise_beside_a_slow_sweep)
+{
+    const simd::backend& backend = simd::available_backends().front().get(true);
+    std::mt19937 random(4);
+    constexpr size_t draws = 100;
+    constexpr size_t count = drawn_lengths * 512;
+    double power = 0;
+    for (size_t i = 0; i < draws; i++) {
+        const auto period = static_cast<double>(count + random() % count);
+        std::vector<wide> chirp;
+        for (size_t n = random() % count; chirp.size() < count; n++) {
+            const double time = std::remainder(static_cast<double>(n), period);
+            chirp.push_back(std::polar(1.0, 0.8 * M_PI * time * time / period));
+        }
+        const auto noise = band_limited(random, count, true);
+        power += std::pow(misfit_of(chirp, noise, true, backend).z, 2) / draws;
+    }
+    CHECK_AT_MOST(1.6, std::sqrt(power), "standard deviations");
+}
+
 QA_TEST(misfit, nor_does_noise_that_has_passed_the_same_filter_as_the_input)
 {
     for_each_backend([](const simd::backend& backend, bool is_complex, const auto& name) {

@@ -19,6 +19,9 @@ constexpr size_t most_watch_interval = 4 * noise_rows;
 constexpr size_t calm_watches = 8;
 /// What given taps are worth, in filter lengths.
 constexpr double warm_lengths = 4;
+/// Less misfit is no reason to hurry. Taps that have fitted an unrelated stream of the
+/// input's own band leave nearly so much.
+constexpr double urgent_share = 1.0 / 3;
 /// No motion is faster, so this is no limit.
 constexpr double any_doppler = 0.5;
 
@@ -192,7 +195,8 @@ void self_tuned_filter::watch(size_t passed)
     const shadow_control::contender leader = d_leader.watch(rows, d_leader);
     const auto shadow = d_shadow_control.has_shadow() ? d_shadow.watch(rows, d_leader)
                                                       : shadow_control::contender{};
-    d_space->is_searching = d_shadow_control.is_fruitless() && !leader.fit.is_certain();
+    const bool has_signal = leader.fit.is_certain() && leader.fit.share > urgent_share;
+    d_space->is_searching = d_shadow_control.is_fruitless() && !has_signal;
     d_space->leader_copes =
         d_leader.rides_out_alarms() && !d_shadow_control.leader_is_lost();
     const shadow_control::limits limits{ d_space->given.max_doppler.has_value(),

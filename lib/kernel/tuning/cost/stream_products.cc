@@ -220,18 +220,22 @@ public:
         const double mean = simd::sum(powers, bins()) / static_cast<double>(bins());
         const double mean_square =
             simd::energy(powers, bins()) / static_cast<double>(bins());
-        return { energy / overlap(powers, d_other), mean_square / (mean * mean) - 1 };
+        const blurred_energy chance = by_chance(powers, d_other);
+        // A chirp's periodogram has no scatter, so there the first would be too little.
+        return { energy / chance.energy,
+                 std::max(mean_square / (mean * mean) - 1, chance.blur) };
     }
 
-    /// How much more two signals correlate by chance than white ones, since they are
-    /// strong in the same bands. Neighbouring bins are close in frequency in any of the
-    /// orders.
-    double overlap(const float* powers, const simd::spectrum& other) const
+    /// Two signals that are strong in the same bands correlate more by chance than white
+    /// ones, and at lags that are more alike. Neighbouring bins are close in frequency in
+    /// any of the orders.
+    blurred_energy by_chance(const float* powers, const simd::spectrum& other) const
     {
         // Single bins would take what the two have in common for chance too.
         constexpr size_t band = 8;
         const size_t count = bins() / band * band;
         double shared = 0;
+        double squares = 0;
         for (size_t first = 0; first < count; first += band) {
             float own = 0;
             float others = 0;
@@ -240,10 +244,13 @@ public:
                 others += std::norm(other[k]);
             }
             shared += double{ own } * others;
+            squares += std::pow(double{ own } * others, 2);
         }
-        const size_t bands = count / band;
-        return shared * static_cast<double>(bands) / simd::sum(powers, count) /
-               simd::energy(as_floats(other.data()), 2 * count);
+        const double bands = static_cast<double>(count) / band;
+        constexpr double scatter = (1 + 1.0 / band) * (1 + 1.0 / band);
+        return { shared * bands / simd::sum(powers, count) /
+                     simd::energy(as_floats(other.data()), 2 * count),
+                 squares * bands / (shared * shared * scatter) };
     }
 
     void keep_gradient(row_range rows, simd::const_planes c, past_cost& past) override
