@@ -5,7 +5,7 @@ import unittest
 
 import numpy as np
 from qa_scenes import MANUAL, make_scene, white
-from qa_signals import multicarrier, pulse_shaped
+from qa_signals import multicarrier, pulse_shaped, sweep
 
 # Tuning, and the limit in dB on its settled excess error.
 TUNINGS = (({}, -53), (MANUAL, -40))
@@ -158,6 +158,25 @@ class Trackers(unittest.TestCase):
         np.testing.assert_allclose(kernel.taps(), wanted, atol=0.02)
         kernel.set_taps(wanted)
         np.testing.assert_allclose(kernel.taps(), wanted, atol=1e-6)
+
+
+class Sweeps(unittest.TestCase):
+    """Paths beyond the taps fit a false carrier offset, which must not outlast them."""
+
+    def check(self, first, last):
+        for seed, period in enumerate((1100, 1700, 2300)):
+            scene = make_scene(seed, 256, 3, length=last + 200000, x=sweep(last + 200000, period))
+            scene.echo[first:last] = np.roll(scene.echo, 300)[first:last]
+            kernel = scene.kernel(track_carrier=True)
+            error = kernel.process(scene.x, scene.desired)
+            self.assertLess(abs(kernel.carrier_offset()), 1e-6, period)
+            self.assertLess(scene.excess(error, last + 150000), -30, period)
+
+    def test_streams_that_are_aligned_late(self):
+        self.check(0, 30000)
+
+    def test_streams_that_slip_for_a_while(self):
+        self.check(100000, 200000)
 
 
 if __name__ == "__main__":

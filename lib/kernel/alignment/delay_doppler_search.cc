@@ -5,6 +5,7 @@
 #include "simd/arrays.h"
 #include "simd/spectra.h"
 
+#include <array>
 #include <utility>
 
 namespace gr::sparsetap::kernel {
@@ -20,6 +21,9 @@ constexpr double false_alarm = 1e-8;
 constexpr float between_shifts = 0.9F;
 /// Between two lags as well, it keeps a little more than this.
 constexpr float tie = 0.77F;
+/// A repeating chirp matches at a row of shifts, and each moves its paths by a lag or a
+/// few. So many of them are tried while a path crosses all lags.
+constexpr size_t chirp_trials = 8;
 
 std::vector<simd::fft> transforms_up_to(size_t size, bool complex)
 {
@@ -28,6 +32,17 @@ std::vector<simd::fft> transforms_up_to(size_t size, bool complex)
         size = all.emplace_back(size, complex, simd::bin_order::any).size() / 2;
     } while (size >= shortest_transform);
     return all;
+}
+
+/// After the first shift, keeps one in `stride` of each sign.
+void thin_out(std::vector<int64_t>& shifts, size_t stride)
+{
+    std::array<size_t, 2> seen{};
+    size_t kept = 1;
+    for (size_t i = 1; i < shifts.size(); i++)
+        if (seen[shifts[i] < 0]++ % stride == 0)
+            shifts[kept++] = shifts[i];
+    shifts.resize(kept);
 }
 
 } // namespace
@@ -166,6 +181,8 @@ size_t delay_doppler_search::match_structure()
                                            d_shifts);
     d_shifts.erase(std::remove(d_shifts.begin() + 1, d_shifts.end(), d_shifts[0]),
                    d_shifts.end());
+    if (input_is_chirp())
+        thin_out(d_shifts, std::max<size_t>(d_query.lags.size() / chirp_trials, 1));
     d_next = has_all ? stage::trials : stage::differential;
     return 2 * d_fft->size();
 }

@@ -21,6 +21,10 @@ constexpr size_t max_trials = 1024;
 /// A look goes through this many points of transforms at a time, so many samples apart.
 constexpr size_t points_per_turn = 1 << 17;
 constexpr size_t turn_interval = 1024;
+/// A chirp that has slipped out of the taps fits another offset. So one that has served
+/// is kept for so many records, unless the new one is this close, in cycles per sample.
+constexpr size_t trusted_records = 64;
+constexpr double largest_wander = 0.01;
 /// An input this far below its recent power is off.
 constexpr float silent = 0.01F;
 
@@ -57,6 +61,8 @@ void carrier_search::add(const float* input, const float* desired, size_t count)
 {
     d_pace.advance(count);
     d_since_work += count;
+    d_since_lost += count;
+    d_trust_left -= std::min(d_trust_left, count);
     if (d_is_resting)
         return;
     count = std::min(count, d_input.size() - d_filled);
@@ -71,6 +77,7 @@ void carrier_search::reset()
     d_is_first_round = true;
     d_is_chirp = false;
     d_loudest = 0;
+    d_since_lost = d_trust_left = 0;
     begin_round();
 }
 
@@ -85,6 +92,10 @@ void carrier_search::begin_round()
 std::optional<carrier_search::retune>
 carrier_search::improve(double present, bool is_lost, double error_level)
 {
+    d_since_lost = is_lost ? 0 : d_since_lost;
+    // A false offset serves for a part of each sweep too.
+    if (d_since_lost > d_input.size())
+        d_trust_left = trusted_records * d_input.size();
     const bool is_needed = is_lost || d_is_first_round || d_is_chirp;
     if (!is_needed || d_is_resting) {
         if (!is_needed || error_level > 2 * d_resting_level)
@@ -111,7 +122,7 @@ carrier_search::improve(double present, bool is_lost, double error_level)
         return {};
 
     d_is_looking = false;
-    const auto found = conclude();
+    const auto found = conclude(present);
     d_length *= growth;
     const bool is_over = d_length > d_input.size();
     d_is_first_round &= !is_over;
@@ -154,13 +165,16 @@ bool carrier_search::work()
     return d_search.is_done();
 }
 
-std::optional<carrier_search::retune> carrier_search::conclude()
+std::optional<carrier_search::retune> carrier_search::conclude(double present)
 {
     const auto& found = d_search.finish();
     // Part of a slow FM signal can pass for a chirp, so the next record has its say.
     d_is_chirp = d_search.input_is_chirp() &&
                  (d_is_chirp || d_is_first_round || d_length == d_input.size());
     if (!found || d_search.offset_is_open())
+        return {};
+    if (d_is_chirp && d_trust_left > 0 &&
+        std::abs(found->offset - present) > largest_wander)
         return {};
     const bool refines = d_is_chirp && (d_is_first_round || d_length == d_input.size());
     if (!found->beats_present && !refines)

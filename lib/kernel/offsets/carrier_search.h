@@ -46,6 +46,8 @@ private:
     size_t d_length = 0; ///< of the next record
     size_t d_filled = 0;
     size_t d_since_work = 0;
+    size_t d_since_lost = 0;
+    size_t d_trust_left = 0;
     bool d_is_looking = false;
     bool d_is_resting = false;
     double d_resting_level = 0;
@@ -53,7 +55,7 @@ private:
     void begin_round();
     void skip_silence();
     bool work();
-    std::optional<retune> conclude();
+    std::optional<retune> conclude(double present);
 };
 
 } // namespace gr::sparsetap::kernel
