@@ -1,9 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The channel over time on the command line: estimate's log and packets, report and export."""
 
+import os
 import re
+import subprocess
+import sys
 import unittest
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -102,6 +106,22 @@ class OverTime(Case):
             self.assertEqual((status, len(errors.splitlines())), (1, 1))
             self.assertIn(cause, errors)
         self.assertFalse(Path("a.mat").exists())
+
+    def test_a_missing_module_is_named(self):
+        write_log([pdu([1.0], 0), pdu([1.0], 100)])
+        with mock.patch.dict(sys.modules, h5py=None):
+            sys.modules.pop("gnuradio.sparsetap.logs.export", None)
+            status, _, errors = self.call("log", "a.mat", command="export")
+        self.assertEqual((status, len(errors.splitlines())), (1, 1))
+        self.assertIn("h5py", errors)
+
+    def test_a_reader_that_has_left_is_no_error_to_print(self):
+        write_log([pdu([1.0], 0), pdu([1.0], 100)])
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        done = subprocess.run(["sparsetap", "report", "log"], stdout=writer, stderr=subprocess.PIPE)
+        self.assertEqual((done.returncode, done.stderr), (141, b""))
 
 
 class Calibration(Case):

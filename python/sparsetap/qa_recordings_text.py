@@ -39,6 +39,13 @@ class TextTest(RecordingTestCase):
             self.assertEqual((second.unit, second.sample_rate), (1e-3, 5e5))
         self.assertIsNone(self.assert_reads(self.save("a.csv", "ma\n1.5\n2.5"), [1.5, 2.5]).unit)
 
+    def test_times_in_an_unknown_unit_give_no_rate(self):
+        for unit, rate, warning in (("(s)", 2, None), ("[seconds]", 2, None),
+                                    ("(min)", None, "unit"), ("[milliseconds]", None, "unit")):
+            path = self.save("scope.csv", f"time {unit},a,b\n0,1.5,1\n0.5,3.5,2\n1,2.5,4\n")
+            recording = self.assert_reads(path, [1.5, 3.5, 2.5], warning, stream=0)
+            self.assertEqual(recording.sample_rate, rate, unit)
+
     def test_a_scope_s_increment_gives_the_rate(self):
         rows = "".join(f"{k},{k % 3}.5,-1.0e-01,\n" for k in range(10))
         for header in ("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-6.0e-03,2.0e-08\n",

@@ -2,6 +2,7 @@
 """The sparsetap command. Each subcommand is a module with `add_parser` and `run`."""
 
 import argparse
+import os
 import signal
 import sys
 import threading
@@ -24,7 +25,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     try:
         with _unwinding_on_signals():
-            return int(options.run(options))
+            status = int(options.run(options))
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        # The reader has had enough, as head has. Python flushes once more when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except ModuleNotFoundError as error:
+        print(f"sparsetap: this needs the Python module {error.name}; run sparsetap doctor",
+              file=sys.stderr)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"sparsetap: {place}{error.strerror or error}", file=sys.stderr)

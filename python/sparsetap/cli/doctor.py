@@ -139,9 +139,9 @@ def _companion() -> Finding:
 
 
 def _extras() -> list[Finding]:
-    uses = {"scipy": "estimate", "soundfile": "WAV and FLAC files", "h5py": "HDF5 files",
-            "matplotlib": "plots", "tqdm": "progress bars", "PyQt5": "the channel viewer",
-            "pyqtgraph": "the channel viewer"}
+    uses = {"scipy": "estimate", "soundfile": "WAV and FLAC files",
+            "h5py": "HDF5 files and export", "matplotlib": "plots", "tqdm": "progress bars",
+            "PyQt5": "the channel viewer", "pyqtgraph": "the channel viewer"}
     return [Finding(name, f"missing, but needed for {use}", f"install python3-{name.lower()}")
             for name, use in uses.items() if importlib.util.find_spec(name) is None]
 

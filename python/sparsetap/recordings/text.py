@@ -17,6 +17,7 @@ _IMAGINARY_NAME = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z
 _TIME_NAME = re.compile(r"\W*(t|time|timestamp|seconds?|sec|[mµμun]?s|x-axis)(?![a-z])")
 _INDEX_NAME = re.compile(r"(n|index|idx|sample|sequence)(?![a-z])")
 _TIME_UNIT = re.compile(r"(?<![a-z])([mµμunp])s(ec)?(?![a-z])")
+_NOT_SECONDS = re.compile(r"[(\[](?!\s*s(ec|econds?)?\s*[)\]])")
 # Amperes only in brackets, since a column may be called "ma".
 _SIGNAL_UNIT = re.compile(r"(?<![a-z])([kmµμunp]?)(v(olts?)?\W*|a[)\]])$")
 _PREFIXES = {"k": 1e3, "m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
@@ -111,6 +112,10 @@ def _rate_of(table: Table, position: int) -> float | None:
     unit = _TIME_UNIT.search(name)
     step = float(times[-1] - times[0]) / (len(times) - 1)
     if not step > 0 or _INDEX_NAME.match(name) or (not unit and np.all(times == np.round(times))):
+        return None
+    if not unit and _NOT_SECONDS.search(name):
+        table.doubts.append(f"the unit of column {position} is not known, so its times give no "
+                            "sample rate; use --sample-rate")
         return None
     off_line = np.abs(times - times[0] - step * np.arange(len(times)))
     # Times that are printed with few digits repeat, and are no sign of a gap.
