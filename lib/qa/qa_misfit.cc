@@ -176,7 +176,7 @@ QA_TEST(misfit, an_echo_is_found_under_a_tone_that_is_20_db_stronger)
     });
 }
 
-QA_TEST(misfit, tells_narrowband_input_and_sweeps)
+QA_TEST(misfit, tells_narrowband_input)
 {
     for_each_backend([](const simd::backend& backend, bool is_complex, const auto&) {
         std::mt19937 random(5);
@@ -185,16 +185,7 @@ QA_TEST(misfit, tells_narrowband_input_and_sweeps)
             const auto errors = draw(random, kind::white, is_complex);
             const auto found = misfit_of(x, errors, is_complex, backend);
             CPPUNIT_ASSERT_EQUAL(input == kind::white, found.input_is_wideband);
-            CPPUNIT_ASSERT_EQUAL(input != kind::white && !is_complex,
-                                 found.input_may_sweep);
         }
-        std::vector<wide> chirp;
-        for (size_t n = 0; n < length; n++) {
-            const wide value = std::polar(1.0, 1e-3 * static_cast<double>(n * n));
-            chirp.push_back(is_complex ? value : value.real());
-        }
-        const auto errors = draw(random, kind::white, is_complex);
-        CPPUNIT_ASSERT(misfit_of(chirp, errors, is_complex, backend).input_may_sweep);
     });
 }
 

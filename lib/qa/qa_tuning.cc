@@ -3,6 +3,7 @@
 #include "kernel/offsets/gain_tracker.h"
 #include "kernel/tuning/control/light_rounds.h"
 #include "kernel/tuning/control/shadow_control.h"
+#include "kernel/tuning/control/sweep_timer.h"
 #include "kernel/tuning/control/work_budget.h"
 #include "kernel/tuning/cost/linear_prediction.h"
 #include "kernel/tuning/cost/slab_weights.h"
@@ -247,7 +248,7 @@ QA_TEST(tuning, an_ample_reserve_is_deeper_and_fills_as_fast)
     std::array<double, 2> updates{};
     using reserve = kernel::work_budget::reserve;
     for (const reserve size : { reserve::ample, reserve::usual }) {
-        kernel::work_budget budget(window, true);
+        kernel::work_budget budget(window, true, 0.4);
         for (; !budget.is_short(); updates.at(size == reserve::usual)++)
             budget.spend(1, size);
         budget.spend(1, size);
@@ -271,8 +272,8 @@ QA_TEST(tuning, a_stretch_outlasts_pauses_and_bursts_but_not_the_motion)
 
 QA_TEST(tuning, dear_updates_spend_more_and_wait_longer)
 {
-    kernel::work_budget plain(400, true);
-    kernel::work_budget dear(400, true);
+    kernel::work_budget plain(400, true, 0.4);
+    kernel::work_budget dear(400, true, 0.4);
     for (size_t i = 0; i < 400; i++) {
         plain.spend(1);
         if (i % 4 == 0)
@@ -281,6 +282,35 @@ QA_TEST(tuning, dear_updates_spend_more_and_wait_longer)
     CPPUNIT_ASSERT(plain.is_short());
     CPPUNIT_ASSERT_DOUBLES_EQUAL(
         4.0 * plain.least_interval(false), dear.least_interval(false), 4);
+}
+
+QA_TEST(tuning, a_sweep_is_timed_with_its_pauses)
+{
+    constexpr size_t length = 30000;
+    constexpr size_t step = 32;
+    simd::plane_buffer samples(length + 1, true);
+    kernel::sweep_timer timer;
+    const auto period_of = [&](const auto& signal) {
+        for (size_t n = 0; n <= length; n++)
+            simd::store(samples.view(), n, complex(signal(static_cast<double>(n))));
+        for (size_t n = 0; n + step <= length; n += step)
+            timer.add(samples.view() + n, step);
+        return static_cast<double>(timer.period());
+    };
+    for (const double rate : { 2e-3, -2e-3, 1e-4 }) {
+        for (const double period : { 1000, 3500 }) {
+            const auto sweep = [&](double n) {
+                const double time = std::fmod(n, period) - 500;
+                return time < 500 ? std::polar(1.0, rate * time * time) : wide(0);
+            };
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(period, period_of(sweep), 2 * step);
+        }
+    }
+    std::mt19937 random(1);
+    const auto noise = [&](double) { return random_values(random, 1, true)[0]; };
+    const auto fm = [](double n) { return std::polar(1.0, 20 * std::sin(n / 100)); };
+    CPPUNIT_ASSERT_EQUAL(0.0, period_of(noise));
+    CPPUNIT_ASSERT_EQUAL(0.0, period_of(fm));
 }
 
 QA_TEST(tuning, a_leader_is_fruitless_until_it_cancels)

@@ -6,7 +6,7 @@ import unittest
 import numpy as np
 from gnuradio import sparsetap
 from qa_scenes import MANUAL, decibels, filtered, make_scene, random_taps, white
-from qa_signals import band_limited, multicarrier, pulse_shaped
+from qa_signals import band_limited, multicarrier, pulse_shaped, sweep
 
 SEEDS = range(3)
 
@@ -163,6 +163,45 @@ class Bursts(unittest.TestCase):
             scene = self.scene(seed)
             scene.echo[400000:] += 0.1 * scene.level * path(scene, 99)[400000:]
             self.assertLess(scene.excess(scene.run(), 406000), -27, seed)
+
+
+class SlowSweeps(unittest.TestCase):
+    """Each band comes back once in 12 filter lengths, and the paths have turned by then."""
+
+    def scene(self, seed):
+        return moving_scene(seed, 2e-5, length=300000, x=sweep(300000, 3000))
+
+    def test_the_paths_are_followed_far_below_the_noise(self):
+        for seed in SEEDS:
+            scene = self.scene(seed)
+            self.assertLess(scene.excess(scene.run(), 200000), -50, seed)
+
+    def test_a_slip_is_learnt(self):
+        for seed in SEEDS:
+            scene = self.scene(seed)
+            scene.echo[150000:] = scene.echo[149990:-10].copy()
+            self.assertLess(scene.excess(scene.run(), 250000), -50, seed)
+
+    def test_a_gain_step_costs_no_learning(self):
+        for seed in SEEDS:
+            scene = self.scene(seed)
+            scene.echo[150000:] *= 0.3j
+            scene.noise[150000:] *= 0.3
+            self.assertLess(scene.excess(scene.run(), 160000, 180000) - decibels(0.3), -50, seed)
+
+    def test_phase_noise(self):
+        for seed in SEEDS:
+            scene = self.scene(seed)
+            walk = np.cumsum(white(np.random.default_rng(seed + 9), len(scene.x), True))
+            scene.echo *= np.exp(3e-4j * walk)
+            self.assertLess(scene.excess(scene.run(), 200000), -32, seed)
+
+    def test_calls_of_any_size_give_the_same_bits(self):
+        scene = self.scene(0)
+        kernel, whole = scene.kernel(), scene.run()
+        cuts = np.sort(np.random.default_rng(4).integers(0, len(whole), 700))
+        pieces = map(kernel.process, np.split(scene.x, cuts), np.split(scene.desired, cuts))
+        np.testing.assert_array_equal(np.concatenate(list(pieces)), whole)
 
 
 class CommonGain(unittest.TestCase):

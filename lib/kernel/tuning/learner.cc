@@ -148,10 +148,12 @@ bool learner::follow_gain(size_t rows)
     // Until then, the taps change because they converge.
     if (!d_fit.has_seen(2))
         return false;
-    // Taps with a memory as short as the gain's would fight it.
+    // Taps with a memory as short as the gain's would fight it. On a sweep, the gain and
+    // the velocities could drift apart unseen.
     const auto block = static_cast<double>(rows);
-    const double max_share =
-        d_fit.age() > 2 * block ? d_space->max_forgetting() * block : 0;
+    const bool may_wander =
+        d_fit.age() > 2 * block && !(d_space->patience() > 0 && has_velocity());
+    const double max_share = may_wander ? d_space->max_forgetting() * block : 0;
     const bool jumped =
         d_gain.observe(d_innovations.at(last(rows)),
                        seen().last_estimates(rows, d_space->values.view()),
@@ -178,7 +180,8 @@ void learner::update(role now)
         return;
     }
     const size_t rows = d_schedule.elapsed();
-    d_fit.update_fully(seen(), charge_update(now), d_schedule);
+    const bool may_move = d_fit.can_see_motion() && d_space->max_forgetting() > 0;
+    d_fit.update_fully(seen(), { may_move, charge_update(now) }, d_schedule);
     restart_if_overflowed();
     if (!was_routine)
         d_rounds.interrupt();
@@ -194,14 +197,17 @@ bool learner::is_settled() const
     return d_fit.has_seen(std::min(lengths, lengths_to_settle)) &&
            static_cast<double>(d_items_learnt) > ages_to_settle * d_fit.age() &&
            d_schedule.elapsed() <= d_space->window.window() &&
-           d_space->max_forgetting() > 0;
+           d_space->max_forgetting() > 0 && d_space->patience() == 0;
 }
 
 bool learner::rides_out_alarms() const
 {
+    // A real stream shows no frequency to follow, so there any narrow band is suspect.
+    const bool may_sweep = d_space->is_complex_stream()
+                               ? d_space->sweeps.period() > 0
+                               : !d_fit.last_misfit().input_is_wideband;
     return d_space->alarm_budget.is_short() &&
-           (follows_paths() || d_rounds.is_in_stretch(end())) &&
-           !d_fit.last_misfit().input_may_sweep;
+           (follows_paths() || d_rounds.is_in_stretch(end())) && !may_sweep;
 }
 
 bool learner::follows_paths() const
@@ -209,33 +215,52 @@ bool learner::follows_paths() const
     return has_velocity() && d_fit.taps().nonzeros <= light_step::max_taps;
 }
 
-/// Pays for a full update now, and says what it may do.
-channel_fit::terms learner::charge_update(role now)
+/// Returns the least interval that the budget for restarts allows.
+size_t learner::charge_restart(role now, bool is_converging)
 {
     // A leader that follows motion or is surprised must not wait for the budget. Its
     // errors would start a shadow, which would keep the budget spent for good.
-    const bool is_young =
-        d_is_restarted && !d_fit.has_seen(restart_lengths) && !follows_paths();
-    const bool is_charged =
-        is_young || !is_leading(now) || (d_space->is_searching && !follows_paths());
+    const bool is_young = d_is_restarted && !d_fit.has_seen(restart_lengths);
+    if (is_leading(now) && (follows_paths() || !(is_young || d_space->is_searching)))
+        return 0;
     work_budget& budget = d_space->budget();
-    if (is_charged && !d_space->given.update_interval) {
-        // Where a restart is unlikely to help, it gets no allowance for a dear metric.
-        if (d_space->is_searching || d_space->leader_copes)
-            budget.spend(d_space->solver.price(d_space->window.window()));
-        // A sweep or FM shows one band at a time, so a restart takes many more updates.
-        else if (!d_fit.last_misfit().input_is_wideband)
-            budget.spend(1, work_budget::reserve::ample);
-        else
-            budget.spend(1);
-    }
+    // Where a restart is unlikely to help, it gets no allowance for a dear metric.
+    if (d_space->is_searching || d_space->leader_copes)
+        budget.spend(d_space->solver.price(d_space->window.window()));
+    // A sweep or FM shows one band at a time, so a restart takes many more updates.
+    else if (!d_fit.last_misfit().input_is_wideband)
+        budget.spend(1, work_budget::reserve::ample);
+    else
+        budget.spend(1);
+    return budget.least_interval(is_converging);
+}
 
+/// The same for the ceiling on all updates.
+size_t learner::charge_ceiling(role now)
+{
+    // A leader that waited would lose a fading channel.
+    const bool follows_motion = is_leading(now) && has_velocity();
+    if (!d_space->is_complex_stream() ||
+        (follows_motion && d_space->sweeps.period() == 0))
+        return 0;
+    const size_t window = d_space->window.window();
+    d_space->ceiling.spend(d_space->solver.price(window), work_budget::reserve::deep);
+    const size_t least = d_space->ceiling.least_interval(false);
+    // Rows of a sweep that went unseen could be the same bands in each period.
+    return follows_motion ? std::min(least, window) : least;
+}
+
+/// Pays for a full update now, and says how soon the next may come.
+update_schedule::allowance learner::charge_update(role now)
+{
     const bool is_converging =
         now != role::lost && !d_fit.has_seen(lengths_to_converge, end());
-    return { d_fit.can_see_motion() && d_space->max_forgetting() > 0,
-             { is_charged ? budget.least_interval(is_converging) : 0,
-               is_leading(now) && !is_converging,
-               !budget.is_short() && (is_leading(now) || d_fit.is_learning()) } };
+    const bool is_free = d_space->given.update_interval.has_value();
+    const size_t for_restart = is_free ? 0 : charge_restart(now, is_converging);
+    const size_t at_ceiling = is_free ? 0 : charge_ceiling(now);
+    return { std::max(for_restart, at_ceiling),
+             is_leading(now) && !is_converging && at_ceiling == 0,
+             !d_space->budget().is_short() && (is_leading(now) || d_fit.is_learning()) };
 }
 
 void learner::pause()

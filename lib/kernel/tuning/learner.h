@@ -80,7 +80,9 @@ private:
     observations seen() const;
 
     bool is_settled() const;
-    channel_fit::terms charge_update(role now);
+    size_t charge_restart(role now, bool is_converging);
+    size_t charge_ceiling(role now);
+    update_schedule::allowance charge_update(role now);
     void taps_changed();
     void restart_if_overflowed();
 };

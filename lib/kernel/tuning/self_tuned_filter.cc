@@ -166,8 +166,18 @@ learner::role self_tuned_filter::leader_role() const
     return has_shadow ? learner::role::shadowed : learner::role::alone;
 }
 
+void self_tuned_filter::time_sweeps(size_t passed)
+{
+    if (!d_space->is_complex_stream() ||
+        !(d_space->ceiling.is_short() || d_leader.has_velocity()))
+        return;
+    const int64_t first = d_end - static_cast<int64_t>(passed + 1);
+    d_space->sweeps.add(d_slabs.column(first, shape().num_taps - 1), passed);
+}
+
 void self_tuned_filter::watch(size_t passed)
 {
+    time_sweeps(std::min(passed, depth() - 1));
     const size_t rows = watched_rows();
     d_unwatched += passed;
     if (d_unwatched < calm_watches * passed && !d_shadow_control.has_shadow() &&
@@ -200,7 +210,8 @@ void self_tuned_filter::watch(size_t passed)
     d_space->leader_copes =
         d_leader.rides_out_alarms() && !d_shadow_control.leader_is_lost();
     const shadow_control::limits limits{ d_space->given.max_doppler.has_value(),
-                                         !d_space->budget().is_short() };
+                                         !d_space->budget().is_short(),
+                                         static_cast<size_t>(d_space->patience()) };
     switch (d_shadow_control.judge(level, leader, shadow, unjudged, limits)) {
     case shadow_control::verdict::try_again:
         // With slow updates it would never catch a fast channel.
@@ -254,6 +265,7 @@ void self_tuned_filter::reset()
     d_shadow_control.reset();
     d_since_watch = d_unwatched = 0;
     d_space->beginning = {};
+    d_space->sweeps = {};
     for (work_budget* each : d_space->budgets())
         each->reset();
     d_space->is_searching = d_space->leader_copes = false;

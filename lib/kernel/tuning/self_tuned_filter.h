@@ -61,6 +61,7 @@ private:
     learner::role leader_role() const;
     void estimate(size_t count, bool adapting);
     void advance(size_t count);
+    void time_sweeps(size_t passed);
     void watch(size_t passed);
     void resize(size_t window);
 };

@@ -3,6 +3,7 @@
 
 #include "kernel/support/stream_beginning.h"
 #include "kernel/tuning/control/misfit.h"
+#include "kernel/tuning/control/sweep_timer.h"
 #include "kernel/tuning/control/work_budget.h"
 #include "kernel/tuning/solver/descent.h"
 #include "kernel/tuning/solver/light_step.h"
@@ -12,6 +13,10 @@ namespace gr::sparsetap::kernel {
 
 /// What the learners of a filter share: the settings, and the space for an update.
 struct workspace {
+    /// Of the cost of NLMS at 128 taps. Restarts get less, and are charged less.
+    static constexpr double ceiling_share = 0.5;
+    static constexpr double restart_share = 5.0 / 13;
+
     workspace(const slab_window& slabs,
               const filter_shape& shape,
               const simd::backend& backend,
@@ -25,9 +30,10 @@ struct workspace {
           solver(shape),
           fresh(slabs, shape, window_rows),
           light(shape),
-          restart_budget(window_rows, shape.complex),
-          search_budget(restart_budget),
+          restart_budget(window_rows, shape.complex, restart_share),
+          search_budget(window_rows, shape.complex, ceiling_share),
           alarm_budget(restart_budget),
+          ceiling(search_budget),
           values(std::max(shape.max_batch(), window.rows()), shape.complex),
           whitened(window.rows(), shape.complex),
           sizes(window.rows())
@@ -48,6 +54,10 @@ struct workspace {
     work_budget search_budget;
     /// What full updates after each alarm cost a leader that follows motion, or would.
     work_budget alarm_budget;
+    /// On all updates of complex streams, which come at a radio's rate.
+    work_budget ceiling;
+    /// Only runs while it is needed.
+    sweep_timer sweeps;
     bool is_searching = false;
     /// It follows moving paths, so its shadows are mostly false alarms.
     bool leader_copes = false;
@@ -69,9 +79,17 @@ struct workspace {
     {
         return is_searching || leader_copes ? search_budget : restart_budget;
     }
-    std::array<work_budget*, 3> budgets()
+    std::array<work_budget*, 4> budgets()
     {
-        return { &restart_budget, &search_budget, &alarm_budget };
+        return { &restart_budget, &search_budget, &alarm_budget, &ceiling };
+    }
+
+    bool is_complex_stream() const { return shape.complex && shape.is_stream(); }
+    /// The period of a sweep that has grown too costly to follow band by band, else 0.
+    /// Learners are then patient, and learn the channel of all bands together.
+    double patience() const
+    {
+        return ceiling.is_short() ? static_cast<double>(sweeps.period()) : 0;
     }
 
     /// The `noise_level` of values that have passed `whitener`, which looks back on a

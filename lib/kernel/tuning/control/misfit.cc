@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "misfit.h"
 
-#include "kernel/support/sweep_meter.h"
 #include "simd/arrays.h"
 
 namespace gr::sparsetap::kernel {
@@ -9,15 +8,6 @@ namespace {
 
 /// A predictor leaves at least this share of the power of input that fills the band.
 constexpr double wideband_share = 0.5;
-
-bool is_chirp(simd::const_planes input, size_t count, simd::planes scratch)
-{
-    const float energy = simd::energy(input, count);
-    if (!std::isnormal(energy))
-        return false;
-    simd::scale(1 / std::sqrt(energy), input, count, scratch);
-    return sweep_meter::judge(scratch, count) != sweep_meter::verdict::no_chirp;
-}
 
 } // namespace
 
@@ -53,11 +43,6 @@ misfit misfit_meter::measure(weighted_window& window,
     misfit found =
         std::isfinite(ratio * blur) ? judge(ratio, blur, live.count) : misfit{};
     found.input_is_wideband = is_wideband;
-    // A real stream shows no frequency to follow, so there any narrow band is suspect.
-    found.input_may_sweep =
-        d_shape.complex && d_shape.is_stream()
-            ? is_chirp(input + (d_shape.num_taps - 1), window.rows(), scratch)
-            : !is_wideband;
     return found;
 }
 

@@ -18,7 +18,6 @@ struct misfit {
     double z = 0;
     double share = 0; ///< of the errors' power, with their spectrum made flat
     bool input_is_wideband = false; ///< within the window
-    bool input_may_sweep = true;    ///< if not, the next window has the same band
 
     bool is_likely() const { return z > loose_z; }
     bool is_certain() const { return z > strict_z; }

@@ -71,6 +71,23 @@ void motion_model::follow(simd::const_planes step,
         taps, 1 / ((1 + keep) * age), step, 1 - (1 - keep) * (1 - trust()), trend);
 }
 
+void motion_model::turn(simd::planes taps, double elapsed, double age, double noise)
+{
+    const simd::planes trend = d_trend.values.view();
+    const double time = trust() * elapsed;
+    for (size_t i = 0; i < d_trend.nonzeros; i++) {
+        const size_t k = d_trend.index[i];
+        const std::complex<double> tap = simd::load(taps, k);
+        const std::complex<double> pace = simd::load(trend, k);
+        // A tap that fades through zero would seem to turn without bound.
+        const double power = std::norm(tap) + noise * noise + std::norm(pace * age / 3.0);
+        const auto half =
+            std::polar(1.0, (pace * std::conj(tap)).imag() / power * time / 2);
+        simd::store(taps, k, std::complex<float>(tap + pace * half * time));
+        simd::store(trend, k, std::complex<float>(pace * half * half));
+    }
+}
+
 void motion_model::restrict_to(const simd::sparse_vector& taps)
 {
     for (simd::sparse_vector* each : { &d_recent_steps, &d_trend })

@@ -32,7 +32,8 @@ constexpr float usual_share = 0.25F;
 
 } // namespace
 
-shadow_control::shadow_control(size_t num_taps) : d_span(std::max(num_taps, noise_rows))
+shadow_control::shadow_control(size_t num_taps)
+    : d_length(std::max(num_taps, noise_rows)), d_span(d_length)
 {
 }
 
@@ -56,12 +57,37 @@ void shadow_control::open()
     d_rows_ahead = 0;
 }
 
-shadow_control::verdict shadow_control::judge(float desired,
-                                              contender leader,
-                                              const contender& shadow,
-                                              size_t rows,
-                                              const limits& limits)
+void shadow_control::energies::add(double of_desired,
+                                   double of_leader,
+                                   double of_shadow,
+                                   size_t count)
 {
+    desired += of_desired * of_desired * static_cast<double>(count);
+    leader += of_leader * of_leader * static_cast<double>(count);
+    shadow += of_shadow * of_shadow * static_cast<double>(count);
+    rows += count;
+}
+
+float shadow_control::energies::level(double energy) const
+{
+    return static_cast<float>(std::sqrt(energy / static_cast<double>(rows)));
+}
+
+shadow_control::verdict shadow_control::judge(
+    float desired, contender leader, contender shadow, size_t rows, const limits& limits)
+{
+    // A slow learner on a sweep needs some periods for what takes others a few lengths.
+    d_span = std::max(d_length, limits.period / 2);
+    if (limits.period > 0) {
+        d_period.add(desired, leader.level, shadow.level, rows);
+        if (d_period.rows < limits.period)
+            return verdict::carry_on;
+        rows = d_period.rows;
+        desired = d_period.level(d_period.desired);
+        leader.level = d_period.level(d_period.leader);
+        shadow.level = d_period.level(d_period.shadow);
+    }
+    d_period = {};
     if (!(leader.level > 0 && desired > 0))
         return verdict::carry_on;
     check_if_lost(desired, leader.level, rows);

@@ -20,6 +20,7 @@ public:
     struct limits {
         bool gross_only; ///< a leader that cancels most of the stream is left alone
         bool can_afford; ///< a shadow for a leader that is lost and has no misfit
+        size_t period;   ///< of a sweep that is to be judged as a whole, or zero
     };
     enum class verdict {
         carry_on,
@@ -41,16 +42,29 @@ public:
     /// `desired` is the level of that stream, and `rows` have passed since the last call.
     verdict judge(float desired,
                   contender leader,
-                  const contender& shadow,
+                  contender shadow,
                   size_t rows,
                   const limits& limits);
 
     /// Notes that a shadow has started.
     void open();
-    void reset() { *this = shadow_control(d_span); }
+    void reset() { *this = shadow_control(d_length); }
 
 private:
-    size_t d_span;
+    struct energies {
+        double desired = 0;
+        double leader = 0;
+        double shadow = 0;
+        size_t rows = 0;
+
+        void add(double of_desired, double of_leader, double of_shadow, size_t count);
+        float level(double energy) const;
+    };
+
+    size_t d_length;
+    size_t d_span; ///< the unit of all times here: a filter length, or more on a sweep
+    /// So far. On a part of a sweep, a shadow would win by fitting the present band.
+    energies d_period;
     size_t d_rows_left = 0;
     size_t d_calm_rows = 0; ///< since the leader's errors last changed
     size_t d_lost_rows = 0;

@@ -6,16 +6,15 @@
 
 namespace gr::sparsetap::kernel {
 
-/// Bounds the mean cost of starting afresh. The updates of restarted and of lost learners
-/// draw on a reserve that the samples fill again, so a few changes are learnt at full
-/// speed and endless ones more slowly.
+/// Bounds the mean cost of updates. They draw on a reserve that the samples fill again,
+/// so a few changes are learnt at full speed and endless ones more slowly.
 class work_budget
 {
 public:
-    /// A plain update costs about half of what NLMS at 128 taps does on the samples that
-    /// pay for it. A real one costs half as much.
-    work_budget(size_t window, bool complex)
-        : d_period(static_cast<double>(window) * (complex ? 1.3 : 0.65))
+    /// The samples pay for updates that cost `share` of NLMS at 128 taps. A plain update
+    /// costs about half of that on each row of its window, and a real one a quarter.
+    work_budget(size_t window, bool complex, double share)
+        : d_period(static_cast<double>(window) * (complex ? 0.5 : 0.25) / share)
     {
     }
 
@@ -25,7 +24,8 @@ public:
         d_spent = std::max(d_spent - paid, 0.0);
         d_until_renewal -= paid;
     }
-    enum class reserve { usual = 1, ample = 6 };
+    /// The deep one takes about as long to spend as a block's queue lasts at 15 MS/s.
+    enum class reserve { usual = 1, ample = 6, deep = 11 };
     /// `price` is in plain updates. There is no debt, which would slow the next restarts
     /// beyond use.
     void spend(double price, reserve size = reserve::usual)

@@ -97,9 +97,11 @@ void descent::solve(const problem& posed,
                     float* priors)
 {
     d_step.clear();
+    d_line_searches = d_products = 0;
     for (size_t round = 0; round < max_rounds; round++) {
         d_ball.list(priors, posed.unit, d_list);
         d_metric.factor(d_model, d_list);
+        d_products += d_list.count * d_model.reach() * d_model.reach();
         start_from(taps, posed.unit);
         approach_slabs(posed);
         measure_taps();
@@ -128,11 +130,13 @@ bool descent::fits(const simd::sparse_vector& taps) const
 
 double descent::price(size_t window) const
 {
-    // Measured: so many of the metric's products take as long as the rest does per row.
+    // Measured: a plain update takes as long as so many line searches, or per row as so
+    // many of the metric's products.
+    constexpr double line_searches = 4;
     constexpr double products_per_row = 100;
-    const size_t products = d_list.count * d_model.reach() * d_model.reach();
-    return 1 + static_cast<double>(products) /
-                   (products_per_row * static_cast<double>(window * d_model.streams()));
+    return 1 + (static_cast<double>(d_line_searches) - 1) / line_searches +
+           static_cast<double>(d_products) /
+               (products_per_row * static_cast<double>(window * d_model.streams()));
 }
 
 void descent::start_from(simd::const_planes taps, double unit)
@@ -173,6 +177,7 @@ void descent::approach_slabs(const problem& posed)
         else
             simd::mix(1, correction, promise / previous, heading, count, heading);
         previous = promise;
+        d_line_searches++;
         if (!line_search(posed, promise))
             return;
     }

@@ -33,7 +33,8 @@ public:
     const tap_list& list() const { return d_list; }
     /// The taps that the last step has fitted, each counted as far as it was free.
     double fitted() const { return d_ball.fitted(); }
-    /// The cost of the last update over that of one with a diagonal metric.
+    /// The cost of the last update over that of a plain one, with a diagonal metric and
+    /// one line search.
     double price(size_t window) const;
 
 private:
@@ -42,6 +43,9 @@ private:
     metric d_metric;
     adaptive_ball d_ball;
     tap_list d_list;
+    // The work of the last step.
+    size_t d_line_searches = 0;
+    size_t d_products = 0;
 
     simd::sparse_vector d_step;
     simd::sparse_vector d_direction;
