@@ -164,6 +164,15 @@ class Bursts(unittest.TestCase):
             scene.echo[400000:] += 0.1 * scene.level * path(scene, 99)[400000:]
             self.assertLess(scene.excess(scene.run(), 406000), -27, seed)
 
+    def test_long_pauses_are_bridged_with_and_without_the_carrier_loop(self):
+        # The paths turn by half a radian in each pause.
+        is_on = np.arange(700000) % 8000 < 4000
+        for seed, track_carrier in ((0, True), (1, False), (3, True)):
+            x = multicarrier(np.random.default_rng(seed), len(is_on)) * is_on
+            scene = moving_scene(seed, 2e-5, num_taps=1024, length=len(x), x=x)
+            error = scene.kernel(track_carrier=track_carrier).process(scene.x, scene.desired)
+            self.assertLess(scene.excess(error, 450000), -40, seed)
+
 
 class SlowSweeps(unittest.TestCase):
     """Each band comes back once in 12 filter lengths, and the paths have turned by then."""

@@ -187,7 +187,7 @@ void channel_fit::move_on(size_t samples)
     const auto elapsed = static_cast<double>(samples);
     d_past_known.age += elapsed;
     d_known.age += elapsed;
-    if (has_velocity() && d_space->patience() > 0) {
+    if (has_velocity() && d_space->has_gaps()) {
         d_motion.turn(d_taps.values.view(), elapsed, d_known.age, d_unit);
     } else if (has_velocity()) {
         const simd::planes taps = d_taps.values.view();
@@ -246,9 +246,10 @@ double channel_fit::judge_motion(const observations& seen,
                                  const information& old,
                                  const Score& score_along)
 {
-    // A turn of all paths together is the carrier loop's to follow.
+    // A turn of all paths together is the carrier loop's to follow. But across gaps, a
+    // loop that is left with it chases the paths' beat.
     simd::planes turn;
-    if (d_space->derotated) {
+    if (d_space->derotated && !d_space->has_gaps()) {
         turn = seen.last_estimates(fresh, d_space->values.view());
         simd::rotate({ 0, 1 }, turn, fresh, turn);
     }

@@ -238,16 +238,15 @@ size_t learner::charge_restart(role now, bool is_converging)
 /// The same for the ceiling on all updates.
 size_t learner::charge_ceiling(role now)
 {
-    // A leader that waited would lose a fading channel.
-    const bool follows_motion = is_leading(now) && has_velocity();
+    // Learners that waited would lose a fading channel, and never catch it again.
     if (!d_space->is_complex_stream() ||
-        (follows_motion && d_space->sweeps.period() == 0))
+        (d_space->leader_has_velocity && d_space->sweeps.period() == 0))
         return 0;
     const size_t window = d_space->window.window();
     d_space->ceiling.spend(d_space->solver.price(window), work_budget::reserve::deep);
     const size_t least = d_space->ceiling.least_interval(false);
     // Rows of a sweep that went unseen could be the same bands in each period.
-    return follows_motion ? std::min(least, window) : least;
+    return is_leading(now) && has_velocity() ? std::min(least, window) : least;
 }
 
 /// Pays for a full update now, and says how soon the next may come.

@@ -151,6 +151,7 @@ void self_tuned_filter::advance(size_t count)
         each->advance(count);
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
+    d_space->leader_has_velocity = d_leader.has_velocity();
     if (d_leader.until_update() == 0)
         d_leader.update(leader_role());
     if (d_shadow_control.has_shadow() && d_shadow.until_update() == 0)

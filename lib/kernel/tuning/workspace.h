@@ -59,6 +59,7 @@ struct workspace {
     /// Only runs while it is needed.
     sweep_timer sweeps;
     bool is_searching = false;
+    bool leader_has_velocity = false;
     /// It follows moving paths, so its shadows are mostly false alarms.
     bool leader_copes = false;
     simd::plane_buffer values; ///< scratch for a batch or a window
@@ -91,6 +92,9 @@ struct workspace {
     {
         return ceiling.is_short() ? static_cast<double>(sweeps.period()) : 0;
     }
+
+    /// Whether moving taps have to bridge pauses, or the periods of a sweep.
+    bool has_gaps() const { return alarm_budget.is_short() || patience() > 0; }
 
     /// The `noise_level` of values that have passed `whitener`, which looks back on a
     /// few.

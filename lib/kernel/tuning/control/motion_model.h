@@ -35,7 +35,8 @@ public:
                 double kept,
                 double age);
     /// Moves the taps on along circles, as Doppler shifts do, and turns the trend with
-    /// them. A line would not hold for the period of a sweep. `noise` is that of a tap.
+    /// them. A line would not hold across a pause, but follows fading better. `noise` is
+    /// that of a tap.
     void turn(simd::planes taps, double elapsed, double age, double noise);
     /// Has to follow whenever taps have gone on or off.
     void restrict_to(const simd::sparse_vector& taps);
