@@ -310,7 +310,11 @@ QA_TEST(tuning, a_sweep_is_timed_with_its_pauses)
     const auto noise = [&](double) { return random_values(random, 1, true)[0]; };
     const auto fm = [](double n) { return std::polar(1.0, 20 * std::sin(n / 100)); };
     CPPUNIT_ASSERT_EQUAL(0.0, period_of(noise));
+    const auto slow_fm = [](double n) {
+        return std::polar(1.0, 900 * std::sin(n / 1e3));
+    };
     CPPUNIT_ASSERT_EQUAL(0.0, period_of(fm));
+    CPPUNIT_ASSERT_EQUAL(0.0, period_of(slow_fm));
 }
 
 QA_TEST(tuning, a_leader_is_fruitless_until_it_cancels)

@@ -204,7 +204,7 @@ bool learner::rides_out_alarms() const
 {
     // A real stream shows no frequency to follow, so there any narrow band is suspect.
     const bool may_sweep = d_space->is_complex_stream()
-                               ? d_space->sweeps.period() > 0
+                               ? d_space->sweeps.is_sweeping()
                                : !d_fit.last_misfit().input_is_wideband;
     return d_space->alarm_budget.is_short() &&
            (follows_paths() || d_rounds.is_in_stretch(end())) && !may_sweep;
@@ -235,16 +235,16 @@ size_t learner::charge_restart(role now, bool is_converging)
     return budget.least_interval(is_converging);
 }
 
-/// The same for the ceiling on all updates.
-size_t learner::charge_ceiling(role now)
+/// The same for the budget of sweeps. On other input, learners that waited for it would
+/// lose a moving channel and never catch it again.
+size_t learner::charge_sweep(role now)
 {
-    // Learners that waited would lose a fading channel, and never catch it again.
-    if (!d_space->is_complex_stream() ||
-        (d_space->leader_has_velocity && d_space->sweeps.period() == 0))
-        return 0;
     const size_t window = d_space->window.window();
-    d_space->ceiling.spend(d_space->solver.price(window), work_budget::reserve::deep);
-    const size_t least = d_space->ceiling.least_interval(false);
+    d_space->sweep_budget.spend(d_space->solver.price(window),
+                                work_budget::reserve::deep);
+    if (d_space->patience() == 0)
+        return 0;
+    const size_t least = d_space->sweep_budget.least_interval(false);
     // Rows of a sweep that went unseen could be the same bands in each period.
     return is_leading(now) && has_velocity() ? std::min(least, window) : least;
 }
@@ -256,9 +256,9 @@ update_schedule::allowance learner::charge_update(role now)
         now != role::lost && !d_fit.has_seen(lengths_to_converge, end());
     const bool is_free = d_space->given.update_interval.has_value();
     const size_t for_restart = is_free ? 0 : charge_restart(now, is_converging);
-    const size_t at_ceiling = is_free ? 0 : charge_ceiling(now);
-    return { std::max(for_restart, at_ceiling),
-             is_leading(now) && !is_converging && at_ceiling == 0,
+    const size_t for_sweep = is_free ? 0 : charge_sweep(now);
+    return { std::max(for_restart, for_sweep),
+             is_leading(now) && !is_converging && for_sweep == 0,
              !d_space->budget().is_short() && (is_leading(now) || d_fit.is_learning()) };
 }
 

@@ -81,7 +81,7 @@ private:
 
     bool is_settled() const;
     size_t charge_restart(role now, bool is_converging);
-    size_t charge_ceiling(role now);
+    size_t charge_sweep(role now);
     update_schedule::allowance charge_update(role now);
     void taps_changed();
     void restart_if_overflowed();

@@ -151,7 +151,6 @@ void self_tuned_filter::advance(size_t count)
         each->advance(count);
     if (d_since_watch >= watch_interval())
         watch(std::exchange(d_since_watch, 0));
-    d_space->leader_has_velocity = d_leader.has_velocity();
     if (d_leader.until_update() == 0)
         d_leader.update(leader_role());
     if (d_shadow_control.has_shadow() && d_shadow.until_update() == 0)
@@ -170,7 +169,7 @@ learner::role self_tuned_filter::leader_role() const
 void self_tuned_filter::time_sweeps(size_t passed)
 {
     if (!d_space->is_complex_stream() ||
-        !(d_space->ceiling.is_short() || d_leader.has_velocity()))
+        !(d_space->sweep_budget.is_short() || d_leader.has_velocity()))
         return;
     const int64_t first = d_end - static_cast<int64_t>(passed + 1);
     d_space->sweeps.add(d_slabs.column(first, shape().num_taps - 1), passed);

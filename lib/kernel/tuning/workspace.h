@@ -13,8 +13,9 @@ namespace gr::sparsetap::kernel {
 
 /// What the learners of a filter share: the settings, and the space for an update.
 struct workspace {
-    /// Of the cost of NLMS at 128 taps. Restarts get less, and are charged less.
-    static constexpr double ceiling_share = 0.5;
+    /// Of the cost of NLMS at 128 taps. Restarts get less, but pay one price for any
+    /// update.
+    static constexpr double usual_share = 0.5;
     static constexpr double restart_share = 5.0 / 13;
 
     workspace(const slab_window& slabs,
@@ -31,9 +32,9 @@ struct workspace {
           fresh(slabs, shape, window_rows),
           light(shape),
           restart_budget(window_rows, shape.complex, restart_share),
-          search_budget(window_rows, shape.complex, ceiling_share),
+          search_budget(window_rows, shape.complex, usual_share),
           alarm_budget(restart_budget),
-          ceiling(search_budget),
+          sweep_budget(search_budget),
           values(std::max(shape.max_batch(), window.rows()), shape.complex),
           whitened(window.rows(), shape.complex),
           sizes(window.rows())
@@ -54,12 +55,11 @@ struct workspace {
     work_budget search_budget;
     /// What full updates after each alarm cost a leader that follows motion, or would.
     work_budget alarm_budget;
-    /// On all updates of complex streams, which come at a radio's rate.
-    work_budget ceiling;
+    /// All updates draw on it, but only those on a sweep wait for it.
+    work_budget sweep_budget;
     /// Only runs while it is needed.
     sweep_timer sweeps;
     bool is_searching = false;
-    bool leader_has_velocity = false;
     /// It follows moving paths, so its shadows are mostly false alarms.
     bool leader_copes = false;
     simd::plane_buffer values; ///< scratch for a batch or a window
@@ -82,7 +82,7 @@ struct workspace {
     }
     std::array<work_budget*, 4> budgets()
     {
-        return { &restart_budget, &search_budget, &alarm_budget, &ceiling };
+        return { &restart_budget, &search_budget, &alarm_budget, &sweep_budget };
     }
 
     bool is_complex_stream() const { return shape.complex && shape.is_stream(); }
@@ -90,7 +90,7 @@ struct workspace {
     /// Learners are then patient, and learn the channel of all bands together.
     double patience() const
     {
-        return ceiling.is_short() ? static_cast<double>(sweeps.period()) : 0;
+        return sweep_budget.is_short() ? static_cast<double>(sweeps.period()) : 0;
     }
 
     /// Whether moving taps have to bridge pauses, or the periods of a sweep.

@@ -17,13 +17,16 @@ public:
     {
         for (size_t i = 0; i + sweep_meter::piece <= count; i += sweep_meter::piece)
             add_piece(samples + i);
-        d_since_turn += count;
+        d_since_jump += count;
     }
 
-    /// In samples, or zero if the input does not sweep.
+    /// Whether the frequency has been going one way, as that of slow FM does too.
+    bool is_sweeping() const { return 3 * std::abs(d_direction) > 2; }
+
+    /// In samples. It is zero unless the input sweeps one way and jumps back.
     size_t period() const
     {
-        return 3 * std::abs(d_direction) > 2 ? std::max(d_period, d_since_turn) : 0;
+        return is_sweeping() && d_jumps_due == 0 ? std::max(d_period, d_since_jump) : 0;
     }
 
 private:
@@ -39,7 +42,9 @@ private:
     // Frequencies of this sweep, as if it were rising.
     float d_start = 0;
     float d_peak = 0;
-    size_t d_since_turn = 0;
+    float d_last_direction = 0; ///< while it was sweeping
+    int d_jumps_due = 0; ///< after a change of direction, until there is a period again
+    size_t d_since_jump = 0;
     size_t d_period = 0;
 
     void add_piece(simd::const_planes samples)
@@ -54,9 +59,13 @@ private:
         d_last = now;
 
         const float rising = d_direction < 0 ? -now : now;
+        if (is_sweeping() &&
+            std::exchange(d_last_direction, d_direction) * d_direction < 0)
+            d_jumps_due = 2;
         d_peak = std::max(d_peak, rising);
         if (2 * rising < d_start + d_peak && step != 0) {
-            d_period = std::exchange(d_since_turn, 0);
+            d_jumps_due = std::max(d_jumps_due - 1, 0);
+            d_period = std::exchange(d_since_jump, 0);
             d_start = d_peak = rising;
         }
     }
