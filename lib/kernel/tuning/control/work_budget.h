@@ -25,7 +25,7 @@ public:
         d_until_renewal -= paid;
     }
     /// The deep one takes about as long to spend as a block's queue lasts at 15 MS/s.
-    enum class reserve { usual = 1, ample = 6, deep = 11 };
+    enum class reserve { usual = 1, ample = 6, deep = 12 };
     /// `price` is in plain updates. There is no debt, which would slow the next restarts
     /// beyond use.
     void spend(double price, reserve size = reserve::usual)
