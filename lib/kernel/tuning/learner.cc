@@ -244,7 +244,7 @@ size_t learner::charge_sweep(role now)
                                 work_budget::reserve::deep);
     if (d_space->patience() == 0)
         return 0;
-    const size_t least = d_space->sweep_budget.least_interval(false);
+    const size_t least = d_space->sweep_budget.least_late_interval();
     // Rows of a sweep that went unseen could be the same bands in each period.
     return is_leading(now) && has_velocity() ? std::min(least, window) : least;
 }
