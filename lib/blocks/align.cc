@@ -114,8 +114,10 @@ void align<T>::set_large_buffers(bool on)
 template <class T>
 bool align<T>::check_topology(int, int)
 {
-    if (d_state->has_large_buffers)
+    if (d_state->has_large_buffers) {
         ask_for_input_buffers(*this);
+        d_state->aligner.reserve(early_intake::most_held);
+    }
     return true;
 }
 

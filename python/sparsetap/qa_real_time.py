@@ -105,10 +105,15 @@ class EarlyIntake(unittest.TestCase):
 class OneSource(unittest.TestCase):
     def test_it_feeds_a_transmitter_with_a_deep_queue_and_align(self):
         # The queue of a Lime.
-        queue, lag = 1 << 22, 3000000
+        self.check(sparsetap.align_ff(64), 1 << 22, 3000000)
+
+    def test_a_small_max_lag_leaves_room_for_a_burst_of_work(self):
+        self.check(sparsetap.align_ff(64, max_lag=1000), 1 << 21, 700)
+
+    def check(self, align, queue, lag):
         probe = white(np.random.default_rng(1), 300007, real=True).astype("f")
         probe[200000:] = 0
-        graph, align, transmitter = gr.top_block(), sparsetap.align_ff(64), Transmitter(queue)
+        graph, transmitter = gr.top_block(), Transmitter(queue)
         receiver = Receiver(transmitter, probe, lag)
         once, silence = blocks.vector_source_f(probe.tolist()), blocks.null_source(4)
         source = blocks.stream_mux(4, [len(probe), 2**30])

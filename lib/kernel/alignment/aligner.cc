@@ -88,6 +88,15 @@ public:
     }
     int64_t room(unsigned stream) const { return d_ahead - held(stream); }
 
+    void reserve(int64_t count)
+    {
+        if (count <= d_ahead || d_input.end() + d_desired.end() > 0)
+            return;
+        for (sample_store<T>* store : { &d_input, &d_desired })
+            *store = sample_store<T>(store->depth() + count - d_ahead, d_block);
+        d_ahead = count;
+    }
+
     void push(unsigned stream, const T* samples, size_t count)
     {
         (stream == desired ? d_desired : d_input).append(samples, count);
@@ -438,6 +447,12 @@ template <class T>
 size_t aligner<T>::held(unsigned stream) const
 {
     return std::max<int64_t>(d_streams->held(stream), 0);
+}
+
+template <class T>
+void aligner<T>::reserve(size_t count)
+{
+    d_streams->reserve(std::min<size_t>(count, INT32_MAX));
 }
 
 template <class T>

@@ -25,6 +25,7 @@ public:
             throw std::bad_alloc();
     }
 
+    int64_t depth() const { return d_depth; }
     int64_t end() const { return d_end; }
     const T* at(int64_t sample) const { return d_values.get() + place(sample); }
 

@@ -59,6 +59,8 @@ public:
     size_t room(unsigned stream) const;
     /// How many it has taken before they are needed.
     size_t held(unsigned stream) const;
+    /// Gives each stream room for at least `count`, unless samples have already come.
+    void reserve(size_t count);
     /// Takes as many as there is room for, and returns that number.
     size_t push(unsigned stream, const T* samples, size_t count);
 
