@@ -315,6 +315,13 @@ QA_TEST(tuning, a_sweep_is_timed_with_its_pauses)
     };
     CPPUNIT_ASSERT_EQUAL(0.0, period_of(fm));
     CPPUNIT_ASSERT_EQUAL(0.0, period_of(slow_fm));
+
+    const auto faint_sweep = [](double n) {
+        return std::polar(0.01, 1e-3 * std::pow(std::fmod(n, 2000) - 1000, 2));
+    };
+    for (size_t i = 0; i < 5; i++)
+        period_of(faint_sweep);
+    CPPUNIT_ASSERT_DOUBLES_EQUAL(2000, period_of(faint_sweep), 2 * step);
 }
 
 QA_TEST(tuning, a_leader_is_fruitless_until_it_cancels)

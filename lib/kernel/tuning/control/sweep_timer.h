@@ -18,6 +18,8 @@ public:
         for (size_t i = 0; i + sweep_meter::piece <= count; i += sweep_meter::piece)
             add_piece(samples + i);
         d_since_jump += count;
+        if (d_since_jump > longest_period)
+            *this = {};
     }
 
     /// Whether the frequency has been going one way, as that of slow FM does too.
@@ -32,9 +34,10 @@ public:
 private:
     /// In pieces. Most FM goes up and down several times within so many.
     static constexpr float memory = 64;
-    /// A pause is this far below the loudest piece, which fades in a million samples.
+    /// A pause is this far below the loudest piece.
     static constexpr float silent = 0.1F;
-    static constexpr float fading = 1 - sweep_meter::piece / 1e6F;
+    /// After this long, a pause is rather an input that has been turned down.
+    static constexpr size_t longest_period = 1 << 17;
 
     float d_loudest = 0;
     float d_direction = 0; ///< the share of rising pieces, less that of falling ones
@@ -50,7 +53,7 @@ private:
     void add_piece(simd::const_planes samples)
     {
         const float energy = simd::energy(samples, sweep_meter::piece);
-        d_loudest = std::max(energy, d_loudest * fading);
+        d_loudest = std::max(energy, d_loudest);
         if (!(energy > silent * d_loudest))
             return;
         const float now = sweep_meter::frequency(samples).value_or(d_last);
