@@ -32,7 +32,8 @@ class TextTest(RecordingTestCase):
                        atol=1e-9)
 
     def test_units_are_noted(self):
-        for header in "Time,A,B\n(us),(V),(mV)\n", "t [us],a [V],b [mV]\n", "time_us,a_V,b_mV\n":
+        for header in ("Time,A,B\n(us),(V),(mV)\n", "t [us],a [V],b [mV]\n", "time_us,a_V,b_mV\n",
+                       "Time (us),A,B\n-,V,mV\n"):
             path = self.save("scope.csv", header + "0,1,500\n2,2,-250\n4,3,0\n")
             self.assertEqual(self.assert_reads(path, [1, 2, 3], stream=0).unit, 1)
             second = self.assert_reads(path, [500, -250, 0], stream=1)

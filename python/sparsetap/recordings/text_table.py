@@ -20,7 +20,7 @@ from .text_numbers import is_number, parse_number
 # A line like this just above the numbers may be a damaged first sample rather than a title.
 _LIKE_SAMPLE = re.compile(r"""^[\s"']*(?:[+-]?[.,]?\d|#|(?:n/?a|null|none|-+)\W*$)|"""
                           r"""[\s,;|~"][+-]?\d[\d.,e+-]*"?\s*(?:[,;|\t]|$)""", re.IGNORECASE)
-_UNIT = re.compile(r"|[(\[]?([kmµμunp]?[vas]|volts?|seconds?|sequence|db\w*)[)\]]?")
+_UNIT = re.compile(r"|[(\[]?([-–]|[kmµμunp]?[vas]|volts?|seconds?|sequence|db\w*)[)\]]?")
 _STEP_NAME = re.compile(r"x?increment|sample interval")
 _TWO_NAMES = re.compile(r'"?\w+"?[,;\t|] ?"?\w+"?')
 
