@@ -168,8 +168,9 @@ learner::role self_tuned_filter::leader_role() const
 
 void self_tuned_filter::time_sweeps(size_t passed)
 {
-    if (!d_space->is_complex_stream() ||
-        !(d_space->sweep_budget.is_short() || d_leader.has_velocity()))
+    const bool is_needed = d_space->sweep_budget.is_short() ||
+                           (d_space->alarm_budget.is_short() && d_leader.has_velocity());
+    if (!is_needed || !d_space->is_complex_stream())
         return;
     const int64_t first = d_end - static_cast<int64_t>(passed + 1);
     d_space->sweeps.add(d_slabs.column(first, shape().num_taps - 1), passed);
