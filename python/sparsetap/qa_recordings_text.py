@@ -63,6 +63,16 @@ class TextTest(RecordingTestCase):
                 (rest + ",2.5\n" + rest, 1, [3.5, 5.5, 7.5, np.nan, 3.5, 5.5, 7.5], "3 is NaN")):
             self.check(text, values, warning, columns=[column], keep_rows=True)
 
+    def test_a_missing_time_costs_neither_the_rate_nor_the_signal(self):
+        values = self.pairs[:12, 0]
+        for header, missing, cell in itertools.product(("time,v\n", ""), (0, 5), ("nan", "")):
+            rows = [f"{cell if at == missing else at / 8},{value:.9f}\n"
+                    for at, value in enumerate(values)]
+            with self.subTest(header=header, missing=missing, cell=cell):
+                recording = self.assert_reads(self.save("scope.csv", header + "".join(rows)),
+                                              values, "index or time", atol=1e-9, keep_rows=True)
+                self.assertEqual(recording.sample_rate, 8)
+
     def test_a_column_with_a_single_value_is_left_out(self):
         rows = "1.5,2.5,1e6\n" + "3.5,4.5\n" * 3
         self.check(rows, [2.5, 4.5, 4.5, 4.5], columns=[2])

@@ -108,16 +108,16 @@ def _rate_of(table: Table, position: int) -> float | None:
     """From a column of times. Whole numbers without a name or a unit are an index."""
     if not _is_axis(table, position):
         return None
-    times, name = table.columns[position], table.names.get(position, "")
+    (rows, times), name = _filled(table, position), table.names.get(position, "")
     unit = _TIME_UNIT.search(name)
-    step = float(times[-1] - times[0]) / (len(times) - 1)
+    step = float(times[-1] - times[0]) / int(rows[-1] - rows[0])
     if not step > 0 or _INDEX_NAME.match(name) or (not unit and np.all(times == np.round(times))):
         return None
     if not unit and _NOT_SECONDS.search(name):
         table.doubts.append(f"the unit of column {position} is not known, so its times give no "
                             "sample rate; use --sample-rate")
         return None
-    off_line = np.abs(times - times[0] - step * np.arange(len(times)))
+    off_line = np.abs(times - times[0] - step * (rows - rows[0]))
     # Times that are printed with few digits repeat, and are no sign of a gap.
     if off_line.max() > step / 2 and np.all(np.diff(times) > 0):
         table.doubts.append(f"the times in column {position} are not evenly spaced, so they give "
@@ -126,11 +126,17 @@ def _rate_of(table: Table, position: int) -> float | None:
     return float(f"{1 / (step * (_PREFIXES[unit[1]] if unit else 1)):.6g}")
 
 
+def _filled(table: Table, position: int) -> tuple[Samples, Samples]:
+    """The rows in which a column has a finite value, and those values."""
+    rows = np.flatnonzero(np.isfinite(table.columns[position]))
+    return rows, table.columns[position][rows]
+
+
 def _is_axis(table: Table, position: int) -> bool:
-    values = table.columns[position]
-    if np.iscomplexobj(values) or len(values) < 2 or not np.all(np.isfinite(values)):
+    rows, values = _filled(table, position)
+    if np.iscomplexobj(values) or len(values) < 2:
         return False
-    steps = np.diff(values)
+    steps = np.diff(values) / np.diff(rows)
     name = table.names.get(position)
     # pandas leaves its index column unnamed.
     if name == "" or _TIME_NAME.match(name or "") or _INDEX_NAME.match(name or ""):
