@@ -211,6 +211,7 @@ int align<T>::work(int noutput_items,
         take(port, done == 0 ? SIZE_MAX : early_count(port), input_items[port]);
     if (done == 0 || done == most_items)
         let_the_radio_run();
+    count_as_progress(*this);
     return static_cast<int>(done);
 }
 

@@ -52,6 +52,7 @@ int held_stream::work(int room, int available, const void* in, void* out)
         d_owner.consume_each(d_is_finishing ? 0 : 1);
     }
     write_tags(count);
+    count_as_progress(d_owner);
     return out ? static_cast<int>(count) : 0;
 }
 

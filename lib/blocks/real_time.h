@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
 
 #include <thread>
 
@@ -47,6 +48,11 @@ private:
     static constexpr size_t backlog = 1 << 14;
     bool d_is_outrun = false;
 };
+
+/// For a call that may have written nothing. The scheduler would then lock the output
+/// buffers, which waits until it catches each reader between two calls. Behind a reader
+/// that has a backlog, that takes longer than the input buffers last.
+inline void count_as_progress(gr::block& writer) { writer.detail()->d_produce_or = 1; }
 
 /// A block that has a backlog never waits. If all cores are busy so, a source's thread
 /// may get no turn before the kernel's next tick. That can be 4 ms away, and a B200's

@@ -51,6 +51,35 @@ class Receiver(gr.sync_block):
         return len(piece)
 
 
+class BusyReader(gr.sync_block):
+    """Stays in its first call until the transmitter's queue is full."""
+
+    def __init__(self, transmitter):
+        super().__init__("busy", [np.float32], None)
+        self.transmitter, self.has_begun, self.was_in_time = transmitter, threading.Event(), False
+
+    def work(self, _inputs, _outputs):
+        self.has_begun.set()
+        self.was_in_time = self.transmitter.is_full.wait(PATIENCE)
+        return -1
+
+
+class Gate(gr.sync_block):
+    """Passes `count` samples, and the rest once the event has come."""
+
+    def __init__(self, count, event):
+        super().__init__("gate", [np.float32], [np.float32])
+        self.count, self.event = count, event
+
+    def work(self, inputs, outputs):
+        left = self.count - self.nitems_read(0)
+        count = len(inputs[0]) if left <= 0 else min(left, len(inputs[0]))
+        if left <= 0:
+            self.event.wait(PATIENCE)
+        outputs[0][:count] = inputs[0][:count]
+        return count
+
+
 class EarlyIntake(unittest.TestCase):
     PERIOD = 50000
 
@@ -109,6 +138,19 @@ class OneSource(unittest.TestCase):
 
     def test_a_small_max_lag_leaves_room_for_a_burst_of_work(self):
         self.check(sparsetap.align_ff(64, max_lag=1000), 1 << 21, 700)
+
+    def test_align_takes_samples_in_while_its_reader_is_busy(self):
+        graph, align, transmitter = gr.top_block(), sparsetap.align_ff(64), Transmitter(1 << 20)
+        reader = BusyReader(transmitter)
+        probe, heard = Gate(1000, reader.has_begun), Gate(1000, transmitter.is_full)
+        align.set_log_level("error")
+        for port, gate in enumerate((probe, heard)):
+            graph.connect(blocks.null_source(4), blocks.head(4, 1 << 21), gate, (align, port))
+        graph.connect(probe, transmitter)
+        graph.connect(align, reader)
+        graph.connect((align, 1), blocks.null_sink(4))
+        graph.run()
+        self.assertTrue(reader.was_in_time)
 
     def check(self, align, queue, lag):
         probe = white(np.random.default_rng(1), 300007, real=True).astype("f")
