@@ -320,9 +320,8 @@ private:
         if (const size_t samples = d_schedule.advance())
             if (const event confirmed = begin_search(samples); confirmed != event::none)
                 return confirmed;
-        if (!d_search.is_busy() && !d_schedule.is_searching() &&
-            d_schedule.is_review_due())
-            d_search.begin_round(d_schedule.steady_samples(), purpose::review);
+        if (const size_t samples = d_search.is_busy() ? 0 : d_schedule.begin_review())
+            d_search.begin_round(samples, purpose::review);
         const auto result = d_search.advance({ d_now,
                                                delay(),
                                                likely_carrier(),

@@ -89,47 +89,12 @@ void delay_doppler_search::begin(const query& wanted)
     d_sweeps = sweep_meter::verdict::no_chirp;
     d_profiled.reset();
     d_found.reset();
-    d_next = wanted.count < least_count ? stage::done : stage::input;
+    d_next = wanted.count < least_count ? nullptr : &self::take_input;
 }
 
 int64_t delay_doppler_search::shift_for(double offset) const
 {
     return std::llround(std::remainder(offset, 1) * static_cast<double>(d_fft->size()));
-}
-
-size_t delay_doppler_search::step()
-{
-    switch (d_next) {
-    case stage::input:
-        return take_input();
-    case stage::desired:
-        return take_desired();
-    case stage::structure:
-        return match_structure();
-    case stage::differential:
-        for (const auto& [samples, bins] : { std::pair(d_query.input, &d_detail),
-                                             std::pair(d_query.desired, &d_product) })
-            flat_spectrum(*d_fft,
-                          samples,
-                          d_query.count,
-                          correlation::differential,
-                          d_input_values.view(),
-                          *bins);
-        d_next = stage::differential_lag;
-        return 2 * d_fft->size();
-    case stage::differential_lag:
-        return guess_from_differential();
-    case stage::trials:
-        return try_next();
-    case stage::test:
-        return test();
-    case stage::climb:
-        return climb();
-    case stage::conclusion:
-        return conclude();
-    default:
-        return 0;
-    }
 }
 
 const std::optional<delay_doppler_search::detection>& delay_doppler_search::finish()
@@ -147,11 +112,17 @@ size_t delay_doppler_search::take_input()
     d_fft->forward(values, 1, 0, d_query.count, d_input);
     if (d_most.complex)
         d_sweeps = sweep_meter::judge(values, d_query.count);
+    d_next = &self::take_input_structure;
+    return d_fft->size();
+}
+
+size_t delay_doppler_search::take_input_structure()
+{
     if (tries_offsets())
         d_structure.transform(*d_fft, d_input, d_detail);
     d_input_gains = flatten(*d_fft, d_input);
-    d_next = stage::desired;
-    return 2 * d_fft->size();
+    d_next = &self::take_desired;
+    return d_fft->size();
 }
 
 size_t delay_doppler_search::take_desired()
@@ -166,13 +137,19 @@ size_t delay_doppler_search::take_desired()
     normalise(values, count);
     d_fft->forward(values, 1, margin, count, d_desired);
     d_desired_gains = flatten(*d_fft, d_desired);
-    d_next = tries_offsets() ? stage::structure : stage::trials;
+    d_next = tries_offsets() ? &self::take_desired_structure : &self::try_next;
+    return d_fft->size();
+}
+
+size_t delay_doppler_search::take_desired_structure()
+{
+    d_structure.transform(*d_fft, d_desired, d_product);
+    d_next = &self::match_structure;
     return d_fft->size();
 }
 
 size_t delay_doppler_search::match_structure()
 {
-    d_structure.transform(*d_fft, d_desired, d_product);
     const bool has_all = d_structure.match(*d_fft,
                                            d_detail,
                                            d_product,
@@ -183,15 +160,45 @@ size_t delay_doppler_search::match_structure()
                    d_shifts.end());
     if (input_is_chirp())
         thin_out(d_shifts, std::max<size_t>(d_query.lags.size() / chirp_trials, 1));
-    d_next = has_all ? stage::trials : stage::differential;
-    return 2 * d_fft->size();
+    d_next = has_all ? &self::try_next : &self::differentiate_input;
+    return d_fft->size();
 }
 
-/// At the right lag, desired times the conjugate input is a tone at the offset.
-size_t delay_doppler_search::guess_from_differential()
+size_t delay_doppler_search::differentiate_input()
+{
+    flat_spectrum(*d_fft,
+                  d_query.input,
+                  d_query.count,
+                  correlation::differential,
+                  d_input_values.view(),
+                  d_detail);
+    d_next = &self::differentiate_desired;
+    return d_fft->size();
+}
+
+size_t delay_doppler_search::differentiate_desired()
+{
+    flat_spectrum(*d_fft,
+                  d_query.desired,
+                  d_query.count,
+                  correlation::differential,
+                  d_input_values.view(),
+                  d_product);
+    d_next = &self::find_differential_lag;
+    return d_fft->size();
+}
+
+size_t delay_doppler_search::find_differential_lag()
 {
     d_fft->correlate(d_detail, d_product);
     d_profile.read(*d_fft, d_query.lags);
+    d_next = &self::guess_offset_there;
+    return d_fft->size();
+}
+
+/// At the right lag, desired times the conjugate input is a tone at the offset.
+size_t delay_doppler_search::guess_offset_there()
+{
     const int64_t lag = d_profile.peak();
     const size_t count = d_query.count - std::abs(lag);
     const auto load = [&](const float* samples, int64_t first, simd::planes values) {
@@ -215,8 +222,8 @@ size_t delay_doppler_search::guess_from_differential()
         std::remainder(static_cast<double>(bin) / static_cast<double>(d_fft->size()), 1);
     if (std::abs(offset) <= d_most.max_offset)
         d_shifts.push_back(shift_for(offset));
-    d_next = stage::trials;
-    return 2 * d_fft->size();
+    d_next = &self::try_next;
+    return d_fft->size();
 }
 
 size_t delay_doppler_search::correlate(int64_t shift, simd::fft& to_lags)
@@ -255,38 +262,78 @@ size_t delay_doppler_search::try_next()
     if (d_tried == 0 || is_smaller || handicap * next.size > d_best.size)
         d_best = next;
     if (++d_tried == d_shifts.size() + d_scanned)
-        d_next = stage::test;
+        d_next = &self::test_roughly;
     return points;
+}
+
+/// In variances, what chance gives no lag of any trial.
+double delay_doppler_search::level_by_chance() const
+{
+    return chance_level(false_alarm / static_cast<double>(d_query.lags.size() * d_tried),
+                        d_most.complex);
+}
+
+/// As if both streams were steady, and leniently.
+size_t delay_doppler_search::test_roughly()
+{
+    const size_t points = correlate(d_best.shift, *d_fft);
+    d_best.lag = d_profile.peak();
+    d_best.size = std::sqrt(d_profile.energy_at(d_best.lag));
+    d_energy = d_fft->energy(0, d_fft->size());
+    const float peak = d_profile.size(d_best.lag);
+    const double if_steady = d_energy / static_cast<double>(d_query.count);
+    d_next = 3 * peak * peak > level_by_chance() * if_steady ? &self::take_input_envelope
+                                                             : after_a_miss();
+    return points;
+}
+
+/// Leaves a whitened stream's powers in the real plane, at unit sum.
+void delay_doppler_search::envelope(const simd::spectrum& bins, simd::planes out)
+{
+    const size_t count = d_query.count;
+    std::copy(bins.begin(), bins.end(), d_product.begin());
+    d_fft->inverse(d_product);
+    d_fft->read(0, count, out);
+    simd::modulus(out, 1, count, out.re);
+    simd::multiply(
+        { out.re }, 1 / simd::energy(out.re, count), out.re, count, { out.re });
+}
+
+size_t delay_doppler_search::take_input_envelope()
+{
+    envelope(d_input, d_input_values.view());
+    d_next = &self::test_by_envelopes;
+    return d_fft->size();
 }
 
 /// By chance, the correlation at a lag has the variance that the two envelopes give it,
 /// which covers bursts and spikes, times a factor for what colour is left.
-size_t delay_doppler_search::test()
+size_t delay_doppler_search::test_by_envelopes()
 {
-    size_t points = correlate(d_best.shift, *d_fft);
-    d_best.lag = d_profile.peak();
-    d_best.size = std::sqrt(d_profile.energy_at(d_best.lag));
-    const float peak = d_profile.size(d_best.lag);
-    const double energy = d_fft->energy(0, d_fft->size());
-    const double if_steady = energy / static_cast<double>(d_query.count);
-    const double level = chance_level(
-        false_alarm / static_cast<double>(d_query.lags.size() * d_tried), d_most.complex);
-    if (3 * peak * peak > level * if_steady) {
-        const double variance = energy * envelopes_at(d_best.lag);
-        d_chance = static_cast<float>(std::sqrt(variance));
-        d_significant = static_cast<float>(std::sqrt(level * variance));
-        points += 2 * d_fft->size();
-        if (peak > d_significant || is_dense(std::max(variance, if_steady))) {
-            d_below = d_above = NAN;
-            d_next = tries_offsets() ? stage::climb : stage::conclusion;
-            return points;
-        }
-    }
-    const bool may_scan = tries_offsets() && d_scanned == 0;
-    if (may_scan)
-        d_scanned = std::abs(shift_for(d_query.scanned_offset));
-    d_next = may_scan && d_scanned > 0 ? stage::trials : stage::done;
-    return points;
+    envelope(d_desired, d_desired_values.view());
+    const int64_t lag = d_best.lag;
+    const double variance =
+        d_energy * simd::inner({ d_input_values.view().re + std::max<int64_t>(-lag, 0) },
+                               { d_desired_values.view().re + std::max<int64_t>(lag, 0) },
+                               d_query.count - std::abs(lag))
+                       .real();
+    d_chance = static_cast<float>(std::sqrt(variance));
+    d_significant = static_cast<float>(std::sqrt(level_by_chance() * variance));
+    d_below = d_above = NAN;
+    if (d_profile.size(lag) > d_significant ||
+        is_dense(std::max(variance, d_energy / static_cast<double>(d_query.count))))
+        d_next = tries_offsets() ? &self::climb : &self::conclude;
+    else
+        d_next = after_a_miss();
+    return d_fft->size();
+}
+
+delay_doppler_search::stage delay_doppler_search::after_a_miss()
+{
+    if (!tries_offsets() || d_scanned > 0)
+        return nullptr;
+    d_scanned = std::abs(shift_for(d_query.scanned_offset));
+    return d_scanned > 0 ? &self::try_next : nullptr;
 }
 
 /// Whether many paths stand out together, though none does alone. The cube root of a mean
@@ -305,34 +352,12 @@ bool delay_doppler_search::is_dense(double variance)
     return excess * std::sqrt(lags / alike * parts(d_most.complex) / 2) > z;
 }
 
-size_t delay_doppler_search::measure_side_lobes()
+void delay_doppler_search::measure_side_lobes()
 {
     d_fft->cross(d_input, d_input, 0, d_product);
     d_fft->inverse(d_product);
     const size_t distances = std::min(d_query.lags.size(), d_query.count);
     d_side_lobes.read(*d_fft, { 0, static_cast<int64_t>(distances) - 1 });
-    return d_fft->size();
-}
-
-/// The product of the whitened streams' powers, each at unit energy.
-double delay_doppler_search::envelopes_at(int64_t lag)
-{
-    const size_t count = d_query.count;
-    const auto powers = [&](const simd::spectrum& bins, simd::planes out) {
-        std::copy(bins.begin(), bins.end(), d_product.begin());
-        d_fft->inverse(d_product);
-        d_fft->read(0, count, out);
-        simd::modulus(out, 1, count, out.re);
-        simd::multiply(
-            { out.re }, 1 / simd::energy(out.re, count), out.re, count, { out.re });
-        return out.re;
-    };
-    const float* input = powers(d_input, d_input_values.view());
-    const float* desired = powers(d_desired, d_desired_values.view());
-    return simd::inner({ input + std::max<int64_t>(-lag, 0) },
-                       { desired + std::max<int64_t>(lag, 0) },
-                       count - std::abs(lag))
-        .real();
 }
 
 /// Goes to the top of the strongest path's peak, one shift at a time.
@@ -350,7 +375,7 @@ size_t delay_doppler_search::climb()
         (is_below ? d_below : d_above) = size;
     }
     if (!std::isnan(d_below + d_above))
-        d_next = stage::conclusion;
+        d_next = &self::conclude;
     return points;
 }
 
@@ -371,8 +396,15 @@ size_t delay_doppler_search::conclude()
                 offset_is_open() ? d_query.present_offset
                                  : shift / static_cast<double>(d_fft->size()),
                 between_shifts * d_best.size > d_present_size + loose_z * d_chance };
-    d_next = stage::done;
-    return points + measure_side_lobes();
+    d_next = &self::add_side_lobes;
+    return points;
+}
+
+size_t delay_doppler_search::add_side_lobes()
+{
+    measure_side_lobes();
+    d_next = nullptr;
+    return d_fft->size();
 }
 
 float delay_doppler_search::side_lobe(int64_t distance) const

@@ -15,7 +15,7 @@ namespace gr::sparsetap::kernel {
 /// To correlate at every offset would cost too much, so it tries those that have a
 /// reason: the present one, and those at which the spectra's fine structure matches. If
 /// a repeating input makes those too many, it also tries the offset at the lag that a
-/// differential correlation gives. It works in steps of one or two transforms, so that a
+/// differential correlation gives. It works in steps of one transform, so that a
 /// stream need not wait for all of them, and never allocates.
 class delay_doppler_search
 {
@@ -49,10 +49,10 @@ public:
     explicit delay_doppler_search(const limits& most);
 
     void begin(const query& wanted);
-    bool is_done() const { return d_next == stage::done; }
+    bool is_done() const { return !d_next; }
     /// Returns how many points it has transformed.
-    size_t step();
-    void give_up() { d_next = stage::done; }
+    size_t step() { return d_next ? (this->*d_next)() : 0; }
+    void give_up() { d_next = nullptr; }
     /// Takes all steps that are left.
     const std::optional<detection>& finish();
 
@@ -71,18 +71,9 @@ public:
     float side_lobe(int64_t distance) const;
 
 private:
-    enum class stage {
-        input,
-        desired,
-        structure,
-        differential,
-        differential_lag,
-        trials,
-        test,
-        climb,
-        conclusion,
-        done
-    };
+    using self = delay_doppler_search;
+    /// Each names the next, and returns how many points it has transformed.
+    using stage = size_t (self::*)();
     struct trial {
         int64_t shift = 0; ///< in bins
         int64_t lag = 0;
@@ -113,13 +104,14 @@ private:
     band_gains d_desired_gains{};
     simd::fft* d_fft = nullptr;
     simd::fft* d_short_fft = nullptr; ///< for the lags of the query alone
-    stage d_next = stage::done;
+    stage d_next = nullptr;
     sweep_meter::verdict d_sweeps = sweep_meter::verdict::no_chirp;
     size_t d_tried = 0;
     size_t d_scanned = 0; ///< trials beyond `d_shifts`
     float d_present_size = 0;
     trial d_best;
     std::optional<int64_t> d_profiled; ///< the shift that `d_profile` holds in full
+    double d_energy = 0;               ///< of the correlation at all lags
     float d_chance = 0;
     float d_significant = 0;
     float d_below = 0; ///< sizes at the shifts beside the best
@@ -128,18 +120,30 @@ private:
 
     bool tries_offsets() const { return d_most.complex && !offset_is_open(); }
     int64_t shift_for(double offset) const;
-    size_t take_input();
-    size_t take_desired();
-    size_t match_structure();
-    size_t guess_from_differential();
     size_t correlate(int64_t shift, simd::fft& to_lags);
-    size_t try_next();
-    size_t test();
-    double envelopes_at(int64_t lag);
-    size_t measure_side_lobes();
+    double level_by_chance() const;
+    void envelope(const simd::spectrum& bins, simd::planes out);
+    void measure_side_lobes();
     bool is_dense(double variance);
+    stage after_a_miss();
+
+    // The stages, in their order.
+    size_t take_input();
+    size_t take_input_structure();
+    size_t take_desired();
+    size_t take_desired_structure();
+    size_t match_structure();
+    size_t differentiate_input();
+    size_t differentiate_desired();
+    size_t find_differential_lag();
+    size_t guess_offset_there();
+    size_t try_next();
+    size_t test_roughly();
+    size_t take_input_envelope();
+    size_t test_by_envelopes();
     size_t climb();
     size_t conclude();
+    size_t add_side_lobes();
 };
 
 } // namespace gr::sparsetap::kernel

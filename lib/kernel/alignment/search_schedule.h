@@ -14,6 +14,8 @@ namespace gr::sparsetap::kernel {
 ///
 /// A lag that was found on few samples may leave out weak paths, or be a period off. So
 /// it is reviewed each time the samples at that lag have doubled, and then now and again.
+/// Reviews cost more than finding a lag does, so after several slips they grow rare: an
+/// overflow must not cause the next.
 class search_schedule
 {
 public:
@@ -38,6 +40,7 @@ public:
     size_t advance()
     {
         d_steady += d_block;
+        d_review_debt -= std::min(d_review_debt, d_block);
         d_samples = std::min(d_samples + d_block, d_length);
         if (!d_is_idle)
             d_unconfirmed += d_block;
@@ -49,9 +52,16 @@ public:
         return d_samples;
     }
 
-    /// All samples at this lag, as far as they fit a record.
-    size_t steady_samples() const { return std::min(d_steady, d_length); }
-    bool is_review_due() const { return d_steady >= d_next_review; }
+    /// Returns how many samples to review now, or 0: all at this lag that fit a record.
+    size_t begin_review()
+    {
+        if (d_is_searching || d_steady < d_next_review ||
+            d_review_debt > review_credit * d_length)
+            return 0;
+        const size_t samples = std::min(d_steady, d_length);
+        d_review_debt += review_price * samples;
+        return samples;
+    }
     /// For a review of so many samples that has come to its end.
     void reviewed(size_t samples)
     {
@@ -98,6 +108,12 @@ private:
     static constexpr size_t patience = 2;
     static constexpr size_t longest_wait = 1 << 19;
     static constexpr size_t lengths_per_review = 32;
+    /// So many samples of the stream pay for one that is reviewed, which then costs each
+    /// of them less than watching it does.
+    static constexpr size_t review_price = 16;
+    /// In lengths. The reviews of one lag add up to two, and those of two lags go
+    /// through.
+    static constexpr size_t review_credit = 3 * review_price;
 
     size_t d_block;
     size_t d_length;
@@ -106,6 +122,7 @@ private:
     size_t d_unconfirmed = 0;
     size_t d_steady = 0;
     size_t d_next_review = SIZE_MAX;
+    size_t d_review_debt = 0;
     bool d_is_searching = true;
     bool d_is_idle = false;
     double d_usual_strength = 0;
