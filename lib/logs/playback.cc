@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "playback.h"
 
-#include "kernel/packets/carrier.h"
 #include "kernel/support/arguments.h"
 #include "simd/denormals.h"
+#include "simd/derotate.h"
 #include "simd/vectorised.h"
 
 #include <utility>
@@ -183,7 +183,7 @@ void playback::play(size_t count, float* out)
         const double offset = holds
                                   ? d_before.carrier_offset
                                   : (d_after.phase - d_before.phase) / (2 * M_PI * span);
-        kernel::derotate(result, count, -offset, since, result);
+        simd::derotate(result, count, -offset, since, result);
         simd::rotate(
             std::complex<float>(std::polar(1.0, d_before.phase)), result, count, result);
     }

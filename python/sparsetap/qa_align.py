@@ -173,6 +173,22 @@ class FarLags(unittest.TestCase):
                                       np.hstack([cut.process(*two) for two in pieces]))
         self.assertAlmostEqual(whole.delay(), 100000 - 15 * 131072, delta=24)
 
+    def lag_after(self, slips, count, snr_db):
+        """The receiver loses so many samples at each of these places."""
+        x = white(np.random.default_rng(6), 600000)
+        d, kernel = self.heard(x, 3000, snr_db, 0.01), sparsetap.kernel.align_cc(64)
+        for at, lost in slips:
+            d = np.delete(d, np.s_[at:at + lost])
+        kernel.process(x, d[:count])
+        return kernel.lag()
+
+    def test_a_far_slip_is_found_below_the_noise_with_a_carrier_offset(self):
+        self.assertEqual(self.lag_after([(200000, 100000)], 360000, -15), 3009 - 100000)
+
+    def test_a_slip_during_the_search_for_another_is_noticed(self):
+        self.assertEqual(self.lag_after([(200000, 20000), (228000, 2000)], 270000, 20),
+                         3009 - 22000)
+
     def test_unrelated_bursts_have_no_lag(self):
         for real in (True, False):
             x, d = white(np.random.default_rng(6), (2, 1500000), real)

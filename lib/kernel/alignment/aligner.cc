@@ -60,7 +60,7 @@ public:
           d_aligned(d_block + num_taps, d_block),
           d_checker(num_taps, 2 * num_taps, d_block, is_complex<T>),
           d_search(d_input, d_desired, num_taps, max_lag, d_block),
-          d_schedule(d_block, d_length),
+          d_schedule(d_block, d_length, d_search.has_scouts()),
           d_meter(d_block, is_complex<T>)
     {
         if (track_clock) {
@@ -178,6 +178,7 @@ private:
     bool d_has_lag = false;
     bool d_is_lost = false;
     double d_carrier = 0;
+    double d_seen_carrier = 0;
     /// With a chirp, a measured carrier would take up what the clock loop has to see.
     bool d_is_chirp = false;
     int d_locking_blocks = 0;
@@ -295,8 +296,9 @@ private:
         }
         const float* received = as_floats(last_desired(d_block));
         const match now = d_meter.measure(as_floats(aligned_block(d_tap)), received);
-        d_schedule.watch(now);
-        const bool is_heard = now.strength > std::log(d_block) + strict_z * strict_z;
+        // A narrow signal matches by chance at a wrong lag too, and at a wrong carrier.
+        const bool is_heard = d_schedule.watch(now) &&
+                              now.strength > std::log(d_block) + strict_z * strict_z;
         if (is_heard && !d_is_chirp)
             d_carrier = now.carrier;
         // A chirp that has slipped still matches, but at another frequency.
@@ -320,13 +322,15 @@ private:
         if (const size_t samples = d_schedule.advance())
             if (const event confirmed = begin_search(samples); confirmed != event::none)
                 return confirmed;
-        if (const size_t samples = d_search.is_busy() ? 0 : d_schedule.begin_review())
+        if (const size_t samples =
+                d_search.is_busy() ? 0 : d_schedule.samples_to_review())
             d_search.begin_round(samples, purpose::review);
         const auto result = d_search.advance({ d_now,
                                                delay(),
                                                likely_carrier(),
                                                d_has_lag,
                                                is_near_zero(),
+                                               d_seen_carrier,
                                                d_front - d_behind,
                                                d_front },
                                              d_schedule.is_searching());
@@ -398,6 +402,7 @@ private:
         if (moved || !seen.is_chirp || bins(seen.carrier - d_carrier) > 0.5)
             d_carrier = seen.carrier;
         d_is_chirp = seen.is_chirp;
+        d_seen_carrier = likely_carrier();
         d_has_lag = true;
         d_is_lost = false;
         d_tap = found.lag - found.delay;

@@ -122,7 +122,7 @@ size_t delay_doppler_search::take_input_structure()
         d_structure.transform(*d_fft, d_input, d_detail);
     d_input_gains = flatten(*d_fft, d_input);
     d_next = &self::take_desired;
-    return d_fft->size();
+    return tries_offsets() ? d_fft->size() : 0;
 }
 
 size_t delay_doppler_search::take_desired()

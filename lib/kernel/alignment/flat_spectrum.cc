@@ -4,6 +4,7 @@
 #include "kernel/support/arguments.h"
 #include "kernel/support/scalars.h"
 #include "simd/arrays.h"
+#include "simd/derotate.h"
 #include "simd/vectorised.h"
 
 #include <numeric>
@@ -149,10 +150,13 @@ void flat_spectrum(simd::fft& fft,
                    size_t count,
                    correlation kind,
                    simd::planes values,
-                   simd::spectrum& out)
+                   simd::spectrum& out,
+                   double carrier)
 {
     load_record(samples, count, kind, values);
     normalise(values, count);
+    if (carrier != 0 && values.im)
+        simd::derotate(values, count, -carrier, 0, values);
     fft.forward(values, 1, 0, count, out);
     flatten(fft, out);
 }

@@ -38,12 +38,14 @@ void restore_channel(const simd::fft& fft,
                      double offset,
                      simd::spectrum& desired);
 
-/// Loads a record into `values`, normalises it, and gives its flattened spectrum.
+/// Loads a record into `values`, normalises it, and gives its flattened spectrum,
+/// moved by the `carrier` offset if it is complex.
 void flat_spectrum(simd::fft& fft,
                    const float* samples,
                    size_t count,
                    correlation kind,
                    simd::planes values,
-                   simd::spectrum& out);
+                   simd::spectrum& out,
+                   double carrier = 0);
 
 } // namespace gr::sparsetap::kernel

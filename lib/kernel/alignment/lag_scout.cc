@@ -47,7 +47,10 @@ void lag_scout<T>::restart()
 }
 
 template <class T>
-bool lag_scout<T>::advance(int64_t own_end, int64_t other_end, int64_t count)
+bool lag_scout<T>::advance(int64_t own_end,
+                           int64_t other_end,
+                           int64_t count,
+                           double carrier)
 {
     d_other_end = other_end;
     const float measured =
@@ -61,16 +64,16 @@ bool lag_scout<T>::advance(int64_t own_end, int64_t other_end, int64_t count)
     d_rest_left -= std::min(d_rest_left, count);
     d_fresh += count;
     if (!d_holds && d_rest_left == 0 && d_fresh >= d_length)
-        hold(own_end);
+        hold(own_end, carrier);
     return has_risen;
 }
 
 template <class T>
-void lag_scout<T>::hold(int64_t own_end)
+void lag_scout<T>::hold(int64_t own_end, double carrier)
 {
     d_start = own_end - d_length;
     d_own.read(d_start, d_length, d_excerpt.data());
-    transform(d_excerpt, correlation::plain, d_excerpt_spectra[0]);
+    transform(d_excerpt, correlation::plain, d_excerpt_spectra[0], carrier);
     if (is_complex<T>)
         transform(d_excerpt, correlation::differential, d_excerpt_spectra[1]);
     d_holds = true;
@@ -106,10 +109,16 @@ std::optional<int64_t> lag_scout<T>::look()
 template <class T>
 void lag_scout<T>::transform(const std::vector<T>& samples,
                              correlation kind,
-                             simd::spectrum& out)
+                             simd::spectrum& out,
+                             double carrier)
 {
-    flat_spectrum(
-        d_fft, as_floats(samples.data()), samples.size(), kind, d_values.view(), out);
+    flat_spectrum(d_fft,
+                  as_floats(samples.data()),
+                  samples.size(),
+                  kind,
+                  d_values.view(),
+                  out,
+                  carrier);
 }
 
 template <class T>

@@ -24,8 +24,9 @@ public:
     void restart();
 
     /// Notes the `count` samples before `own_end`, which are at one time with
-    /// `other_end`. Returns whether the stream has grown much stronger.
-    bool advance(int64_t own_end, int64_t other_end, int64_t count);
+    /// `other_end`. Returns whether the stream has grown much stronger. If the other one
+    /// has this `carrier` offset, a far weaker signal is found.
+    bool advance(int64_t own_end, int64_t other_end, int64_t count, double carrier);
     /// Ends the rest after a pass in vain.
     void wake() { d_rest = d_rest_left = 0; }
 
@@ -58,8 +59,11 @@ private:
     int64_t d_rest = 0;
     int64_t d_rest_left = 0;
 
-    void hold(int64_t own_end);
-    void transform(const std::vector<T>& samples, correlation kind, simd::spectrum& out);
+    void hold(int64_t own_end, double carrier);
+    void transform(const std::vector<T>& samples,
+                   correlation kind,
+                   simd::spectrum& out,
+                   double carrier = 0);
     std::optional<int64_t> peak(correlation kind);
 };
 

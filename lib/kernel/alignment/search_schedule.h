@@ -19,21 +19,26 @@ namespace gr::sparsetap::kernel {
 class search_schedule
 {
 public:
-    search_schedule(size_t block, size_t length) : d_block(block), d_length(length) {}
+    search_schedule(size_t block, size_t length, bool has_scouts)
+        : d_block(block), d_length(length), d_has_scouts(has_scouts)
+    {
+    }
 
-    void watch(const match& now)
+    /// Returns whether the match is about as strong as usual.
+    bool watch(const match& now)
     {
         const bool fell = now.strength < d_usual_strength / fall;
         // A transmitter that pauses has not slipped.
         d_is_idle = fell && now.input_rms < d_usual_rms / idle;
         if (d_is_idle || d_is_searching)
-            return;
+            return !fell;
         if (fell) {
             search_again();
         } else {
             d_usual_strength += (now.strength - d_usual_strength) / fall;
             d_usual_rms = now.input_rms;
         }
+        return !fell;
     }
 
     /// Counts a block. Returns how many samples to search now, or 0.
@@ -49,22 +54,25 @@ public:
             return 0;
         }
         d_wait = std::max(d_samples, std::min(d_unconfirmed / patience, longest_wait));
+        // A far slip takes the scouts long, and the radio must not overflow meanwhile.
+        if (d_has_scouts && d_usual_strength > 0 && d_is_searching &&
+            d_samples == d_length)
+            d_wait = longest_wait;
         return d_samples;
     }
 
     /// Returns how many samples to review now, or 0: all at this lag that fit a record.
-    size_t begin_review()
+    size_t samples_to_review() const
     {
         if (d_is_searching || d_steady < d_next_review ||
             d_review_debt > review_credit * d_length)
             return 0;
-        const size_t samples = std::min(d_steady, d_length);
-        d_review_debt += review_price * samples;
-        return samples;
+        return std::min(d_steady, d_length);
     }
     /// For a review of so many samples that has come to its end.
     void reviewed(size_t samples)
     {
+        d_review_debt += review_price * samples;
         d_next_review =
             samples < d_length ? 2 * samples : d_steady + lengths_per_review * d_length;
     }
@@ -75,10 +83,9 @@ public:
         // loss of strength is only accepted by degrees.
         if (d_is_searching)
             d_usual_strength /= 2;
-        if (moved) {
-            d_usual_strength = 0;
+        // The usual strength stays, and soon shows if there has been another slip.
+        if (moved)
             d_samples = 0;
-        }
         // The samples so far may hold both lags.
         if (moved && !by_review) {
             d_steady = 0;
@@ -117,6 +124,7 @@ private:
 
     size_t d_block;
     size_t d_length;
+    bool d_has_scouts;
     size_t d_samples = 0;
     size_t d_wait = 0;
     size_t d_unconfirmed = 0;

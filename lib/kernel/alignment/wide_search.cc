@@ -87,7 +87,9 @@ typename wide_search<T>::result wide_search<T>::advance(const place& here,
 {
     if (d_scouts && is_missing && !d_scouted)
         scout(here);
-    for (int64_t points = 0; d_samples > 0 && points < points_per_sample * d_block;) {
+    // Until there is a lag, an overflow has none to break.
+    const int64_t most = (here.has_lag ? 1 : 2) * points_per_sample * d_block;
+    for (int64_t points = 0; d_samples > 0 && points < most;) {
         const int64_t reviewed = is_review() ? d_samples : 0;
         if (!d_is_looking && !look_at_next_origin(here)) {
             d_samples = 0;
@@ -160,9 +162,9 @@ void wide_search<T>::scout(const place& here)
 {
     scouts& both = *d_scouts;
     const int64_t input_end = std::min(here.now - here.delay, here.input_end);
-    both.later.advance(input_end, here.now, d_block);
+    both.later.advance(input_end, here.now, d_block, here.seen_carrier);
     // A transmitter may have begun.
-    if (both.earlier.advance(here.now, input_end, d_block))
+    if (both.earlier.advance(here.now, input_end, d_block, -here.seen_carrier))
         both.later.wake();
 
     const bool is_later = both.later.can_look();
@@ -181,10 +183,12 @@ void wide_search<T>::scout(const place& here)
     if (!found || std::abs(zero - here.delay) > d_max_lag + d_num_taps ||
         here.now - found->place.delay < here.oldest_input)
         return;
-    // A probe that repeats has nearer lags too, so those get their chance first.
+    // A probe that repeats has nearer lags too, so those get their chance first. After a
+    // slip the scouts have begun with those, and a long record would hold the old lag.
     d_scouted = found;
     d_samples = 0;
-    begin_round(std::min<int64_t>(d_input_record.size(), here.now), purpose::find);
+    const int64_t samples = here.has_lag ? 4 * d_block : here.now;
+    begin_round(std::min<int64_t>(samples, d_input_record.size()), purpose::find);
 }
 
 template class wide_search<float>;

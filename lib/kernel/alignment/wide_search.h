@@ -41,6 +41,7 @@ public:
         double carrier;
         bool has_lag;
         bool is_near_zero;
+        double seen_carrier; ///< by the last search, which chance has no part in
         int64_t oldest_input;
         int64_t input_end;
     };
@@ -62,6 +63,7 @@ public:
     /// Scouts are only at work while the lag `is_missing`.
     result advance(const place& here, bool is_missing);
     void stop();
+    bool has_scouts() const { return d_scouts != nullptr; }
     bool is_busy() const { return d_samples > 0; }
     bool is_review() const { return is_busy() && d_purpose == purpose::review; }
 

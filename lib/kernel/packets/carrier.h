@@ -5,13 +5,6 @@
 
 namespace gr::sparsetap::kernel {
 
-/// out[i] = values[i] exp(-j 2 pi offset (first + i))
-void derotate(simd::const_planes values,
-              size_t count,
-              double offset,
-              int64_t first,
-              simd::planes out);
-
 /// The carrier offset, within a cycle in `count` samples, by which `received` turns
 /// against `model`. Stretches in which the two differ much count for little.
 double

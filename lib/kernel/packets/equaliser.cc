@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equaliser.h"
 
-#include "carrier.h"
 #include "kernel/support/scalars.h"
 #include "loud_start.h"
+#include "simd/derotate.h"
 #include "simd/vectorised.h"
 
 namespace gr::sparsetap::kernel {
@@ -59,7 +59,7 @@ void equaliser::add(const packet& found, simd::const_planes residuals)
     next.noise_power = found.noise_power;
     simd::split(as_floats(found.taps.data()), d_num_taps, next.taps.view());
     next.first_row = next.offset + found.first_row;
-    derotate(
+    simd::derotate(
         residuals, d_rows, -found.carrier_offset, found.first_row, next.residuals.view());
 }
 
@@ -147,7 +147,8 @@ void equaliser::filter_block(const history& stream, int64_t first)
         simd::copy(next->residuals.view(), end - own_end, block + own_end);
     }
     const int64_t since_offset = from + static_cast<int64_t>(begin) - d_offset;
-    derotate(block + begin, end - begin, d_carrier_offset, since_offset, block + begin);
+    simd::derotate(
+        block + begin, end - begin, d_carrier_offset, since_offset, block + begin);
     d_fft.forward(block + begin, 1, begin, end - begin, d_bins);
     d_fft.convolve(d_response, d_bins);
     const size_t kept = size - 2 * d_guard - d_num_taps;

@@ -4,6 +4,7 @@
 #include "carrier.h"
 #include "kernel/paths/channel_view.h"
 #include "loud_start.h"
+#include "simd/derotate.h"
 
 #include <utility>
 
@@ -71,7 +72,7 @@ packet_fit::fit(const history& stream, const sighting& seen, int64_t earliest)
     // With its phase held in the middle of the rows, a better carrier leaves the taps be.
     const auto half = static_cast<int64_t>(count / 2);
     double carrier = seen.seen.offset;
-    derotate(stream.at(first), count, carrier, -half, rows);
+    simd::derotate(stream.at(first), count, carrier, -half, rows);
     d_fit.load(d_known.samples() + (d_packet.first_row - (length - 1)), rows);
     const auto turn = [&](int64_t samples) {
         return std::complex<float>(
@@ -84,7 +85,7 @@ packet_fit::fit(const history& stream, const sighting& seen, int64_t earliest)
     float left = INFINITY;
     for (size_t pass = 0; pass < most_updates; pass++) {
         carrier += remaining_offset(rows, d_fit.estimate(), count);
-        derotate(stream.at(first), count, carrier, -half, rows);
+        simd::derotate(stream.at(first), count, carrier, -half, rows);
         d_fit.replace(rows);
         d_fit.update();
         const float before = std::exchange(left, simd::energy(d_fit.residuals(), count));

@@ -5,6 +5,7 @@
 #include "kernel/support/chance.h"
 #include "kernel/support/hann.h"
 #include "kernel/support/scalars.h"
+#include "simd/derotate.h"
 #include "simd/geometric_mean.h"
 #include "simd/spectra.h"
 #include "simd/vectorised.h"
@@ -160,9 +161,9 @@ bool packet_test::test(simd::const_planes samples, const candidate& seen, sighti
         std::sqrt(simd::energy(samples, length) / static_cast<float>(length));
     if (!std::isnormal(rms * rms))
         return false;
-    derotate(samples, length, seen.offset, 0, rows);
+    simd::derotate(samples, length, seen.offset, 0, rows);
     const double offset = seen.offset + remaining_offset(rows, d_known.samples(), length);
-    derotate(samples, length, offset, 0, rows);
+    simd::derotate(samples, length, offset, 0, rows);
     simd::multiply(rows, 1, d_taper.data(), length, rows);
     d_fft.forward(
         rows, 1 / (rms * static_cast<float>(length * size)), d_reach, length, d_bins);
