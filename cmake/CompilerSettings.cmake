@@ -27,8 +27,8 @@ if(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     list(APPEND SPARSETAP_NUMERIC_FLAGS -O3)
 endif()
 
-# With CMAKE_UNITY_BUILD each folder is one unit. Lint and the sanitizers then go through
-# the system's headers a dozen times instead of a hundred.
+# With CMAKE_UNITY_BUILD each folder is one unit. The builds of ./run then go through the
+# system's headers a dozen times instead of a hundred, and take half as long.
 function(group_by_folder target)
     set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
     get_target_property(sources ${target} SOURCES)
