@@ -98,6 +98,27 @@ class Breaks(Situation):
             result = self.run_on(x, np.delete(self.noisy(fading), slice(90000, 90000 + lost)))
             self.assertEqual(re.findall(r"slip by (\S+)", str(result["warnings"])), [str(-lost)])
 
+    def test_a_slip_that_leaves_one_weak_path_in_view(self):
+        x = multicarrier(self.rng, 100000)
+        d = self.noisy(np.roll(x, 10) + 0.9 * np.roll(x, 60) + 0.9 * np.roll(x, 130), 5)
+        result = self.run_on(x, np.delete(d, slice(70000, 70330)))
+        self.assertEqual(re.findall(r"slip by (\S+)", str(result["warnings"])), ["-330"])
+        self.assertEqual(sorted(round(path["delay"]) for path in result["paths"]),
+                         [-320, -270, -200])
+
+    def test_paths_that_take_turns_do_not_slip(self):
+        x = white(self.rng, 150000)
+        turn = turning(6e-5, len(x))
+        result = self.run_on(x, self.noisy(turn.real * np.roll(x, 5) + turn.imag * np.roll(x, 28)))
+        self.assertEqual(result["warnings"], [])
+
+    def test_a_late_slip_in_speech_is_not_passed_over(self):
+        x = talker(self.rng, 200000)
+        d = self.noisy(filtered(x, white(self.rng, 300, True) * np.exp(-np.arange(300) / 60)), 30)
+        said = "".join(self.run_on(x, np.delete(d, slice(165000, 177000)))["warnings"])
+        place = re.search(r"(?:after|-12000 samples at) sample (\d+)", said)
+        self.assertAlmostEqual(int(place[1]), 165000, delta=8000)
+
     def test_fading_and_speech_are_no_slips_or_stops(self):
         x = multicarrier(self.rng, 300000)
         turns = np.exp(2j * np.pi * np.outer([1e-5, -1.3e-5, 4e-6], np.arange(len(x))))

@@ -188,6 +188,9 @@ class Estimation:
         if not self._alignment.pair.period and _is_cut(last["taps"], cancellation):
             self._warnings.append(f"the response has not died away within {len(last['taps'])} "
                                   "taps; give more with --taps, and record for longer")
+        if good := observer.last_good_position(cancellation):
+            self._warnings.append(f"little is cancelled after sample {good}, as after an overflow "
+                                  "or a stop, so the paths may be wrong; --count can end there")
         history.add(last, observer.input_spectrum.powers)
         distortion = last["distortion_db"]
         return Estimate(related, last["delay"], last["taps"] if related else 0 * last["taps"],

@@ -73,12 +73,12 @@ def measure(pair: Pair, window: range, lag: int, carrier_offset: float) -> Match
                  float(np.var(sent[REACH:-REACH].astype(complex))))
 
 
-def likeness(reference: Match, later: Match) -> tuple[Samples, Samples]:
+def likeness(reference: Samples, later: Samples) -> tuple[Samples, Samples]:
     """Returns shifts, and for each the squared cosine between `later` and the shifted profile."""
     size = 4 * REACH
-    cross = fft.fft(later.profile, size) * fft.fft(reference.profile, size).conj()
+    cross = fft.fft(later, size) * fft.fft(reference, size).conj()
     padded = np.insert(cross, size // 2, np.zeros((FINE_STEPS - 1) * size))
-    energies = [np.vdot(each.profile, each.profile).real for each in (reference, later)]
+    energies = [np.vdot(each, each).real for each in (reference, later)]
     cosines = np.abs(FINE_STEPS * fft.ifft(padded)) ** 2 / (energies[0] * energies[1] or 1)
     return np.arange(-len(padded) // 2, len(padded) // 2) / FINE_STEPS, fft.fftshift(cosines)
 

@@ -13,6 +13,8 @@ from .spectra import Spectrum
 SNAPSHOTS = 200
 # Of each stretch between two snapshots, this many samples go into the spectra.
 SPECTRUM_SAMPLES = 4096
+# Short stretches of a weaker signal do not show whether it is there.
+HEARD_DB = 3
 
 
 def decibels(power: float) -> float:
@@ -81,6 +83,16 @@ class Observer:
     def room(self) -> int:
         """The most samples that the next `add` may have."""
         return int(self._marks[-1] - self._learnt)
+
+    def last_good_position(self, final_db: float) -> int | None:
+        """If the end is cancelled far less than most of the rest, the sample where that begins."""
+        stretches = [each for each in self.history if each.learnt > self._total // 10]
+        levels = np.array([decibels(each.desired_power) - decibels(each.error_power)
+                           for each in stretches])
+        usual = np.median(levels)
+        if not usual > max(HEARD_DB, 4 * final_db):
+            return None
+        return stretches[np.flatnonzero(levels > usual / 2)[-1]].position
 
     def add(self, samples: range, streams: tuple[Samples, Samples, Samples], kernel: Any) -> None:
         x, d, error = streams

@@ -148,5 +148,5 @@ def _are_reliable(best: Match, matches: list[Match]) -> bool:
         return False
     # Neighbours, so that a channel that fades slowly does not count against them.
     neighbours = list(zip(present, present[1:]))[::len(present) // 16 + 1]
-    alike = [matching.likeness(*both)[1].max() for both in neighbours]
+    alike = [matching.likeness(early.profile, late.profile)[1].max() for early, late in neighbours]
     return not alike or bool(np.quantile(alike, 0.25, method="higher") > ALIKE)

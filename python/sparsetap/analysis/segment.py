@@ -1,27 +1,29 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A stretch in which the input is present without a slip, grown from one place in it."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from . import matching
 from .activity import Activity
 from .matching import Match
-from .pair import Pair, shared, standardised
-from .search import ALIKE, NEAR, Anchor, find_in
+from .pair import Pair, Samples, shared, standardised
+from .search import Anchor
 
-# While the channel stays the same, and while it fades.
 USUAL_WINDOWS = 256
-MOST_WINDOWS = 2048
 # Per sample: the most that two clocks differ by, and that their difference wanders by.
 LARGEST_CLOCK_OFFSET = 3e-4
 CLOCK_WANDER = 3e-6
 # Profiles this much alike are of the same channel.
 SAME_CHANNEL = 0.5
+# Profiles of sizes have some paths in common if they are this much alike.
+OVERLAPPING = 0.2
 # A reference has aged once it is this many times less like a window than a newer one is.
 AGED = 1.5
 LEAST_CHANGE = 0.02
@@ -43,15 +45,8 @@ class Segment:
     places: list[float]
     lags: list[float]
     """Of one point of the channel, at those places."""
-    ends: tuple[Landmark, ...] = ()
-    """That point near the start, and near the end."""
-
-
-def shift_between(reference: Match, later: Match) -> float | None:
-    """How far the same channel lies beyond the later window's lag, if it is the same."""
-    shifts, alike = matching.likeness(reference, later)
-    at = int(alike.argmax())
-    return matching.summit(shifts, alike, at) if alike[at] > SAME_CHANNEL else None
+    powers: Samples = field(default_factory=lambda: np.zeros(0))
+    """The profiles' powers around that point, summed. Fading leaves their shape alone."""
 
 
 class _Fit(NamedTuple):
@@ -59,40 +54,63 @@ class _Fit(NamedTuple):
     alike: float
     best: float
     """The likeness at any lag."""
+    best_lag: float
 
     @property
     def is_better_elsewhere(self) -> bool:
         return self.best > SAME_CHANNEL and 1 - self.alike > 2.5 * (1 - self.best) + LEAST_CHANGE
 
 
-def _fit(known: Landmark, match: Match, expected: float, tolerance: float) -> _Fit:
-    """Where the landmark's point lies in another window, if that is near the expected lag."""
-    shifts, alike = matching.likeness(known.match, match)
-    lags = match.lag + known.fraction + shifts
-    near = np.flatnonzero(np.abs(lags - expected) <= tolerance)
-    at = int(near[alike[near].argmax()])
-    return _Fit(matching.summit(lags, alike, at), float(alike[at]), float(alike.max()))
+def _fit(known: Samples, profile: Samples, lag: float, expected: float, tolerance: float) -> _Fit:
+    """Where the middle of a known profile lies in another one, whose middle is at `lag`."""
+    shifts, alike = matching.likeness(known, profile)
+    lags = lag + shifts
+    near = np.where(np.abs(lags - expected) <= tolerance, alike, 0)
+    return _Fit(matching.summit(lags, alike, int(near.argmax())), float(near.max()),
+                float(alike.max()), matching.summit(lags, alike, int(alike.argmax())))
 
 
-def grow(pair: Pair, activity: Activity, anchor: Anchor, within: range,
-         fraction: float = 0) -> Segment:
-    """The lags are of the point that lies `fraction` beyond the anchor's."""
-    walks = [_Walk(pair, activity, anchor, within, fraction, direction) for direction in (-1, 1)]
+def placed(segment: Segment, neighbour: Segment, period: int | None) -> Segment:
+    """With the lags of the point that its neighbour follows.
+
+    One path that fades while another rises ends a segment as a slip does. But only a slip
+    moves the weaker paths too.
+    """
+    own, other = (0, -1) if segment.places[0] > neighbour.places[0] else (-1, 0)
+    lag, unslipped = segment.lags[own], neighbour.lags[other]
+    if period:
+        lag = unslipped + math.remainder(lag - unslipped, period)
+    gap = abs(segment.places[own] - neighbour.places[other])
+    fit = _fit(np.sqrt(neighbour.powers), np.sqrt(segment.powers), lag, unslipped,
+               1 + gap * LARGEST_CLOCK_OFFSET)
+    if fit.alike > OVERLAPPING and not fit.is_better_elsewhere:
+        shift = fit.lag - lag
+    elif fit.best > SAME_CHANNEL:
+        shift = fit.best_lag - lag
+    else:
+        # It is another channel, which has only slipped if it is far away.
+        shift = unslipped - lag if abs(unslipped - lag) < matching.REACH // 2 else 0
+    return replace(segment, lags=[each + shift for each in segment.lags],
+                   powers=neighbour.powers + ndimage.shift(segment.powers, -shift, order=1))
+
+
+def grow(pair: Pair, activity: Activity, anchor: Anchor, within: range) -> Segment:
+    walks = [_Walk(pair, activity, anchor, within, direction) for direction in (-1, 1)]
     start, stop = (walk.run() for walk in walks)
     knots = sorted({*walks[0].knots, *walks[1].knots})
     return Segment(range(within.start if start is None else start,
                          within.stop if stop is None else stop),
                    [place for place, _ in knots], [lag for _, lag in knots],
-                   tuple(walk.landmark for walk in walks))
+                   walks[0].powers + walks[1].powers)
 
 
 class _Walk:
     """Goes from window to window in one direction, with longer steps while all is well."""
 
     def __init__(self, pair: Pair, activity: Activity, anchor: Anchor, within: range,
-                 fraction: float, direction: int) -> None:
+                 direction: int) -> None:
         self._pair, self._within, self._direction = pair, within, direction
-        self._reference = Landmark(anchor.match, fraction)
+        self._reference = Landmark(anchor.match, 0)
         self._recent = deque([self._reference], maxlen=2)
         self._last = anchor.match
         self._offset = anchor.carrier_offset
@@ -105,7 +123,8 @@ class _Walk:
         if not pair.period:
             wide = shared(wide, range(lag, lag + pair.input.length))
         self._runs = activity.runs(wide, lag, int(LEAST_GAP * self._size), pair.period)
-        self.knots = [(anchor.match.window.start + self._size / 2, lag + fraction)]
+        self.knots = [(anchor.match.window.start + self._size / 2, float(lag))]
+        self.powers = np.abs(anchor.match.profile) ** 2
 
     @property
     def landmark(self) -> Landmark:
@@ -114,13 +133,10 @@ class _Walk:
 
     def run(self) -> int | None:
         """Returns where the match ends, or None if it lasts as long as the input does."""
-        active = sum(map(len, self._runs))
-        longest, shortest = (max(active // count, self._size)
-                             for count in (USUAL_WINDOWS, MOST_WINDOWS))
+        longest = max(sum(map(len, self._runs)) // USUAL_WINDOWS, self._size)
         step, trouble = self._size, None
         while (window := self._window_after(step)) is not None:
-            if (self._follow(window, may_differ=step <= shortest)
-                    or (step == self._size and self._follow(window, True, retune=True))):
+            if self._follow(window) or (step == self._size and self._follow(window, retune=True)):
                 if trouble is None or self._direction * (window.start - trouble) >= 0:
                     step, trouble = min(2 * step, longest), None
             elif step > self._size:
@@ -149,7 +165,7 @@ class _Walk:
         is_new = self._direction * (start - present) > 16
         return range(start, start + self._size) if is_new else None
 
-    def _follow(self, window: range, may_differ: bool, retune: bool = False) -> bool:
+    def _follow(self, window: range, retune: bool = False) -> bool:
         (first_place, first_lag), (last_place, last_lag) = self.knots[0], self.knots[-1]
         place = window.start + self._size / 2
         gap, baseline = abs(place - last_place), abs(last_place - first_place)
@@ -165,43 +181,29 @@ class _Walk:
                 self._last = match
             return self._last is match
 
-        recent = self.landmark
-        fit = _fit(recent, match, expected, tolerance)
-        is_sharp = min(match.strength, recent.match.strength) > matching.SIGNIFICANT
-        if is_sharp and fit.is_better_elsewhere and not (may_differ and self._is_gradual(match)):
-            return False
-        # A slip cannot be told from fading unless the windows are close enough to be alike.
-        if is_sharp and fit.alike < ALIKE and not may_differ:
-            return False
-        # Errors add up with each new reference, so the old one stays until it has aged.
-        old_fit = fit if recent is self._reference else _fit(self._reference, match, expected,
-                                                             tolerance)
-        if 1 - old_fit.alike > AGED * (1 - fit.alike) + LEAST_CHANGE:
-            self._reference = recent
-        else:
-            fit = old_fit
-        if is_sharp and fit.alike > SAME_CHANNEL:
+        recent = self.landmark.match
+        if min(match.strength, recent.strength) > matching.SIGNIFICANT:
+            fit, old_fit = (_fit(known.profile, match.profile, lag + fraction, expected, tolerance)
+                            for known, fraction in (self.landmark, self._reference))
+            if fit.is_better_elsewhere:
+                return False
+            # Errors add up with each new reference, so the old one stays until it has aged.
+            if 1 - old_fit.alike > AGED * (1 - fit.alike) + LEAST_CHANGE:
+                self._reference = self.landmark
+            else:
+                fit = old_fit
+            # Paths that have faded since are still where they were.
+            if fit.alike < SAME_CHANNEL:
+                fit = _fit(np.sqrt(self.powers), np.abs(match.profile), lag, expected, tolerance)
+                if fit.alike < OVERLAPPING or 4 * match.strength < recent.strength:
+                    return False
             expected = fit.lag
-        elif match.strength * 4 < recent.match.strength and self._has_slipped_far(match):
-            return False
         if match.strength > matching.SIGNIFICANT:
             self._recent.append(Landmark(match, expected - lag))
+        self.powers += ndimage.shift(np.abs(match.profile) ** 2, lag - expected, order=1)
         self.knots.append((place, expected))
         self._last, self._offset = match, offset
         return True
-
-    def _is_gradual(self, match: Match) -> bool:
-        """One path that fades while another rises looks like a slip, except from close by."""
-        size, landmark = self._size // 4, self.landmark.match.window
-        start = min(landmark.start, match.window.start)
-        stop = max(landmark.stop, match.window.stop)
-        if stop - start > 4 * self._size or size < LEAST_REST:
-            return False
-        pieces = [matching.measure(self._pair, range(at, at + size), match.lag, self._offset)
-                  for at in range(start, stop - size + 1, size)]
-        fits = (_fit(Landmark(early, 0), late, late.lag, 0.5)
-                for early, late in zip(pieces, pieces[2:]))
-        return all(fit.alike > ALIKE and not fit.is_better_elsewhere for fit in fits)
 
     def _should_show(self, match: Match) -> bool:
         """Whether the input is strong and long enough there that its absence means something."""
@@ -210,12 +212,6 @@ class _Walk:
         share = len(match.window) / len(reference.window)
         return weaker * share * reference.strength > min(4 * matching.SIGNIFICANT,
                                                          reference.strength / 2)
-
-    def _has_slipped_far(self, match: Match) -> bool:
-        """A slip can move a weak path to where the strongest was."""
-        found = find_in(self._pair, match.window, match.lag, NEAR)
-        return (found is not None and abs(found.match.lag - match.lag) > matching.REACH // 2
-                and shift_between(self.landmark.match, found.match) is not None)
 
     def _strongest_lag(self) -> int:
         reference, fraction = self.landmark
@@ -261,6 +257,6 @@ class _Walk:
         match = matching.measure(self._pair, range(min(samples), max(samples) + 1), self._last.lag,
                                  self._offset)
         if match.is_present:
-            return abs(match.peak - self._strongest_lag()) > 1 and shift_between(
-                self.landmark.match, match) is not None
+            return abs(match.peak - self._strongest_lag()) > 1 and _fit(
+                self.landmark.match.profile, match.profile, 0, 0, 0).best > SAME_CHANNEL
         return self._should_show(match)

@@ -10,7 +10,7 @@ from . import wide_search
 from .activity import Activity
 from .pair import Pair, Samples, shared
 from .search import NEAR, SKIRT, Anchor, find_in
-from .segment import Segment, grow, shift_between
+from .segment import Segment, grow, placed
 
 MOST_SEGMENTS = 500
 MOST_WARNINGS = 5
@@ -50,13 +50,9 @@ def chart(pair: Pair, activity: Activity, anchor: Anchor) -> Timeline:
     open_ranges = _beside(segments[0], pair.part)
     while open_ranges and len(segments) < MOST_SEGMENTS:
         within, neighbour, direction = open_ranges.pop()
-        side = -1 if direction > 0 else 0
-        lag, end = round(neighbour.lags[side]), neighbour.ends[side]
-        size = len(anchor.match.window)
+        lag, size = round(neighbour.lags[-1 if direction > 0 else 0]), len(anchor.match.window)
         for found in _seek(pair, activity, within, lag, size, direction):
-            shift = shift_between(end.match, found.match)
-            segment = grow(pair, activity, found, within,
-                           0 if shift is None else end.fraction + shift)
+            segment = placed(grow(pair, activity, found, within), neighbour, pair.period)
             if len(segment.samples) >= LEAST_SEARCHED:
                 segments.append(segment)
                 open_ranges += _beside(segment, within)
@@ -77,7 +73,8 @@ def events(pair: Pair, activity: Activity, timeline: Timeline) -> list[str]:
         found.append(f"the input is not heard in {name} before sample {first.samples.start}")
     for before, after in zip(timeline.segments, timeline.segments[1:]):
         gap = range(before.samples.stop, after.samples.start)
-        slip = round(timeline.lag_at(after, gap.stop) - timeline.lag_at(before, gap.stop))
+        slip = round(after.lags[0] - before.lags[-1]
+                     - timeline.clock_offset * (after.places[0] - before.places[-1]))
         if pair.period:
             slip = (slip + pair.period // 2) % pair.period - pair.period // 2
         if missing(gap, before) > max(slip, 0) + 4 * LEAST_SEARCHED:
