@@ -8,7 +8,7 @@ import unittest
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, sparsetap
-from qa_scenes import Flowgraph, decibels, filtered, suffix, white
+from qa_scenes import Flowgraph, decibels, filtered, noisy, suffix, white
 from qa_signals import band_limited, multicarrier, on_another_clock
 from scipy import signal
 
@@ -88,6 +88,16 @@ class Clock(unittest.TestCase):
                 x[20000] = d[25000] = np.nan
                 worst.append(self.follow(x, np.delete(d, 35000 + np.arange(lost)), 120)[1])
             self.assertLess(np.median(worst), 1, worst)
+
+    def test_a_chirp_in_bursts_invents_no_offset(self):
+        rng, time = np.random.default_rng(176), np.arange(120000)
+        period, burst, lag = rng.integers([1000, 6000, 4000], [8000, 20000, 20000])
+        x = np.exp(0.8j * np.pi * (time % period - period / 2) ** 2 / period)
+        x *= time % burst < burst / 2
+        taps = white(rng, 150) * (np.arange(150) % 37 == 0)
+        kernel = sparsetap.kernel.align_cc(256, track_clock=True)
+        kernel.process(x, noisy(rng, filtered(np.pad(x, (lag, 0))[:len(x)], taps), 14))
+        self.assertAlmostEqual(kernel.clock_offset(), 0, delta=1e-5)
 
     def test_it_is_zero_unless_asked_for(self):
         x, d = link(1, 50, 30000)

@@ -15,8 +15,6 @@ constexpr size_t kept_blocks = 16;
 constexpr double measurements_in_mean = 64;
 /// The cosine between two blocks' levels, if they share half of their band.
 constexpr float alike = 0.5F;
-/// The clock offset that is looked for.
-constexpr double largest_offset = 2.5e-4;
 /// In samples. No slide is measured better, since the windows cut the chirp differently.
 constexpr double precision = 0.01;
 
@@ -75,11 +73,12 @@ chirp_clock::measure(timing_meter& meter, double carrier, double slew)
     const double delay = d_delay + slew / 2;
     if (const earlier_block* earlier = best_match(levels)) {
         const double blocks = d_time - earlier->time;
-        const double reach =
-            2 + largest_offset * blocks * static_cast<double>(cross.size());
-        if (const auto slide = meter.measure_against(earlier->cross, std::lround(reach)))
-            correct({ slide->lateness + delay - earlier->delay, slide->variance },
-                    blocks);
+        const double most = largest_offset * blocks * static_cast<double>(cross.size());
+        const auto slide = meter.measure_against(earlier->cross, std::lround(2 + most));
+        // At a faster pace the true slide would be out of reach, and never correct it.
+        const double moved = slide ? slide->lateness + delay - earlier->delay : 0;
+        if (slide && std::abs(moved) <= most)
+            correct({ moved, slide->variance }, blocks);
     }
     earlier_block& newest = d_blocks[d_stored++ % kept_blocks];
     std::copy(cross.begin(), cross.end(), newest.cross.begin());

@@ -12,6 +12,9 @@ namespace gr::sparsetap::kernel {
 class chirp_clock
 {
 public:
+    /// The clock offset that is looked for.
+    static constexpr double largest_offset = 2.5e-4;
+
     explicit chirp_clock(size_t block);
 
     /// A block has passed, over which the delay grew by `slew`.

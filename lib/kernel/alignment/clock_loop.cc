@@ -33,6 +33,9 @@ void clock_loop::follow(const float* input,
 {
     d_meter.load(input, desired, carrier);
     if (is_chirp) {
+        // Such a growth comes from a chirp that was not yet known for one.
+        if (std::abs(offset()) > chirp_clock::largest_offset)
+            d_growth = 0;
         d_growth = d_chirp.measure(d_meter, carrier, d_slew).value_or(d_growth);
         coast();
         restart_lag();
