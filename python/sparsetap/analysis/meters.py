@@ -92,7 +92,7 @@ class Observer:
         usual = np.median(levels)
         if not usual > max(HEARD_DB, 4 * final_db):
             return None
-        return stretches[np.flatnonzero(levels > usual / 2)[-1]].position
+        return stretches[int(np.flatnonzero(levels > usual / 2)[-1])].position
 
     def add(self, samples: range, streams: tuple[Samples, Samples, Samples], kernel: Any) -> None:
         x, d, error = streams
