@@ -3,6 +3,7 @@
 add_library(sparsetap-objects OBJECT
     simd/arrays.cc
     simd/backend.cc
+    simd/cache.cc
     simd/derotate.cc
     simd/fft.cc
     simd/interleaved.cc

@@ -4,6 +4,7 @@
 #include "kernel/paths/paths.h"
 #include "kernel/support/arguments.h"
 #include "simd/arrays.h"
+#include "simd/cache.h"
 #include "simd/denormals.h"
 
 #include <stdexcept>
@@ -18,14 +19,7 @@ constexpr float max_estimate = 100 * max_magnitude;
 /// A filter that cancels this ratio of powers is hearing its input.
 constexpr double heard_ratio = 10;
 
-/// Batches are too short for the processor to see that the streams are read in order.
-template <class T>
-void fetch_ahead(const T* samples, size_t count)
-{
-    constexpr size_t per_line = 64 / sizeof(T);
-    for (size_t i = 0; i < count; i += per_line)
-        __builtin_prefetch(samples + i);
-}
+constexpr size_t fetch_distance = 1024;
 
 std::vector<carrier_search> searches_for(const estimator_config& config,
                                          const filter_shape& shape)
@@ -97,10 +91,12 @@ void pipeline<T>::process(const T* const* inputs,
             for (size_t i = 1; i + 1 < size; i++)
                 std::copy_n(first, length, first + i * length);
         }
-        if (shape().is_stream() && done + 2 * size <= count) {
-            fetch_ahead(inputs[0] + done + size, size);
-            fetch_ahead(desired + done + size, size);
-            fetch_ahead(error + done + size, size);
+        // Batches are too short for the processor to see that streams are read in order.
+        if (const size_t ahead = done + fetch_distance;
+            shape().is_stream() && ahead + size <= count) {
+            simd::fetch_ahead(inputs[0] + ahead, size);
+            simd::fetch_ahead(desired + ahead, size);
+            simd::fetch_ahead(error + ahead, size);
         }
         process_batch(inputs, done, desired + done, error + done, size);
         if (estimate)

@@ -25,7 +25,8 @@ size_t lead_for(size_t num_taps) { return num_taps + excerpt::margin; }
 
 size_t depth_for(size_t num_taps)
 {
-    return stream_record::max_rows(num_taps) + lead_for(num_taps) + excerpt::margin;
+    return simd::padded(stream_record::max_rows(num_taps) + lead_for(num_taps) +
+                        excerpt::margin);
 }
 
 void read(const ring& from, int64_t first, size_t count, simd::planes to)
@@ -54,18 +55,21 @@ size_t stream_record::max_rows(size_t num_taps)
     return std::max(most_rows, least_lengths * num_taps);
 }
 
-/// From the first item at which any input is on, to the end of the last.
-std::pair<size_t, size_t> stream_record::active_part(const batch& items) const
+/// Notes the inputs' peaks. Returns the first item at which any is on, and the end of the
+/// last.
+std::pair<size_t, size_t> stream_record::survey(const batch& items)
 {
     const size_t width = d_shape.floats_per_value();
     const size_t floats = items.count * width;
     size_t first = floats;
     size_t end = 0;
-    for (size_t s = 0; s < d_inputs.size() && items.adapting; s++) {
+    for (size_t s = 0; s < d_inputs.size(); s++) {
+        const float peak = simd::largest({ items.inputs[s] }, floats);
+        d_levels[s].peak = std::max(d_levels[s].peak, peak);
         const auto is_on = [&](size_t i) {
             return std::abs(items.inputs[s][i]) > silent * d_levels[s].usual;
         };
-        if (simd::all_within(items.inputs[s], floats, silent * d_levels[s].usual))
+        if (!items.adapting || peak <= silent * d_levels[s].usual)
             continue;
         for (size_t i = 0; i < first; i++)
             first = is_on(i) ? i : first;
@@ -78,18 +82,15 @@ std::pair<size_t, size_t> stream_record::active_part(const batch& items) const
 void stream_record::push(const batch& items)
 {
     const size_t width = d_shape.floats_per_value();
-    const auto [first, end] = active_part(items);
+    const auto [first, end] = survey(items);
     const size_t patience =
         std::max(lead_for(d_shape.num_taps), items.adapting ? silent_rows : frozen_rows);
     const size_t kept = std::min(first, patience - std::min(d_idle, patience));
     d_idle = end > 0 ? items.count - end : d_idle + items.count;
 
     record(items, 0, kept);
-    for (size_t s = 0; s < d_inputs.size(); s++) {
+    for (size_t s = 0; s < d_inputs.size(); s++)
         d_unrecorded[s].append(items.inputs[s] + kept * width, first - kept);
-        d_levels[s].peak = std::max(
-            d_levels[s].peak, simd::largest({ items.inputs[s] }, items.count * width));
-    }
     d_skipped += items.adapting ? first - kept : 0;
     record(items, first, items.count);
 }

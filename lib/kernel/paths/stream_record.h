@@ -85,7 +85,7 @@ private:
     /// The newest input that was left out, as the past of the rows that follow.
     std::vector<ring> d_unrecorded;
 
-    std::pair<size_t, size_t> active_part(const batch& items) const;
+    std::pair<size_t, size_t> survey(const batch& items);
     void record(const batch& items, size_t first, size_t end);
     void catch_up();
     int64_t start_for_age(size_t age, int64_t earliest) const;

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <algorithm>
-#include <cstdint>
-#include <vector>
+#include "simd/cache.h"
+
+#include <volk/volk_alloc.hh>
 
 namespace gr::sparsetap::kernel {
 
@@ -26,7 +26,7 @@ public:
     void append(const float* items, size_t count)
     {
         for_each_run(d_end, count, [&](int64_t item, size_t done, size_t run) {
-            std::copy_n(items + done * d_width, run * d_width, at(item));
+            simd::copy_past_cache(items + done * d_width, run * d_width, at(item));
         });
         d_end += static_cast<int64_t>(count);
     }
@@ -49,7 +49,7 @@ public:
 private:
     size_t d_depth;
     size_t d_width;
-    std::vector<float> d_values;
+    volk::vector<float> d_values;
     int64_t d_end = 0;
 
     size_t place(int64_t item) const
