@@ -166,6 +166,17 @@ void fft::forward_reversed(const_planes values, float scale, size_t count, spect
     forward(count, out);
 }
 
+void fft::forward_weighted(const float* weights, size_t offset, size_t count, spectrum& out)
+{
+    float* part = d_time.data() + floats(offset);
+    std::fill(d_time.data(), part, 0.0F);
+    if (d_complex)
+        spectra::weigh(weights, count, reinterpret_cast<spectra::bin*>(part));
+    else
+        multiply({ part }, 1, weights, count, { part });
+    forward(offset + count, out);
+}
+
 void fft::forward(size_t filled, spectrum& out)
 {
     float* time = d_time.data();

@@ -61,6 +61,9 @@ public:
     /// The same for values in reverse order, placed at the start.
     void forward_reversed(const_planes values, float scale, size_t count, spectrum& out);
 
+    /// The same for a part of the result of the last transform back, times `weights`.
+    void forward_weighted(const float* weights, size_t offset, size_t count, spectrum& out);
+
     /// Overwrites `in`.
     void inverse(spectrum& in);
 

@@ -86,6 +86,17 @@ void add_weighted(const bin* in, float scale, const float* weights, size_t bins,
 }
 
 SPARSETAP_VECTORISED
+void weigh(const float* weights, size_t bins, bin* values)
+{
+    auto* parts = reinterpret_cast<float*>(values);
+#pragma omp simd
+    for (size_t i = 0; i < bins; i++) {
+        parts[2 * i] *= weights[i];
+        parts[2 * i + 1] *= weights[i];
+    }
+}
+
+SPARSETAP_VECTORISED
 void add_power(const bin* in, float scale, size_t bins, float* out)
 {
     const auto* x = reinterpret_cast<const float*>(in);

@@ -25,5 +25,7 @@ void add_weighted(
 void add_power(const bin* in, float scale, size_t bins, float* out);
 /// out = base + scale |in|^2
 void power_over(const float* base, const bin* in, float scale, size_t bins, bin* out);
+/// values *= weights
+void weigh(const float* weights, size_t bins, bin* values);
 
 } // namespace gr::sparsetap::simd::spectra

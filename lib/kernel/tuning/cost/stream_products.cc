@@ -5,6 +5,8 @@
 #include "stream_pairs.h"
 #include "window_products.h"
 
+#include <utility>
+
 namespace gr::sparsetap::kernel {
 namespace {
 
@@ -127,12 +129,14 @@ public:
             return;
         }
         transform(h);
-        convolve(rows, y);
+        convolve();
+        read_rows(rows, y);
     }
 
     void gradient(simd::const_planes c, const past_cost& past, simd::planes g) override
     {
-        correlate(c, { 0, d_rows }, [&](size_t s) {
+        transform_rows(c, { 0, d_rows });
+        correlate([&](size_t s) {
             if (!past.is_empty)
                 spectra::add(&past.gradient[s * bins()], bins(), d_product.data());
             read_taps(g + s * d_num_taps);
@@ -148,12 +152,15 @@ public:
         const bool is_direct = is_cheap(p, d_rows, past.is_empty ? streams() + 1 : 1);
         if (!is_direct || !past.is_empty)
             transform(p);
-        if (is_direct)
+        if (is_direct) {
             filter(p, { 0, d_rows }, y);
-        else
-            convolve({ 0, d_rows }, y);
-        simd::multiply(y, 1, weights, d_rows, y);
-        correlate(y, { 0, d_rows }, [&](size_t s) {
+            simd::multiply(y, 1, weights, d_rows, y);
+            transform_rows(y, { 0, d_rows });
+        } else {
+            convolve();
+            d_fft.forward_weighted(weights, d_num_taps - 1, d_rows, d_other);
+        }
+        correlate([&](size_t s) {
             if (!past.is_empty)
                 add_curved(past, s, 1, d_product.data());
             read_taps(out + s * d_num_taps);
@@ -172,7 +179,8 @@ public:
             d_slabs->predict(step, d_first, d_rows, y);
             simd::scale(1 / d_rms, y, d_rows, y);
         } else {
-            convolve({ 0, d_rows }, y, d_is_whitened);
+            convolve(d_is_whitened);
+            read_rows({ 0, d_rows }, y);
         }
     }
 
@@ -206,7 +214,8 @@ public:
     blurred_energy correlation_energy(simd::const_planes c, row_range rows) override
     {
         double energy = 0;
-        correlate(c, rows, [&](size_t s) {
+        transform_rows(c, rows);
+        correlate([&](size_t s) {
             if (s < d_num_inputs) {
                 d_fft.inverse(d_product);
                 energy += d_fft.energy(0, d_num_taps);
@@ -255,7 +264,8 @@ public:
 
     void keep_gradient(row_range rows, simd::const_planes c, past_cost& past) override
     {
-        correlate(c, rows, [&](size_t s) {
+        transform_rows(c, rows);
+        correlate([&](size_t s) {
             spectra::add(d_product.data(), bins(), &past.gradient[s * bins()]);
         });
     }
@@ -366,22 +376,28 @@ private:
         }
     }
 
-    /// Filters by the transformed taps.
-    void convolve(row_range rows, simd::planes y, bool unwhitened = false)
+    /// Filters by the transformed taps, and leaves the result in the transform.
+    void convolve(bool unwhitened = false)
     {
-        std::fill(d_product.begin(), d_product.end(), 0.0F);
+        bool is_first = true;
         for (const stream& each : d_streams) {
             if (!each.has_taps)
                 continue;
             if (unwhitened)
                 d_fft.forward(each.raw, unit() / d_rms, 0, samples(), d_other);
-            spectra::add_product((unwhitened ? d_other : each.spectrum).data(),
-                                 each.factor.data(),
-                                 1,
-                                 bins(),
-                                 d_product.data());
+            const spectra::bin* x = (unwhitened ? d_other : each.spectrum).data();
+            if (std::exchange(is_first, false))
+                spectra::product(x, each.factor.data(), bins(), d_product.data());
+            else
+                spectra::add_product(x, each.factor.data(), 1, bins(), d_product.data());
         }
+        if (is_first)
+            std::fill(d_product.begin(), d_product.end(), 0.0F);
         d_fft.inverse(d_product);
+    }
+
+    void read_rows(row_range rows, simd::planes y) const
+    {
         d_fft.read(d_num_taps - 1 + rows.first, rows.count, y);
     }
 
@@ -408,12 +424,17 @@ private:
         });
     }
 
-    /// Calls take(s) with the spectrum of X^H c for stream s in d_product.
-    template <class Take>
-    void correlate(simd::const_planes c, row_range rows, const Take& take)
+    void transform_rows(simd::const_planes c, row_range rows)
     {
         d_fft.forward(
             c + rows.first, 1, d_num_taps - 1 + rows.first, rows.count, d_other);
+    }
+
+    /// Calls take(s) with the spectrum of X^H c for stream s in d_product, where d_other
+    /// holds that of c.
+    template <class Take>
+    void correlate(const Take& take)
+    {
         for (size_t s = 0; s < streams(); s++) {
             spectra::cross(
                 d_streams[s].spectrum.data(), d_other.data(), bins(), d_product.data());
