@@ -11,6 +11,8 @@ namespace {
 /// underrates the gain in directions that the input has only just reached.
 constexpr double tolerance = 0.005;
 constexpr size_t max_steps = 16;
+/// With more taps than rows, steps converge slowly, and to little more than a guess.
+constexpr size_t underdetermined_steps = 4;
 constexpr size_t max_rounds = 3;
 
 /// Takes a share of the step, but all the way to zero for a tap that is off.
@@ -108,7 +110,8 @@ void descent::solve(const problem& posed,
         const float gain = d_ball.project(
             d_sizes.data(), d_list, d_metric, posed.rows, posed.unit, priors);
         // New taps wait for the next update, unless they matter as much as the noise.
-        if (gain < loose_z * loose_z + static_cast<double>(d_list.count) / 2)
+        if (gain < loose_z * loose_z + static_cast<double>(d_list.count) / 2 ||
+            is_underdetermined(posed))
             break;
     }
 
@@ -118,6 +121,11 @@ void descent::solve(const problem& posed,
     if (step.im)
         relax(taps.im, priors, d_num_taps, relaxation, inverse_unit, step.im);
     simd::list_nonzeros(d_step);
+}
+
+bool descent::is_underdetermined(const problem& posed) const
+{
+    return static_cast<double>(d_direction.nonzeros) > posed.rows;
 }
 
 bool descent::fits(const simd::sparse_vector& taps) const
@@ -163,8 +171,9 @@ void descent::approach_slabs(const problem& posed)
     const simd::planes correction = d_correction.view();
     const simd::planes heading = d_heading.view();
     const double enough = tolerance * static_cast<double>(d_direction.nonzeros);
+    const size_t steps = is_underdetermined(posed) ? underdetermined_steps : max_steps;
     double previous = 0;
-    for (size_t step = 0; step < max_steps; step++) {
+    for (size_t step = 0; step < steps; step++) {
         find_slope();
         simd::multiply(slope, 1, d_list.free.data(), count, slope);
         d_metric.apply(slope, correction);

@@ -65,6 +65,7 @@ private:
     void
     solve(const problem& posed, simd::const_planes taps, float relaxation, float* priors);
     void rescale(simd::planes values) const;
+    bool is_underdetermined(const problem& posed) const;
     void start_from(simd::const_planes taps, double unit);
     void approach_slabs(const problem& posed);
     bool line_search(const problem& posed, double promise);
