@@ -19,7 +19,8 @@ constexpr float max_estimate = 100 * max_magnitude;
 /// A filter that cancels this ratio of powers is hearing its input.
 constexpr double heard_ratio = 10;
 
-constexpr size_t fetch_distance = 1024;
+/// In items: longer than memory takes to answer, and short against a usual call.
+constexpr size_t fetch_distance = 512;
 
 std::vector<carrier_search> searches_for(const estimator_config& config,
                                          const filter_shape& shape)
