@@ -9,6 +9,7 @@ add_library(sparsetap-objects OBJECT
     simd/interleaved.cc
     simd/radix_pass.cc
     simd/running_sums.cc
+    simd/small_matrices.cc
     simd/spectra.cc
     simd/volk_backend.cc
     kernel/alignment/aligner.cc

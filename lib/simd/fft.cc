@@ -166,7 +166,10 @@ void fft::forward_reversed(const_planes values, float scale, size_t count, spect
     forward(count, out);
 }
 
-void fft::forward_weighted(const float* weights, size_t offset, size_t count, spectrum& out)
+void fft::forward_weighted(const float* weights,
+                           size_t offset,
+                           size_t count,
+                           spectrum& out)
 {
     float* part = d_time.data() + floats(offset);
     std::fill(d_time.data(), part, 0.0F);

@@ -62,7 +62,8 @@ public:
     void forward_reversed(const_planes values, float scale, size_t count, spectrum& out);
 
     /// The same for a part of the result of the last transform back, times `weights`.
-    void forward_weighted(const float* weights, size_t offset, size_t count, spectrum& out);
+    void
+    forward_weighted(const float* weights, size_t offset, size_t count, spectrum& out);
 
     /// Overwrites `in`.
     void inverse(spectrum& in);

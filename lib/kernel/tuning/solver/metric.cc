@@ -6,56 +6,12 @@
 #include "simd/vectorised.h"
 
 #include <numeric>
-#include <utility>
 
 namespace gr::sparsetap::kernel {
 namespace {
 
 constexpr double loading = curvature::loading;
-
-/// Turns the lower triangle of a Hermitian matrix into the inverse of its Cholesky
-/// factor, by elimination in place.
-SPARSETAP_VECTORISED
-void invert_factor(metric::matrix& re, metric::matrix& im, size_t size, bool complex)
-{
-    alignas(64) metric::matrix::value_type pivot_re{};
-    alignas(64) metric::matrix::value_type pivot_im{};
-    for (size_t i = 0; i < size; i++) {
-        const double pivot = std::max(re[i][i], loading);
-        re[i][i] = 1;
-        im[i][i] = 0;
-        pivot_re = re[i];
-        pivot_im = im[i];
-        for (size_t j = i + 1; j < size; j++) {
-            pivot_re[j] = std::exchange(re[j][i], 0);
-            pivot_im[j] = -std::exchange(im[j][i], 0);
-        }
-        const double inverse = 1 / pivot;
-        for (size_t j = i + 1; j < size; j++) {
-            const double f_re = pivot_re[j] * inverse;
-            const double f_im = -pivot_im[j] * inverse;
-            // Whole vectors: what lands above the diagonal is never read.
-            for (size_t c = 0; c <= j; c += 8) {
-                if (!complex) {
-#pragma omp simd
-                    for (size_t l = 0; l < 8; l++)
-                        re[j][c + l] -= f_re * pivot_re[c + l];
-                    continue;
-                }
-#pragma omp simd
-                for (size_t l = 0; l < 8; l++) {
-                    re[j][c + l] -= f_re * pivot_re[c + l] - f_im * pivot_im[c + l];
-                    im[j][c + l] -= f_re * pivot_im[c + l] + f_im * pivot_re[c + l];
-                }
-            }
-        }
-        const double scale = std::sqrt(inverse);
-        for (size_t c = 0; c <= i; c++) {
-            re[i][c] *= scale;
-            im[i][c] *= scale;
-        }
-    }
-}
+constexpr size_t lanes = simd::small_matrices::lanes;
 
 /// out += U^H U g for rows `first` to `size` of a triangular block U.
 SPARSETAP_VECTORISED
@@ -103,8 +59,7 @@ void apply_block(simd::const_planes u,
 } // namespace
 
 metric::metric(size_t num_taps, bool complex, bool has_streams)
-    : d_complex(complex),
-      d_factor(num_taps * max_block, complex),
+    : d_factor(num_taps * max_block, complex),
       d_variance(num_taps),
       d_order(num_taps),
       d_ordered_in(has_streams ? num_taps + max_block : 0, complex),
@@ -124,8 +79,8 @@ void metric::factor(const curvature& model, const tap_list& taps)
                 d_order.data(), d_order.data() + d_count, [&](int32_t a, int32_t b) {
                     return model.rank(taps.index[a]) < model.rank(taps.index[b]);
                 });
-        for (size_t start = 0; starts_block(start); start += d_block / 2)
-            factor_block(model, taps, start);
+        for (size_t start = 0; starts_block(start); start += lanes * d_block / 2)
+            factor_blocks(model, taps, start);
         return;
     }
     for (size_t i = 0; i < d_count; i++) {
@@ -134,38 +89,55 @@ void metric::factor(const curvature& model, const tap_list& taps)
     }
 }
 
-/// Gives the factor's rows for the block's second half, and the variances for its middle.
-void metric::factor_block(const curvature& model, const tap_list& taps, size_t start)
+/// The blocks from `first` on, one to a lane.
+void metric::factor_blocks(const curvature& model, const tap_list& taps, size_t first)
 {
-    const size_t size = std::min(d_block, d_count - start);
-    const int32_t* order = &d_order[start];
-    std::array<curvature::place, max_block> places{};
-    std::array<float, max_block> stiffness{};
-    for (size_t i = 0; i < size; i++) {
-        places[i] = model.locate(taps.index[order[i]]);
-        stiffness[i] = taps.stiffness[order[i]];
-        for (size_t c = 0; c < i; c++) {
-            const auto lag = model.between(places[c], places[i]);
-            d_re[i][c] = lag.real();
-            d_im[i][c] = -lag.imag();
-        }
-        d_re[i][i] = 1 + loading + stiffness[i];
-    }
-    invert_factor(d_re, d_im, size, d_complex);
+    const size_t size = size_of(first);
+    const auto start_of = [&](size_t lane) { return first + lane * d_block / 2; };
+    for (size_t lane = 0; lane < lanes; lane++)
+        set_block(model, taps, start_of(lane), lane, size);
+    d_blocks.invert_factors(size, loading);
+    for (size_t lane = 0; lane < lanes && starts_block(start_of(lane)); lane++)
+        keep_block(taps, start_of(lane), lane);
+}
 
-    matrix::value_type posterior{};
-    for (size_t i = 0; i < size; i++)
+/// Fills it up to `padded` rows with those of the identity.
+void metric::set_block(const curvature& model,
+                       const tap_list& taps,
+                       size_t start,
+                       size_t lane,
+                       size_t padded)
+{
+    const size_t size = starts_block(start) ? size_of(start) : 0;
+    std::array<curvature::place, max_block> places{};
+    for (size_t i = 0; i < size; i++) {
+        const int32_t listed = d_order[start + i];
+        places[i] = model.locate(taps.index[listed]);
+        for (size_t c = 0; c < i; c++)
+            d_blocks.set(lane, i, c, std::conj(model.between(places[c], places[i])));
+        d_blocks.set(lane, i, i, 1 + loading + taps.stiffness[listed]);
+    }
+    for (size_t i = size; i < padded; i++)
         for (size_t c = 0; c <= i; c++)
-            posterior[c] += d_re[i][c] * d_re[i][c] + d_im[i][c] * d_im[i][c];
-    for (size_t i = start ? d_block / 4 : 0; i < size; i++)
-        d_variance[order[i]] =
-            static_cast<float>(1 / std::max(1 / posterior[i] - stiffness[i], loading));
+            d_blocks.set(lane, i, c, c == i ? 1 : 0);
+}
+
+/// Keeps the factor's rows for the block's second half, and the variances for its middle.
+void metric::keep_block(const tap_list& taps, size_t start, size_t lane)
+{
+    const size_t size = size_of(start);
+    for (size_t i = start ? d_block / 4 : 0; i < size; i++) {
+        const int32_t listed = d_order[start + i];
+        const double known = 1 / d_blocks.diagonal(lane, i) - taps.stiffness[listed];
+        d_variance[listed] = static_cast<float>(1 / std::max(known, loading));
+    }
     for (size_t i = start ? d_block / 2 : 0; i < size; i++) {
         const simd::planes row = d_factor.view() + (start + i) * stride();
-        simd::zero(row, stride());
-        std::copy_n(d_re[i].data(), i + 1, row.re);
-        if (row.im)
-            std::copy_n(d_im[i].data(), i + 1, row.im);
+        for (size_t c = 0; c <= i; c++)
+            simd::store(row, c, std::complex<float>(d_blocks.get(lane, i, c)));
+        // `apply_block` reads whole vectors.
+        for (size_t c = i + 1; c % 8 != 0; c++)
+            simd::store(row, c, 0);
     }
 }
 
@@ -195,7 +167,7 @@ void metric::apply_in_order(simd::const_planes gradient, simd::planes out) const
         apply_block(d_factor.view() + (start + first) * stride(),
                     stride(),
                     first,
-                    std::min(d_block, d_count - start),
+                    size_of(start),
                     gradient + start,
                     out + start);
     }

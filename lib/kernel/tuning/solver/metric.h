@@ -2,6 +2,7 @@
 #pragma once
 
 #include "curvature.h"
+#include "simd/small_matrices.h"
 
 #include <array>
 
@@ -43,10 +44,7 @@ public:
     /// Of the i-th tap, if it had no prior and the others could make up for it.
     float variance(size_t i) const { return d_variance[i]; }
 
-    using matrix = std::array<std::array<double, max_block>, max_block>;
-
 private:
-    bool d_complex;
     size_t d_block = 1;
     size_t d_count = 0;
     simd::plane_buffer d_factor; ///< a row per tap
@@ -56,14 +54,21 @@ private:
     bool d_is_reordered = false;
     simd::plane_buffer d_ordered_in;
     simd::plane_buffer d_ordered_out;
-    alignas(64) matrix d_re{};
-    alignas(64) matrix d_im{};
+    simd::small_matrices d_blocks;
+    static_assert(max_block <= simd::small_matrices::max_size);
 
     /// Rows are whole vectors.
     size_t stride() const { return std::max<size_t>(d_block, 8); }
     /// Blocks overlap by half.
     bool starts_block(size_t i) const { return i == 0 || i + d_block / 2 < d_count; }
-    void factor_block(const curvature& model, const tap_list& taps, size_t start);
+    size_t size_of(size_t start) const { return std::min(d_block, d_count - start); }
+    void factor_blocks(const curvature& model, const tap_list& taps, size_t first);
+    void set_block(const curvature& model,
+                   const tap_list& taps,
+                   size_t start,
+                   size_t lane,
+                   size_t padded);
+    void keep_block(const tap_list& taps, size_t start, size_t lane);
     void apply_in_order(simd::const_planes gradient, simd::planes out) const;
 };
 
