@@ -167,7 +167,7 @@ template <class T>
 void pipeline<T>::finish_block()
 {
     if (d_record)
-        d_record->end_block(d_meter.cancellation_db());
+        d_record->end_block(d_meter.cancellation());
     d_trackers.set_noise_colour(d_filter->noise_colour());
     if (d_trackers.is_rotating() && d_adapting) {
         d_filter->read_taps(as_floats(d_all_taps.data()));

@@ -11,25 +11,24 @@
 namespace gr::sparsetap::simd {
 namespace {
 
-SPARSETAP_VECTORISED
-void mix(float a, const float* x, float b, const float* y, size_t count, float* out)
+[[gnu::always_inline]] inline void
+mix(float a, const float* x, float b, const float* y, size_t count, float* out)
 {
 #pragma omp simd
     for (size_t i = 0; i < count; i++)
         out[i] = a * x[i] + b * y[i];
 }
 
-SPARSETAP_VECTORISED
-void multiply(const float* x, float scale, const float* factors, size_t count, float* out)
+[[gnu::always_inline]] inline void
+multiply(const float* x, float scale, const float* factors, size_t count, float* out)
 {
 #pragma omp simd
     for (size_t i = 0; i < count; i++)
         out[i] = x[i] * (scale * factors[i]);
 }
 
-SPARSETAP_VECTORISED
-void difference(
-    const float* x, const float* y, const float* factors, size_t count, float* out)
+[[gnu::always_inline]] inline void
+difference(const float* x, const float* y, const float* factors, size_t count, float* out)
 {
 #pragma omp simd
     for (size_t i = 0; i < count; i++)
@@ -211,9 +210,10 @@ void mix_listed(const sparse_vector& pattern, float a, const_planes x, float b, 
 SPARSETAP_VECTORISED
 float largest(const_planes values, size_t count) { return largest_inline(values, count); }
 
+SPARSETAP_VECTORISED
 void limit(planes values, size_t count, float limit)
 {
-    if (largest(values, count) <= limit)
+    if (largest_inline(values, count) <= limit)
         return;
     for (float* part : { values.re, values.im })
         for (size_t i = 0; part && i < count; i++)
@@ -284,6 +284,7 @@ void autocorrelate(const_planes x, size_t count, size_t lags, std::complex<float
         out[lag] = inner(x + lag, x, count - lag);
 }
 
+SPARSETAP_VECTORISED
 void mix(float a, const_planes x, float b, const_planes y, size_t count, planes out)
 {
     mix(a, x.re, b, y.re, count, out.re);
@@ -322,6 +323,7 @@ void rotate(std::complex<float> a, const_planes x, size_t count, planes out)
     }
 }
 
+SPARSETAP_VECTORISED
 void multiply(const_planes x, float scale, const float* factors, size_t count, planes out)
 {
     multiply(x.re, scale, factors, count, out.re);
@@ -329,6 +331,7 @@ void multiply(const_planes x, float scale, const float* factors, size_t count, p
         multiply(x.im, scale, factors, count, out.im);
 }
 
+SPARSETAP_VECTORISED
 void difference(
     const_planes x, const_planes y, const float* factors, size_t count, planes out)
 {

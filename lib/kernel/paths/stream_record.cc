@@ -108,9 +108,9 @@ void stream_record::record(const batch& items, size_t first, size_t end)
     d_usable.append(items.usable + first, end - first);
 }
 
-void stream_record::end_block(double cancellation_db)
+void stream_record::end_block(double cancellation)
 {
-    const double snr = std::pow(10, cancellation_db / 10) - 1;
+    const double snr = cancellation - 1;
     // Over about as many samples as an excerpt has.
     constexpr float fading = 0.97F;
     for (input_level& level : d_levels) {

@@ -50,8 +50,9 @@ public:
     static size_t max_rows(size_t num_taps);
 
     void push(const batch& items);
-    /// Follows the inputs' levels. Is called at fixed samples, some hundred apart.
-    void end_block(double cancellation_db);
+    /// Follows the inputs' levels. Is called at fixed samples, some hundred apart,
+    /// with the ratio of the desired stream's power to the error's.
+    void end_block(double cancellation);
 
     /// Rows so far may be of another channel.
     void mark_change() { d_change = d_desired.end(); }

@@ -55,12 +55,13 @@ public:
         return all.desired > ratio * all.error;
     }
 
-    double cancellation_db() const
+    double cancellation_db() const { return 10 * std::log10(cancellation()); }
+    double cancellation() const
     {
         // Keeps the figure finite, within 200 dB, when either energy is zero.
         const sums all = total();
         const double least = std::max(1e-20 * (all.desired + all.error), 1e-300);
-        return 10 * std::log10((all.desired + least) / (all.error + least));
+        return (all.desired + least) / (all.error + least);
     }
 
 private:

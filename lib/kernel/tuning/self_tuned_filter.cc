@@ -121,27 +121,22 @@ void self_tuned_filter::process(const batch& items, float* estimates)
     }
     d_space->derotated = items.derotated;
     d_slabs.push(items);
+    const simd::const_planes desired = d_slabs.desired(d_end);
+    const simd::planes all = d_estimates.view();
     for (size_t done = 0; done < items.count;) {
         const size_t count =
             std::min(items.count - done, items.adapting ? until_event() : SIZE_MAX);
-        estimate(count, items.adapting);
-        simd::merge(
-            d_estimates.view(), 1, count, estimates + done * shape().floats_per_value());
+        if (d_shadow_control.has_shadow())
+            d_shadow.estimate(count, items.adapting, all + done);
+        d_leader.estimate(count, items.adapting, all + done);
+        d_end += static_cast<int64_t>(count);
         if (items.adapting)
             advance(count);
         done += count;
     }
-}
-
-void self_tuned_filter::estimate(size_t count, bool adapting)
-{
-    const simd::planes estimates = d_estimates.view();
-    if (d_shadow_control.has_shadow())
-        d_shadow.estimate(count, adapting, estimates);
-    d_leader.estimate(count, adapting, estimates);
-    if (adapting)
-        limit_harm(d_slabs.desired(d_end), count, estimates, d_space->values.view());
-    d_end += static_cast<int64_t>(count);
+    if (items.adapting)
+        limit_harm(desired, items.count, all, d_space->values.view());
+    simd::merge(all, 1, items.count, estimates);
 }
 
 void self_tuned_filter::advance(size_t count)

@@ -59,7 +59,6 @@ private:
     size_t watch_interval() const;
     size_t until_event() const;
     learner::role leader_role() const;
-    void estimate(size_t count, bool adapting);
     void advance(size_t count);
     void time_sweeps(size_t passed);
     void watch(size_t passed);

@@ -21,7 +21,7 @@ public:
 
     void advance(size_t count)
     {
-        const double paid = static_cast<double>(count) / d_period / d_reserve;
+        const double paid = static_cast<double>(count) * d_income;
         d_spent = std::max(d_spent - paid, 0.0);
         d_until_renewal -= paid;
     }
@@ -33,8 +33,9 @@ public:
     {
         d_price = price;
         const double samples = reserve_samples * static_cast<double>(size);
-        d_reserve = std::max(samples / d_period, least_reserve);
-        d_spent = std::min(d_spent + price / d_reserve, 1.0);
+        const double updates = std::max(samples / d_period, least_reserve);
+        d_income = 1 / (d_period * updates);
+        d_spent = std::min(d_spent + price / updates, 1.0);
     }
     void reset() { d_spent = d_until_renewal = d_renewals = 0; }
     /// Fills the reserve, but ever more rarely.
@@ -61,10 +62,10 @@ private:
     static constexpr double reserve_samples = 250000;
     static constexpr double least_reserve = 400;
 
-    double d_period;                  ///< samples that pay for one update
-    double d_reserve = least_reserve; ///< in updates
-    double d_spent = 0;               ///< share of the reserve
-    double d_price = 1;               ///< of the last update
+    double d_period;                                  ///< samples that pay for one update
+    double d_spent = 0;                               ///< share of the reserve
+    double d_income = 1 / (d_period * least_reserve); ///< the same, per sample
+    double d_price = 1;                               ///< of the last update
     double d_renewals = 0;
     double d_until_renewal = 0; ///< in reserves paid for
 
