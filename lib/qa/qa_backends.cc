@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "check.h"
+#include "simd/cache.h"
 #include "simd/geometric_mean.h"
+#include "simd/small_matrices.h"
 #include "test_planes.h"
 
 namespace gr::sparsetap::qa {
@@ -223,6 +225,53 @@ QA_TEST(backends, autocorrelation_is_the_inner_product_at_each_lag)
                     wanted += simd::load(x, i) * std::conj(simd::load(x, i - lag));
                 CHECK_AT_MOST(1e-4, std::abs(found[lag] - wanted), "");
             }
+        }
+    }
+}
+
+QA_TEST(backends, a_copy_past_the_cache_writes_its_values_and_no_others)
+{
+    std::vector<float> from(60);
+    std::iota(from.begin(), from.end(), 1.0F);
+    for (size_t offset = 0; offset < 20; offset++) {
+        for (size_t count = 0; count <= from.size(); count++) {
+            std::vector<float> to(100);
+            std::vector<float> wanted = to;
+            std::copy_n(from.data(), count, &wanted[offset]);
+            simd::copy_past_cache(from.data(), count, &to[offset]);
+            CPPUNIT_ASSERT(to == wanted);
+        }
+    }
+}
+
+QA_TEST(backends, each_small_matrix_becomes_the_inverse_of_its_factor)
+{
+    using simd::small_matrices;
+    constexpr size_t size = small_matrices::max_size;
+    // A first-order autoregression, whose inverse factor has two diagonals.
+    const auto pole_of = [](size_t lane) {
+        return std::polar(0.9 - 0.2 * lane, 1.0 + lane);
+    };
+    const auto matrices = std::make_unique<small_matrices>();
+    for (size_t lane = 0; lane < small_matrices::lanes; lane++)
+        for (size_t i = 0; i < size; i++)
+            for (size_t c = 0; c <= i; c++)
+                matrices->set(
+                    lane, i, c, std::pow(pole_of(lane), static_cast<int>(i - c)));
+    matrices->invert_factors(size, 1e-6);
+    for (size_t lane = 0; lane < small_matrices::lanes; lane++) {
+        const auto pole = pole_of(lane);
+        const double left = 1 - std::norm(pole);
+        for (size_t i = 1; i < size; i++) {
+            for (size_t c = 0; c <= i; c++) {
+                const auto wanted = c == i ? 1 : c + 1 == i ? -pole : 0;
+                CHECK_AT_MOST(
+                    1e-9,
+                    std::abs(matrices->get(lane, i, c) * std::sqrt(left) - wanted),
+                    "");
+            }
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(
+                i + 1 < size ? 2 - left : 1, matrices->diagonal(lane, i) * left, 1e-9);
         }
     }
 }

@@ -27,12 +27,19 @@ multiply(const float* x, float scale, const float* factors, size_t count, float*
         out[i] = x[i] * (scale * factors[i]);
 }
 
-[[gnu::always_inline]] inline void
-difference(const float* x, const float* y, const float* factors, size_t count, float* out)
+[[gnu::always_inline]] inline void difference(const float* x,
+                                              const float* y,
+                                              const float* factors,
+                                              size_t count,
+                                              float* out,
+                                              float limit)
 {
 #pragma omp simd
-    for (size_t i = 0; i < count; i++)
-        out[i] = factors[i] * (x[i] - y[i]);
+    for (size_t i = 0; i < count; i++) {
+        const float value = factors[i] * (x[i] - y[i]);
+        const float capped = value < limit ? value : limit;
+        out[i] = capped > -limit ? capped : -limit;
+    }
 }
 
 template <class Sum>
@@ -210,16 +217,6 @@ void mix_listed(const sparse_vector& pattern, float a, const_planes x, float b, 
 SPARSETAP_VECTORISED
 float largest(const_planes values, size_t count) { return largest_inline(values, count); }
 
-SPARSETAP_VECTORISED
-void limit(planes values, size_t count, float limit)
-{
-    if (largest_inline(values, count) <= limit)
-        return;
-    for (float* part : { values.re, values.im })
-        for (size_t i = 0; part && i < count; i++)
-            part[i] = part[i] < limit ? std::max(part[i], -limit) : limit;
-}
-
 bool all_within(const float* values, size_t count, float limit)
 {
     return largest({ values }, count) <= limit;
@@ -332,12 +329,16 @@ void multiply(const_planes x, float scale, const float* factors, size_t count, p
 }
 
 SPARSETAP_VECTORISED
-void difference(
-    const_planes x, const_planes y, const float* factors, size_t count, planes out)
+void difference(const_planes x,
+                const_planes y,
+                const float* factors,
+                size_t count,
+                planes out,
+                float limit)
 {
-    difference(x.re, y.re, factors, count, out.re);
+    difference(x.re, y.re, factors, count, out.re, limit);
     if (out.im)
-        difference(x.im, y.im, factors, count, out.im);
+        difference(x.im, y.im, factors, count, out.im, limit);
 }
 
 SPARSETAP_VECTORISED

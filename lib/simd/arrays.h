@@ -3,6 +3,7 @@
 
 #include "planes.h"
 
+#include <cmath>
 #include <complex>
 
 /// Single passes over arrays, shared by both back ends. They need no padding, and an
@@ -44,9 +45,6 @@ void mix_listed(const sparse_vector& pattern, float a, const_planes x, float b, 
 /// The greatest magnitude of a real or imaginary part, or NaN if one is.
 float largest(const_planes values, size_t count);
 
-/// Brings each part within the limit. NaN becomes the limit.
-void limit(planes values, size_t count, float limit);
-
 /// False if any value is NaN or has a magnitude above the limit.
 bool all_within(const float* values, size_t count, float limit);
 
@@ -86,9 +84,13 @@ void rotate(std::complex<float> a, const_planes x, size_t count, planes out);
 void multiply(
     const_planes x, float scale, const float* factors, size_t count, planes out);
 
-/// out = factors (x - y).
-void difference(
-    const_planes x, const_planes y, const float* factors, size_t count, planes out);
+/// out = factors (x - y), with each part brought within the limit. NaN becomes the limit.
+void difference(const_planes x,
+                const_planes y,
+                const float* factors,
+                size_t count,
+                planes out,
+                float limit = INFINITY);
 
 /// out += a x.
 void add_scaled(std::complex<float> a, const_planes x, size_t count, planes out);

@@ -110,8 +110,7 @@ void learner::estimate(size_t count, bool adapting, simd::planes out)
         simd::rotate(1.0F / d_gain.value(), desired, count, errors);
         desired = errors;
     }
-    simd::difference(desired, out, slabs.usable(first), count, errors);
-    simd::limit(errors, count, max_error);
+    simd::difference(desired, out, slabs.usable(first), count, errors, max_error);
     if (d_gain.value() != 1.0F)
         simd::rotate(d_gain.value(), out, count, out);
     if (adapting) {
