@@ -202,7 +202,7 @@ class Lives(unittest.TestCase):
 
     def test_a_weak_path_that_appears_under_a_jammer(self):
         losses = []
-        for life in map(Life, range(40)):
+        for life in map(Life, range(400)):
             life.noise_level = 0.02
             life.jammer()
             losses += self.losses_db(life, ["new_path"])
