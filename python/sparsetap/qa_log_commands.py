@@ -18,7 +18,7 @@ from scipy import signal
 
 from qa_command import Case
 from qa_scenes import decibels, filtered, noisy, pdu, white, write_log
-from qa_signals import Traffic, band_limited, turning
+from qa_signals import Traffic, band_limited, on_another_clock, turning
 
 RNG = np.random.default_rng(1)
 PROBE = band_limited(RNG, 100000, 0.8)
@@ -55,6 +55,14 @@ class OverTime(Case):
         self.assertRegex(self.call("x.cf32", "d.cf32")[1], r"came or went:\n.*\n +581.00 +-10.5")
         self.save(PROBE, noisy(RNG, PROBE + 0.03 * np.roll(PROBE, 30), 0))
         self.assertEqual(self.estimate()["passing_paths"], [])
+
+    def test_a_slip_or_a_drift_makes_no_path_come_or_go(self):
+        for heard, shift in ((np.delete(moving(0), slice(30000, 30200)), -200),
+                             (on_another_clock(moving(0), 1e-4), 10)):
+            self.save(PROBE, heard)
+            (path,) = self.estimate()["passing_paths"]
+            self.assertAlmostEqual(path["delay"], 581 + shift, delta=0.3)
+            self.assertLess(path["first_sample"], 1000)
 
     def test_the_report_gives_spreads_and_lifetimes(self):
         self.save(PROBE, moving(1e-4) * turning(0.02, len(PROBE)))

@@ -133,7 +133,8 @@ class Estimation:
                 self._position = chunk.stop
                 history.room -= len(chunk)
                 if history.room == 0:
-                    history.add(self._look(segment, kernel), observer.input_spectrum.powers)
+                    history.add(self._look(segment, kernel), self._origin(segment),
+                                observer.input_spectrum.powers)
             before = segment
         estimate = self._conclude(observer, history)
         self._pass_to(self._alignment.pair.part.stop, before, take_error)
@@ -155,7 +156,7 @@ class Estimation:
         kernel, alignment, now = self._kernel, self._alignment, self._position
         taps = source.taps()
         paths = [dict(path) for path in fixed_paths] if fixed_paths is not None else source.paths()
-        delay = alignment.delay_at(segment, now) - alignment.pair.latency
+        delay = self._origin(segment)
         if offset := alignment.carrier_offset:
             taps = taps * turn(offset, range(now + 1 - len(taps), now + 1))[::-1]
         for path in paths:
@@ -172,6 +173,9 @@ class Estimation:
             noise_power=kernel.noise_power(), dc_offset=dc_offset,
             carrier_offset=math.remainder(offset + kernel.carrier_offset(), 1),
             clock_offset=alignment.timeline.clock_offset, distortion_db=kernel.distortion_db())
+
+    def _origin(self, segment: Segment) -> float:
+        return self._alignment.delay_at(segment, self._position) - self._alignment.pair.latency
 
     def _resolution(self, source: Any) -> float:
         """It takes as long to find as the paths do, and stays the same."""
@@ -191,15 +195,16 @@ class Estimation:
         if good := observer.last_good_position(cancellation):
             self._warnings.append(f"little is cancelled after sample {good}, as after an overflow "
                                   "or a stop, so the paths may be wrong; --count can end there")
-        history.add(last, observer.input_spectrum.powers)
+        origin = self._origin(self._usable[-1][0])
+        history.add(last, origin, observer.input_spectrum.powers)
+        passing = history.passing_paths(self._usable[0][1].start, origin) if related else []
         distortion = last["distortion_db"]
         return Estimate(related, last["delay"], last["taps"] if related else 0 * last["taps"],
                         last["paths"] if related else [], cancellation, error_power,
                         last["dc_offset"], last["carrier_offset"], last["clock_offset"],
                         distortion if math.isfinite(distortion) else None,
                         self._kernel.bad_samples(), sum(len(run) for _, run in self._usable),
-                        observer, self._warnings,
-                        history.passing_paths(self._usable[0][1].start) if related else [])
+                        observer, self._warnings, passing)
 
     def _best_informed(self, cancellation_db: float) -> tuple[Any, Paths | None]:
         """The estimator itself, or one that has learnt from all periods together."""

@@ -41,11 +41,13 @@ class History:
         self._recent: deque[Look] = deque(maxlen=3)
         self._looks: list[Look] = []
 
-    def add(self, look: Look, input_powers: Samples) -> None:
+    def add(self, look: Look, origin: float, input_powers: Samples) -> None:
+        """`origin` is the exact lag of tap 0, which slips and drifts together with all paths."""
         if self._recent and self._recent[-1]["offset"] == look["offset"]:
             return
         if not self._looks or look["offset"] - self._looks[-1]["offset"] >= self._most // 2:
-            self._looks.append({key: value for key, value in look.items() if key != "taps"})
+            paths = [path | {"delay": path["delay"] - origin} for path in look["paths"]]
+            self._looks.append(look | {"taps": None, "paths": paths})
         self._recent.append(look)
         if self._log:
             self._log(look)
@@ -70,7 +72,7 @@ class History:
         off, whole = abs(fft.fft([line - taps[1], taps[1]], size)) ** 2 @ weights
         return float(off / whole / 16) + 1e-30 if whole > 0 else TOLERATED
 
-    def passing_paths(self, start: int) -> list[dict[str, float]]:
+    def passing_paths(self, start: int, origin: float) -> list[dict[str, float]]:
         """Those that came or went, and were too strong to hide in the noise."""
         looks, found = self._looks, []
         linked = tracks.link([look["paths"] for look in looks],
@@ -81,7 +83,7 @@ class History:
             away = len(looks) - sum(map(len, track.spells))
             if (len(spell) > tracks.BLINK and away > max(tracks.BLINK, ABSENT * len(looks))
                     and track.gain_db > linked[0].gain_db - min(depth - LEAST_DEPTH_DB, 20)):
-                found.append(dict(delay=track.delay, gain_db=track.gain_db,
+                found.append(dict(delay=origin + track.delay, gain_db=track.gain_db,
                                   first_sample=looks[spell[0]]["offset"] if spell[0] else start,
                                   last_sample=looks[spell[-1]]["offset"]))
         return found
