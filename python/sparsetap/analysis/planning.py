@@ -179,4 +179,4 @@ def _choose_span(rough: Alignment, num_taps: int | None, lead: int | None,
     pair, samples = rough.pair, sum(len(run) for _, run in rough.usable)
     period = min(pair.period or samples,
                  is_sweep and repeats.period_of(pair, rough.activity, roughly=True) or samples)
-    return span.choose(pair, trial, num_taps, lead, samples, period)
+    return span.choose(pair, trial, num_taps, lead, samples, period, is_sweep)

@@ -27,7 +27,7 @@ def lengths_for(samples: int, period: int | None) -> list[int]:
 
 
 def choose(pair: Pair, trial: Callable[[int], Reader], num_taps: int | None, lead: int | None,
-           samples: int, period: int) -> tuple[int, int]:
+           samples: int, period: int, is_folded: bool) -> tuple[int, int]:
     """Returns a length and its lead. `trial` gives enough of the samples for a length."""
     read = trial(num_taps or LENGTHS[-1])
     x, d = read(0)
@@ -37,7 +37,7 @@ def choose(pair: Pair, trial: Callable[[int], Reader], num_taps: int | None, lea
         # Where no longer filter can be tried, weak paths are likelier to follow than to lead.
         candidates += [(taps, min(its_lead // 4, LENGTHS[0] + its_lead // 16))
                        for taps, its_lead in candidates[-1:]]
-    chosen = _best(pair, read, candidates, WORTHWHILE)
+    chosen = _best(pair, read, candidates, WORTHWHILE, samples if is_folded else np.inf)
     # Only a tail that fills the taps, as a room's does, is worth the time of longer trials.
     most = min(MOST_TAPS, samples // LEAST_SAMPLES_PER_TAP, period)
     while not num_taps and LENGTHS[-1] <= chosen[0] <= most // 2:
@@ -49,8 +49,12 @@ def choose(pair: Pair, trial: Callable[[int], Reader], num_taps: int | None, lea
 
 
 def _best(pair: Pair, read: Reader, candidates: list[tuple[int, int]], worthwhile: float,
-          **options: float) -> tuple[int, int]:
-    """Trials find paths too weak to show in the correlation."""
+          folded: float = np.inf, **options: float) -> tuple[int, int]:
+    """Trials find paths too weak to show in the correlation.
+
+    Where so many samples are `folded`, the scored ones hold the same noise as those learnt from.
+    Generalised cross-validation then makes up for the share of it that the taps fit.
+    """
     if len(candidates) == 1:
         return candidates[0]
     # The input's file may end within the lead.
@@ -60,7 +64,8 @@ def _best(pair: Pair, read: Reader, candidates: list[tuple[int, int]], worthwhil
     for taps, its_lead in candidates:
         kernel = pair.make_kernel(taps, track_dc=True, track_carrier=pair.is_complex, **options)
         # Not squared, so that a few impulses do not decide.
-        errors.append(np.abs(kernel.process(*read(its_lead))[scored]).mean(dtype=float) ** 2)
+        size = np.abs(kernel.process(*read(its_lead))[scored]).mean(dtype=float)
+        errors.append((size / max(1 - taps / folded, 1e-9)) ** 2)
     return next(candidate for candidate, error in zip(candidates, errors)
                 if error <= worthwhile * min(errors))
 
