@@ -237,6 +237,27 @@ class Probes(Situation):
             for _ in range(3):
                 self.check(self.run_on(x, self.noisy(filtered(x, TAPS)) + 0.3), least_db=33)
 
+    def test_short_sweeps_get_no_more_taps_than_they_need(self):
+        for count in 2500, 4096, 8192:
+            x = np.pad(np.exp(1j * np.pi * np.arange(count) ** 2 / count), (0, 1000))
+            for sent, snr_db in (x, 10), (x, 30), (x.real, 30):
+                result = self.run_on(sent, self.noisy(filtered(sent, TAPS), snr_db))
+                self.assertEqual(result["num_taps"], 128)
+                self.assertAlmostEqual(result["paths"][0]["delay"], 12, delta=0.1)
+
+    def test_a_carrier_offset_on_a_chirp_is_warned_of(self):
+        def warns(x, offset):
+            d = self.noisy(filtered(x, TAPS) * turning(offset, len(x)), 30)
+            return "linear chirp" in "".join(self.run_on(x, d)["warnings"])
+
+        for period, pause in (256, 0), (1000, 800), (30000, 0):
+            chirp = np.exp(0.8j * np.pi * (np.arange(period) - period / 2) ** 2 / period)
+            x = np.resize(np.pad(chirp, (0, pause)), 30000)
+            self.assertEqual([warns(x, 0), warns(x, 0.0123)], [False, True])
+        wandering = np.exp(2j * np.cumsum(band_limited(self.rng, 30000, 0.01, True)) / 4)
+        for x in white(self.rng, 30000), pulse_shaped(self.rng, 30000, 4), wandering:
+            self.assertFalse(warns(x, 0.0123))
+
     def test_short_files(self):
         for real in False, True:
             x = white(self.rng, 600, real)

@@ -20,6 +20,20 @@ def has_same_samples(pair: Pair) -> bool:
         np.array_equal(x, d, equal_nan=True) for x, d in pairs)
 
 
+def is_linear_chirp(alignment: Alignment) -> bool:
+    """Whether the second difference of the input's phase is constant, and not zero."""
+    x = alignment.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))[0].astype(complex)
+    # Slow chirps need a long step, and fast ones a short one.
+    for step in 1, 4, 16, 64, 256:
+        bends = x[2 * step:] * x[step:-step].conj() ** 2 * x[:-2 * step]
+        if bends.any():
+            usual = bends.sum()
+            off = np.angle(bends[abs(bends) > abs(bends).mean() / 2] * usual.conjugate())
+            if abs(np.angle(usual)) > max(10 * np.median(abs(off)), 1e-3):
+                return True
+    return False
+
+
 def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[str]:
     """The estimator's warnings, as far as they apply to files, in the terms of the command."""
     # Turned with the carrier, the input would no longer be what the transmitter distorts.

@@ -157,6 +157,11 @@ def _stream_warnings(plan: "Plan", estimate: "Estimate", chosen: dict[str, Any])
     if not estimate.paths:
         return warnings + ["the files are related, but no single path stands out: the signal is "
                            "too weak, too short or too narrow, or the channel changes too fast"]
+    # With no offset at all, the radios most likely share an oscillator.
+    if estimate.carrier_offset and diagnosis.is_linear_chirp(plan.alignment):
+        warnings.append("the probe is a linear chirp, on which a carrier offset looks like a "
+                        "delay, so the offset and all delays may be off together; send noise to "
+                        "tell them apart")
     return warnings + ([] if plan.is_sweep else diagnosis.advice(plan.alignment, chosen,
                                                                  estimate.paths[0]["delay"]))
 
