@@ -284,8 +284,12 @@ class Sound(Situation):
         found *= np.exp(-2j * np.pi * result["delay"] * np.arange(70, 10000) / (1 << 15))
         self.assertLess(decibels(found - true, true), -40)
         self.assertEqual(rate, 48000)
-        cut = self.estimate("--taps", "4096", files=("x.wav", "d.wav"))
-        self.assertIn("has not died away", "".join(cut["warnings"]))
+
+    def test_a_room_that_is_cut_short_is_warned_of(self):
+        for length in 12000, 12000, 12000, 12000, 9000, 30000, 3000:
+            d = self.noisy(filtered(np.pad(self.SWEEP, (0, 20000)), self.room(length)), 70)
+            warnings = self.run_on(self.SWEEP, d, "--taps", "4096")["warnings"]
+            self.assertEqual("has not died away" in "".join(warnings), length > 4096, length)
 
     def test_two_sound_cards_on_speech_and_on_a_sweep(self):
         for x, offset in (talker(self.rng, 150000), 6e-5), (self.SWEEP, -2e-4), (self.SWEEP, 0):

@@ -54,11 +54,11 @@ class Estimate:
 
 def _is_cut(taps: Samples, cancellation_db: float) -> bool:
     """Whether the last taps are dense, matter beside the error, and are no flat floor of noise."""
-    powers, count = np.abs(taps.astype(complex)) ** 2, len(taps) // 16
-    if count < 8 or np.count_nonzero(powers[-count:]) < count / 2:
+    powers, count = np.abs(taps.astype(complex)) ** 2, len(taps) // 8
+    if count < 16 or np.count_nonzero(powers[-count:]) < count / 2:
         return False
     before, last = powers[-2 * count:].reshape(2, count).sum(axis=1) / powers.sum()
-    return bool(16 * last > 10 ** (-cancellation_db / 10) and (before > 1.25 * last or last > 0.01))
+    return bool(8 * last > 10 ** (-cancellation_db / 10) and (before > 1.25 * last or last > 0.02))
 
 
 class Estimation:
