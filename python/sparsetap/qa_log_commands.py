@@ -58,11 +58,17 @@ class OverTime(Case):
 
     def test_a_slip_or_a_drift_makes_no_path_come_or_go(self):
         for heard, shift in ((np.delete(moving(0), slice(30000, 30200)), -200),
+                             (np.delete(moving(0), slice(30000, 30025)), -25),
                              (on_another_clock(moving(0), 1e-4), 10)):
             self.save(PROBE, heard)
-            (path,) = self.estimate()["passing_paths"]
+            (path,) = self.estimate("--out", "out")["passing_paths"]
             self.assertAlmostEqual(path["delay"], 581 + shift, delta=0.3)
             self.assertLess(path["first_sample"], 1000)
+            _, text, errors = self.call("out", command="report")
+            rows = np.array(re.findall(r"(\S+) +\S+ +(\d+)% +\S+ to", text), float)
+            np.testing.assert_allclose(rows[:, 0], [520, 545, 581], atol=0.6)
+            np.testing.assert_allclose(rows[:, 1], [100, 100, 62], atol=4)
+            self.assertEqual("the streams slip" in errors, shift < 0)
 
     def test_the_report_gives_spreads_and_lifetimes(self):
         self.save(PROBE, moving(1e-4) * turning(0.02, len(PROBE)))

@@ -133,8 +133,7 @@ class Estimation:
                 self._position = chunk.stop
                 history.room -= len(chunk)
                 if history.room == 0:
-                    history.add(self._look(segment, kernel), self._origin(segment),
-                                observer.input_spectrum.powers)
+                    history.add(self._look(segment, kernel), observer.input_spectrum.powers)
             before = segment
         estimate = self._conclude(observer, history)
         self._pass_to(self._alignment.pair.part.stop, before, take_error)
@@ -156,7 +155,7 @@ class Estimation:
         kernel, alignment, now = self._kernel, self._alignment, self._position
         taps = source.taps()
         paths = [dict(path) for path in fixed_paths] if fixed_paths is not None else source.paths()
-        delay = self._origin(segment)
+        delay = round(self._origin(segment))
         if offset := alignment.carrier_offset:
             taps = taps * turn(offset, range(now + 1 - len(taps), now + 1))[::-1]
         for path in paths:
@@ -167,7 +166,7 @@ class Estimation:
         dc_offset = complex(self._fixed_dc + kernel.dc_offset() + desired_mean
                             - input_mean * taps.sum())
         return dict(
-            offset=now, delay=round(delay), taps=taps, paths=paths,
+            offset=now, delay=delay, taps=taps, paths=paths,
             mean_delay=tracks.mean_delay(paths), delay_spread=tracks.delay_spread(paths),
             delay_resolution=self._resolution(source), cancellation_db=kernel.cancellation_db(),
             noise_power=kernel.noise_power(), dc_offset=dc_offset,
@@ -175,6 +174,7 @@ class Estimation:
             clock_offset=alignment.timeline.clock_offset, distortion_db=kernel.distortion_db())
 
     def _origin(self, segment: Segment) -> float:
+        """The exact lag of tap 0. A look rounds it, so that its paths agree with its taps."""
         return self._alignment.delay_at(segment, self._position) - self._alignment.pair.latency
 
     def _resolution(self, source: Any) -> float:
@@ -196,11 +196,13 @@ class Estimation:
             self._warnings.append(f"little is cancelled after sample {good}, as after an overflow "
                                   "or a stop, so the paths may be wrong; --count can end there")
         origin = self._origin(self._usable[-1][0])
-        history.add(last, origin, observer.input_spectrum.powers)
+        history.add(last, observer.input_spectrum.powers)
         passing = history.passing_paths(self._usable[0][1].start, origin) if related else []
+        paths = [path | {"delay": path["delay"] + (origin - last["delay"])}
+                 for path in last["paths"]]
         distortion = last["distortion_db"]
         return Estimate(related, last["delay"], last["taps"] if related else 0 * last["taps"],
-                        last["paths"] if related else [], cancellation, error_power,
+                        paths if related else [], cancellation, error_power,
                         last["dc_offset"], last["carrier_offset"], last["clock_offset"],
                         distortion if math.isfinite(distortion) else None,
                         self._kernel.bad_samples(), sum(len(run) for _, run in self._usable),

@@ -41,12 +41,12 @@ class History:
         self._recent: deque[Look] = deque(maxlen=3)
         self._looks: list[Look] = []
 
-    def add(self, look: Look, origin: float, input_powers: Samples) -> None:
-        """`origin` is the exact lag of tap 0, which slips and drifts together with all paths."""
+    def add(self, look: Look, input_powers: Samples) -> None:
         if self._recent and self._recent[-1]["offset"] == look["offset"]:
             return
         if not self._looks or look["offset"] - self._looks[-1]["offset"] >= self._most // 2:
-            paths = [path | {"delay": path["delay"] - origin} for path in look["paths"]]
+            # Tap 0 slips and drifts together with all paths.
+            paths = [path | {"delay": path["delay"] - look["delay"]} for path in look["paths"]]
             self._looks.append(look | {"taps": None, "paths": paths})
         self._recent.append(look)
         if self._log:

@@ -18,9 +18,10 @@ class Course:
         self.log, self.samples = log, log.moments["sample"]
         self.length, self.inputs = log.header["num_taps"], log.header["num_inputs"]
         self.per_packet: bool = log.header["per_packet"]
-        # The radios have slipped if the taps jump by more than any path could.
         steps = np.diff(log.moments["lag"])
-        slipped = np.r_[0, np.cumsum(np.where(abs(steps) > self.length / 2, steps, 0))]
+        for row in np.flatnonzero(steps):
+            steps[row] *= self._is_slip(row, steps[row])
+        slipped = np.r_[0, np.cumsum(steps)]
         self.has_slips = bool(slipped.any())
         self._lags = log.moments["lag"] - slipped
         if self.per_packet:
@@ -28,6 +29,13 @@ class Course:
         usual, reach = int(np.median(self._lags)), (WIDEST - 1) * self.length // 2
         self.lags = np.arange(max(self._lags.min(), usual - reach),
                               min(self._lags.max(), usual + reach) + self.length)
+
+    def _is_slip(self, row: int, step: int) -> bool:
+        """Whether the paths jumped with tap 0 after this row, or it farther than any path could."""
+        if abs(step) > self.length / 2:
+            return True
+        before, after = abs(self.log["taps"][row:row + 2]).astype(float) ** 2
+        return not self.per_packet and bool(before @ after > 2 * before @ np.roll(after, step))
 
     @property
     def interval(self) -> float:
