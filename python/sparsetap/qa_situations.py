@@ -286,7 +286,7 @@ class Sound(Situation):
         self.assertEqual(rate, 48000)
 
     def test_a_room_that_is_cut_short_is_warned_of(self):
-        for length in 12000, 12000, 12000, 12000, 9000, 30000, 3000:
+        for length in 12000, 12000, 12000, 9000, 30000, 60000, 3000:
             d = self.noisy(filtered(np.pad(self.SWEEP, (0, 20000)), self.room(length)), 70)
             warnings = self.run_on(self.SWEEP, d, "--taps", "4096")["warnings"]
             self.assertEqual("has not died away" in "".join(warnings), length > 4096, length)

@@ -17,6 +17,7 @@ from .meters import Observer, decibels
 from .pair import CHUNK, Samples, chunks, is_good, turn
 from .planning import Plan
 from .segment import Segment
+from .spectra import Spectrum
 
 # Without a correlation peak, only this much cancellation shows that the files are related.
 LEAST_CANCELLATION_DB = 10
@@ -52,13 +53,15 @@ class Estimate:
     packets: list[Look] = field(default_factory=list)
 
 
-def _is_cut(taps: Samples, cancellation_db: float) -> bool:
-    """Whether the last taps are dense, matter beside the error, and are no flat floor of noise."""
-    powers, count = np.abs(taps.astype(complex)) ** 2, len(taps) // 8
-    if count < 16 or np.count_nonzero(powers[-count:]) < count / 2:
+def _is_cut(taps: Samples, cancellation_db: float, sent: Spectrum) -> bool:
+    """Whether the last taps are dense, and carry much of the signal or more than their noise."""
+    count = len(taps) // 16
+    if count < 8 or np.count_nonzero(taps[-count:]) < count / 2:
         return False
-    before, last = powers[-2 * count:].reshape(2, count).sum(axis=1) / powers.sum()
-    return bool(8 * last > 10 ** (-cancellation_db / 10) and (before > 1.25 * last or last > 0.02))
+    end = np.pad(taps[-count:], (len(taps) - count, 0))
+    last, whole = sent.power_through(np.array([end, taps]))
+    # The noise of all taps together is at most the error.
+    return bool(last > whole * min(1.5 * 10 ** (-cancellation_db / 10) / 16, 0.01))
 
 
 class Estimation:
@@ -133,7 +136,7 @@ class Estimation:
                 self._position = chunk.stop
                 history.room -= len(chunk)
                 if history.room == 0:
-                    history.add(self._look(segment, kernel), observer.input_spectrum.powers)
+                    history.add(self._look(segment, kernel), observer.input_spectrum)
             before = segment
         estimate = self._conclude(observer, history)
         self._pass_to(self._alignment.pair.part.stop, before, take_error)
@@ -189,14 +192,15 @@ class Estimation:
         related = self._plan.lag_found or cancellation >= LEAST_CANCELLATION_DB
         last = self._look(self._usable[-1][0], *self._best_informed(cancellation))
         # With a probe that repeats, another transmitter fills the taps too.
-        if not self._alignment.pair.period and _is_cut(last["taps"], cancellation):
+        if not self._alignment.pair.period and _is_cut(last["taps"], cancellation,
+                                                       observer.input_spectrum):
             self._warnings.append(f"the response has not died away within {len(last['taps'])} "
                                   "taps; give more with --taps, and record for longer")
         if good := observer.last_good_position(cancellation):
             self._warnings.append(f"little is cancelled after sample {good}, as after an overflow "
                                   "or a stop, so the paths may be wrong; --count can end there")
         origin = self._origin(self._usable[-1][0])
-        history.add(last, observer.input_spectrum.powers)
+        history.add(last, observer.input_spectrum)
         passing = history.passing_paths(self._usable[0][1].start, origin) if related else []
         paths = [path | {"delay": path["delay"] + (origin - last["delay"])}
                  for path in last["paths"]]

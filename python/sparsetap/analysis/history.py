@@ -6,11 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from ..logs import tracks
-from .pair import Samples
-from .spectra import BINS
+from .spectra import Spectrum
 
 Look = dict[str, Any]
 """The fields of a log's snapshot."""
@@ -41,7 +39,7 @@ class History:
         self._recent: deque[Look] = deque(maxlen=3)
         self._looks: list[Look] = []
 
-    def add(self, look: Look, input_powers: Samples) -> None:
+    def add(self, look: Look, sent: Spectrum) -> None:
         if self._recent and self._recent[-1]["offset"] == look["offset"]:
             return
         if not self._looks or look["offset"] - self._looks[-1]["offset"] >= self._most // 2:
@@ -54,22 +52,20 @@ class History:
             if len(self._recent) == 3:
                 # The error of a line grows with the square of the interval.
                 tolerated = max(TOLERATED, 10 ** (-look["cancellation_db"] / 10) / 2)
-                change = np.clip((tolerated / self._line_error(input_powers)) ** 0.25, 0.25, 1.5)
+                change = np.clip((tolerated / self._line_error(sent)) ** 0.25, 0.25, 1.5)
                 self._interval = int(np.clip(self._interval * change, self._least, self._most))
         # The paths of a dense channel take seconds to find, and say little.
         is_dense = len(look["paths"]) >= DENSE
         self.room = self._interval * (DENSE_REST if self._log else BRIEF_LOOKS) ** is_dense
 
-    def _line_error(self, input_powers: Samples) -> float:
+    def _line_error(self, sent: Spectrum) -> float:
         """As a share of the signal's power, from how far the middle look is off the line."""
         first, middle, last = (look["offset"] for look in self._recent)
         taps = np.array([look["taps"] for look in self._recent], complex)
         # The carrier's turn is the player's to follow.
         taps *= np.exp(-1j * np.angle(taps[:, [abs(taps[1]).argmax()]]))
         line = taps[0] + (taps[2] - taps[0]) * (middle - first) / (last - first)
-        size = BINS * -(-taps.shape[1] // BINS)
-        weights = fft.ifftshift(input_powers).repeat(size // BINS)
-        off, whole = abs(fft.fft([line - taps[1], taps[1]], size)) ** 2 @ weights
+        off, whole = sent.power_through(np.array([line - taps[1], taps[1]]))
         return float(off / whole / 16) + 1e-30 if whole > 0 else TOLERATED
 
     def passing_paths(self, start: int, origin: float) -> list[dict[str, float]]:

@@ -38,3 +38,9 @@ class Spectrum:
     def occupied(self) -> Samples:
         """All bins, if there were too few samples to tell."""
         return np.asarray(self.powers >= OCCUPIED * self.powers.max())
+
+    def power_through(self, filters: Samples) -> Samples:
+        """For each row of taps, in any one unit."""
+        size = BINS * -(-filters.shape[1] // BINS)
+        weights = fft.ifftshift(self.powers).repeat(size // BINS)
+        return np.asarray(abs(fft.fft(filters.astype(complex), size)) ** 2 @ weights)
