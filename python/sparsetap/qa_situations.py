@@ -255,8 +255,17 @@ class Probes(Situation):
             x = np.resize(np.pad(chirp, (0, pause)), 30000)
             self.assertEqual([warns(x, 0), warns(x, 0.0123)], [False, True])
         wandering = np.exp(2j * np.cumsum(band_limited(self.rng, 30000, 0.01, True)) / 4)
-        for x in white(self.rng, 30000), pulse_shaped(self.rng, 30000, 4), wandering:
+        code = np.resize(signal.max_len_seq(9)[0] * 2 - 1 + 0j, 30000)
+        for x in white(self.rng, 30000), pulse_shaped(self.rng, 30000, 4), wandering, code:
             self.assertFalse(warns(x, 0.0123))
+
+    def test_a_stop_is_placed_whether_the_length_is_even_or_odd(self):
+        x = np.tile(band_limited(self.rng, 256, 0.8, True), 9)
+        for tail in range(2000, 2004):
+            d = self.noisy(np.pad(filtered(x, TAPS), (0, tail)))
+            _, stop = self.check(self.run_on(x, d), least_db=36,
+                                 warnings=["repeats every 256", r"stops at sample (\d+)"])
+            self.assertAlmostEqual(int(stop[1]), len(x), delta=20)
 
     def test_short_files(self):
         for real in False, True:

@@ -21,7 +21,7 @@ def has_same_samples(pair: Pair) -> bool:
 
 
 def is_linear_chirp(alignment: Alignment) -> bool:
-    """Whether the second difference of the input's phase is constant, and not zero."""
+    """Whether the second difference of the input's phase is constant. That of BPSK is real."""
     x = alignment.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))[0].astype(complex)
     # Slow chirps need a long step, and fast ones a short one.
     for step in 1, 4, 16, 64, 256:
@@ -29,7 +29,7 @@ def is_linear_chirp(alignment: Alignment) -> bool:
         if bends.any():
             usual = bends.sum()
             off = np.angle(bends[abs(bends) > abs(bends).mean() / 2] * usual.conjugate())
-            if abs(np.angle(usual)) > max(10 * np.median(abs(off)), 1e-3):
+            if abs(np.sin(np.angle(usual))) > max(10 * np.median(abs(off)), 1e-3):
                 return True
     return False
 

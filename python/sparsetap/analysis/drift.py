@@ -23,6 +23,8 @@ CLEARLY_HIGHER = 1.1
 
 def find(pair: Pair, samples: range, lag: int) -> tuple[float, float, float] | None:
     """Returns the offset, and a sample with the strongest path's lag there."""
+    if not samples:
+        return None
     samples = samples[max(len(samples) - MOST_SAMPLES, 0) // 2:][:MOST_SAMPLES]
     most = int(LARGEST_CLOCK_OFFSET * len(samples)) + 1
     reach = 2 * most + NEAR

@@ -235,8 +235,9 @@ class _Walk:
             overlap, energy = complex(products[part].sum()), float(x_powers[part].sum()) or 1.0
             return overlap / energy, abs(overlap) ** 2 / (energy * float(d_powers[part].sum()) or 1)
 
-        gain, _ = max((fit(slice(first, first + size // 2))
-                       for first in range(0, min(len(x), 2 * size), size // 2)),
+        # A scrap of a few samples would fit best by chance.
+        firsts = range(0, max(min(len(x), 2 * size) - size // 4, 1), size // 2)
+        gain, _ = max((fit(slice(first, first + size // 2)) for first in firsts),
                       key=lambda found: found[1])
         scores = (products * np.conj(gain)).real - abs(gain) ** 2 / 2 * x_powers
         # Of equal sums the last, so that an idle input counts as present.
