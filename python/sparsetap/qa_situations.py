@@ -259,6 +259,15 @@ class Probes(Situation):
         for x in white(self.rng, 30000), pulse_shaped(self.rng, 30000, 4), wandering, code:
             self.assertFalse(warns(x, 0.0123))
 
+    def test_zadoff_chu_with_one_oscillator_shows_no_carrier_offset(self):
+        count = np.arange(839)
+        for root in self.rng.integers(1, 839, 25):
+            x = np.tile(np.exp(-1j * np.pi * root * count * (count + 1) / 839), 12)
+            result = self.run_on(x, self.noisy(filtered(x, np.pad(TAPS, (60, 0))), 25))
+            self.assertEqual(result["carrier_offset"], 0, root)
+            found = [(path["delay"] - 60, path["gain_db"]) for path in result["paths"][:3]]
+            np.testing.assert_allclose(found, PATHS, atol=0.3)
+
     def test_a_stop_is_placed_whether_the_length_is_even_or_odd(self):
         x = np.tile(band_limited(self.rng, 256, 0.8, True), 9)
         for tail in range(2000, 2004):

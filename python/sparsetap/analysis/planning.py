@@ -36,6 +36,8 @@ class Plan:
     lag_found: bool
     is_sweep: bool
     warnings: list[str]
+    needs_tracker: bool = True
+    """For the carrier. On a sweep or a chirp, one can mistake a delay for an offset."""
 
 
 def make_plan(pair: Pair, request: Request) -> Plan:
@@ -63,11 +65,13 @@ def make_plan(pair: Pair, request: Request) -> Plan:
         return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
     is_sweep = folding.is_sweeping(rough)
     num_taps, lead = _choose_span(rough, request.num_taps, lead, is_sweep)
+    is_still = abs(offset) * len(pair.part) < SMALL_TURN
     # A sweep's taps are fixed, so there only a turn too small to matter may stay.
-    is_trackable = (abs(offset) * len(pair.part) < SMALL_TURN if is_sweep else
+    is_trackable = (is_still if is_sweep else
                     abs(offset) * num_taps < SMALL_CARRIER_OFFSET and anchor.share > search.FAINT)
-    offset = 0 if is_trackable else offset
-    return Plan(Alignment(pair, activity, course, num_taps, lead, offset), True, is_sweep, warnings)
+    alignment = Alignment(pair, activity, course, num_taps, lead, 0 if is_trackable else offset)
+    return Plan(alignment, True, is_sweep, warnings,
+                not (is_still and (is_sweep or diagnosis.is_linear_chirp(rough))))
 
 
 def _with_drift(pair: Pair, course: Timeline) -> Timeline:

@@ -129,8 +129,7 @@ def _estimate_stream(pair: Pair, options: argparse.Namespace, given: dict[str, A
     request = planning.Request(options.taps, delay, options.max_lag, may_turn, chosen["track_dc"])
     with busy("searching"):
         plan = planning.make_plan(pair, request)
-    # On a sweep, a tracker cannot tell an offset from a delay.
-    if plan.is_sweep and not plan.alignment.carrier_offset:
+    if not plan.needs_tracker:
         chosen = chosen | {"track_carrier": False} | given
     with busy("preparing"):
         work = estimation.Estimation(plan, chosen)
