@@ -303,6 +303,14 @@ class Sound(Situation):
         self.assertLess(decibels(found - true, true), -40)
         self.assertEqual(rate, 48000)
 
+    def test_a_few_sweeps_and_then_silence(self):
+        for count in range(1000, 3000, 200):
+            sweep = signal.chirp(np.arange(count), 1e-3, count, 0.45, "log", phi=-90)
+            x = np.tile(np.pad(sweep, (0, count // 2)), 3)
+            result = self.run_on(x, self.noisy(filtered(np.pad(x, (0, 2000)), TAPS)))
+            found = [(path["delay"], path["gain_db"]) for path in result["paths"][:3]]
+            np.testing.assert_allclose(found, PATHS, atol=0.1)
+
     def test_a_room_that_is_cut_short_is_warned_of(self):
         for length in 12000, 12000, 12000, 9000, 30000, 60000, 3000:
             d = self.noisy(filtered(np.pad(self.SWEEP, (0, 20000)), self.room(length)), 70)

@@ -84,7 +84,7 @@ class Estimation:
     def _learn_from_sweep(self) -> None:
         """Fixes the taps. Ones that adapt would know only the band that has just passed."""
         alignment = self._alignment
-        folded = folding.fold(alignment, folding.folded_size(alignment.num_taps, None))
+        folded = folding.fold(alignment, folding.folded_size(alignment.num_taps, None), mend=True)
         learner = folding.learn_from(alignment, folded, self._options)
         if learner.cancellation_db() < LEAST_SWEEP_DB:
             self._warnings.append("the input's band moves, and no one channel fits all of it; the "

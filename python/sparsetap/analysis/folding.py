@@ -60,11 +60,13 @@ def folded_size(num_taps: int, period: int | None) -> int:
     return -(-least // period) * period if period else least
 
 
-def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool = False) -> Folded:
+def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool = False,
+         mend: bool = False) -> Folded:
     """Of the last segment, made to look like white noise. The phase is that at its end.
 
     With `fade`, its ends fade out, which serves where the taps are not known yet. A recording
-    that goes on after the input needs no fading.
+    that goes on after the input needs no fading. A sweep needs `mend`, since a cut end spoils
+    one band of it wholly.
     """
     segment, last = alignment.usable[-1]
 
@@ -99,7 +101,7 @@ def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool 
         return np.asarray(even if alignment.pair.is_complex else even.real)
 
     folded = Folded(evened(x), evened(d), *means)
-    if fade or alignment.pair.period:
+    if not mend:
         return folded
     # The echoes of the last inputs are cut off, and those of earlier ones are in. Each round
     # makes up for both with the taps of the round before. The first taps come from faded ends,
