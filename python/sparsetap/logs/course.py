@@ -32,10 +32,11 @@ class Course:
 
     def _is_slip(self, row: int, step: int) -> bool:
         """Whether the paths jumped with tap 0 after this row, or it farther than any path could."""
-        if abs(step) > self.length / 2:
-            return True
+        is_far = bool(abs(step) > self.length / 2)
+        if is_far or self.per_packet:
+            return is_far
         before, after = abs(self.log["taps"][row:row + 2]).astype(float) ** 2
-        return not self.per_packet and bool(before @ after > 2 * before @ np.roll(after, step))
+        return bool(before @ after > 2 * before @ np.roll(after, step))
 
     @property
     def interval(self) -> float:
