@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where the input is present in the desired stream, at what lag, and how that drifts."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -53,7 +54,7 @@ def chart(pair: Pair, activity: Activity, anchor: Anchor) -> Timeline:
         lag, size = round(neighbour.lags[-1 if direction > 0 else 0]), len(anchor.match.window)
         for found in _seek(pair, activity, within, lag, size, direction):
             segment = placed(grow(pair, activity, found, within), neighbour, pair.period)
-            if len(segment.samples) >= LEAST_SEARCHED:
+            if _samples_beyond(segment, neighbour, direction, pair.period) >= LEAST_SEARCHED:
                 segments.append(segment)
                 open_ranges += _beside(segment, within)
                 break
@@ -95,6 +96,17 @@ def _beside(segment: Segment, within: range) -> list[tuple[range, Segment, int]]
     sides = ((range(within.start, segment.samples.start), -1),
              (range(segment.samples.stop, within.stop), 1))
     return [(side, segment, direction) for side, direction in sides if len(side) >= LEAST_SEARCHED]
+
+
+def _samples_beyond(segment: Segment, neighbour: Segment, direction: int,
+                    period: int | None) -> float:
+    """Of the input. An echo that outlasts the transmitter has none that its neighbour lacks."""
+    if not segment.samples:
+        return 0
+    own, other = (0, -1) if direction > 0 else (-1, 0)
+    slip = math.remainder(segment.lags[own] - neighbour.lags[other], period or math.inf)
+    return min(len(segment.samples),
+               direction * (segment.samples[other] - neighbour.samples[other] - slip))
 
 
 def _seek(pair: Pair, activity: Activity, within: range, lag: int, size: int,
