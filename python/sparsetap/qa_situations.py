@@ -5,41 +5,12 @@ import re
 import unittest
 
 import numpy as np
-import soundfile
 from matplotlib.image import imread
-from qa_command import Case
-from qa_scenes import decibels, filtered, noisy, white
-from qa_signals import (band_limited, multicarrier, on_another_clock, pulse_shaped, talker,
+from qa_command_situation import PATHS, TAPS, Situation
+from qa_scenes import decibels, filtered, white
+from qa_signals import (band_limited, multicarrier, on_another_clock, pulse_shaped, sweep, talker,
                         turning)
 from scipy import signal
-
-PATHS = [(12, 0), (30, -7.96), (77, -18.06)]
-TAPS = np.zeros(78)
-TAPS[[12, 30, 77]] = -1, 0.4, 0.125
-
-
-class Situation(Case):
-    def setUp(self):
-        super().setUp()
-        self.rng = np.random.default_rng(11)
-
-    def noisy(self, echo, snr_db=40):
-        return noisy(self.rng, echo, snr_db)
-
-    def run_on(self, x, d, *flags):
-        for name, samples in ("x.npy", x), ("d.npy", d):
-            np.save(name, samples.astype("F" if np.iscomplexobj(samples) else "f"))
-        return self.estimate(*flags, files=("x.npy", "d.npy"))
-
-    def check(self, result, lag=0, least_db=39, warnings=(), tolerance=0.1):
-        found = [(path["delay"] - lag, path["gain_db"]) for path in result["paths"]]
-        self.assertEqual(len(found), 3, result)
-        np.testing.assert_allclose(found, PATHS, atol=tolerance)
-        self.assertGreater(result["cancellation_db"], least_db)
-        given = [each for each in result["warnings"] if "lengths differ" not in each]
-        self.assertEqual(len(given), len(warnings), given)
-        return [re.search(pattern, warning) or self.fail(warning)
-                for pattern, warning in zip(warnings, given)]
 
 
 class Breaks(Situation):
@@ -229,35 +200,25 @@ class Probes(Situation):
         x = white(self.rng, 3000)
         self.check(self.run_on(x, self.noisy(filtered(np.pad(x, 20000), TAPS))), 20000)
 
-    def test_sweeps(self):
-        time = np.arange(60000) / 48000
-        for x in (signal.chirp(time, 30, time[-1], 19000, "log"),
-                  np.pad(signal.chirp(time, 21000, time[-1], 100), 9000),
-                  np.exp(2j * np.pi * 0.4 * (time * 48000 - 30000) ** 2 / 60000)):
-            for _ in range(3):
-                self.check(self.run_on(x, self.noisy(filtered(x, TAPS)) + 0.3), least_db=33)
-
-    def test_short_sweeps_get_no_more_taps_than_they_need(self):
-        for count in 2500, 4096, 8192:
-            x = np.pad(np.exp(1j * np.pi * np.arange(count) ** 2 / count), (0, 1000))
-            for sent, snr_db in (x, 10), (x, 30), (x.real, 30):
-                result = self.run_on(sent, self.noisy(filtered(sent, TAPS), snr_db))
-                self.assertEqual(result["num_taps"], 128)
-                self.assertAlmostEqual(result["paths"][0]["delay"], 12, delta=0.1)
-
     def test_a_carrier_offset_on_a_chirp_is_warned_of(self):
         def warns(x, offset):
             d = self.noisy(filtered(x, TAPS) * turning(offset, len(x)), 30)
             return "linear chirp" in "".join(self.run_on(x, d)["warnings"])
 
         for period, pause in (256, 0), (1000, 800), (30000, 0):
-            chirp = np.exp(0.8j * np.pi * (np.arange(period) - period / 2) ** 2 / period)
-            x = np.resize(np.pad(chirp, (0, pause)), 30000)
+            x = np.resize(np.pad(sweep(period, period), (0, pause)), 30000)
             self.assertEqual([warns(x, 0), warns(x, 0.0123)], [False, True])
         wandering = np.exp(2j * np.cumsum(band_limited(self.rng, 30000, 0.01, True)) / 4)
         code = np.resize(signal.max_len_seq(9)[0] * 2 - 1 + 0j, 30000)
         for x in white(self.rng, 30000), pulse_shaped(self.rng, 30000, 4), wandering, code:
             self.assertFalse(warns(x, 0.0123))
+
+    def test_a_chirp_keeps_its_carrier_tracker_with_track_distortion(self):
+        x = sweep(60000, 1000)
+        d = self.noisy(filtered(x, TAPS) * turning(2e-4, len(x)))
+        result = self.run_on(x, d, "--track-distortion")
+        self.assertAlmostEqual(result["carrier_offset"], 2e-4, delta=1e-6)
+        self.check(result, warnings=["the probe repeats", "linear chirp"])
 
     def test_zadoff_chu_with_one_oscillator_shows_no_carrier_offset(self):
         count = np.arange(839)
@@ -280,50 +241,6 @@ class Probes(Situation):
         for real in False, True:
             x = white(self.rng, 600, real)
             self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), least_db=36, tolerance=0.2)
-
-
-class Sound(Situation):
-    SWEEP = 0.5 * signal.chirp(np.arange(96000) / 48000, 20, 2, 20000, "log")
-
-    def room(self, length):
-        return np.r_[np.zeros(200), 0.5,
-                     0.01 * white(self.rng, length, True) * 10 ** (-3 * np.arange(length) / length)]
-
-    def test_a_room_is_measured_whole_and_written_as_sound(self):
-        room = self.room(12000)
-        soundfile.write("x.wav", self.SWEEP, 48000, "FLOAT")
-        soundfile.write("d.wav", self.noisy(filtered(np.pad(self.SWEEP, (0, 20000)), room), 70),
-                        48000, "FLOAT")
-        result = self.estimate("--out", "out", files=("x.wav", "d.wav"))
-        self.assertEqual((result["num_taps"], len(result["warnings"])), (16384, 1))
-        self.assertGreater(result["cancellation_db"], 45)
-        response, rate = soundfile.read("out/response.wav")
-        true, found = (np.fft.rfft(each, 1 << 15)[70:10000] for each in (room, response))
-        found *= np.exp(-2j * np.pi * result["delay"] * np.arange(70, 10000) / (1 << 15))
-        self.assertLess(decibels(found - true, true), -40)
-        self.assertEqual(rate, 48000)
-
-    def test_a_few_sweeps_and_then_silence(self):
-        for count in range(1000, 3000, 200):
-            sweep = signal.chirp(np.arange(count), 1e-3, count, 0.45, "log", phi=-90)
-            x = np.tile(np.pad(sweep, (0, count // 2)), 3)
-            result = self.run_on(x, self.noisy(filtered(np.pad(x, (0, 2000)), TAPS)))
-            found = [(path["delay"], path["gain_db"]) for path in result["paths"][:3]]
-            np.testing.assert_allclose(found, PATHS, atol=0.1)
-
-    def test_a_room_that_is_cut_short_is_warned_of(self):
-        for length in 12000, 12000, 12000, 9000, 30000, 60000, 3000:
-            d = self.noisy(filtered(np.pad(self.SWEEP, (0, 20000)), self.room(length)), 70)
-            warnings = self.run_on(self.SWEEP, d, "--taps", "4096")["warnings"]
-            self.assertEqual("has not died away" in "".join(warnings), length > 4096, length)
-
-    def test_two_sound_cards_on_speech_and_on_a_sweep(self):
-        for x, offset in (talker(self.rng, 150000), 6e-5), (self.SWEEP, -2e-4), (self.SWEEP, 0):
-            d = on_another_clock(filtered(np.pad(x, (0, 3000)), self.room(800)), offset)
-            result = self.run_on(x, self.noisy(d, 50))
-            self.assertAlmostEqual(result["clock_offset"], offset, delta=abs(offset) / 20)
-            self.assertGreater(result["cancellation_db"], 33)
-            self.assertAlmostEqual(result["paths"][0]["gain_db"], -6, delta=0.5)
 
 
 class Mistakes(Situation):

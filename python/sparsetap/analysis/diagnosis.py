@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from .alignment import Alignment
+from .matching import REACH
 from .pair import Pair
 
 TRIAL_SAMPLES = 1 << 15
+OUTSIDE = ("paths lie outside the {} taps, and are missing; give more with --taps, or another "
+           "--delay")
 
 
 def has_same_samples(pair: Pair) -> bool:
@@ -49,12 +52,19 @@ def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[st
     if "exchanged" in found and lag < 0:
         return ["INPUT and DESIRED look exchanged: far fewer paths lead the other way; give what "
                 "was sent first"]
-    said = []
-    if "outside" in found:
-        said.append(f"paths lie outside the {alignment.num_taps} taps, and are missing; give more "
-                    "with --taps, or another --delay")
+    said = [OUTSIDE.format(alignment.num_taps)] * ("outside" in found)
     # A radius that was chosen for the paths leaves no room for the distortion's taps.
     if "distortion" in found and not {"track_distortion", "radius"} & options.keys():
         gain = found["distortion"].partition("track_distortion")[2].rstrip(".")
         said.append(f"the transmitter distorts: --track-distortion{gain}")
+    return said
+
+
+def sweep_advice(alignment: Alignment, learner: Any) -> list[str]:
+    """`learner` has seen the folded sweep."""
+    said = [OUTSIDE.format(alignment.num_taps)] * ("outside" in learner.warnings_by_cause())
+    delays = [path["delay"] for path in learner.paths()]
+    if not alignment.pair.is_complex and delays and min(delays) < delays[0] - REACH:
+        said.append("paths long before the strongest may be harmonics of the sweep; if so, a "
+                    "lower level removes them")
     return said

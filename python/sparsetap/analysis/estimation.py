@@ -11,7 +11,7 @@ from scipy import signal
 
 from ..logs import tracks
 from ..logs.reading import Paths
-from . import folding
+from . import diagnosis, folding
 from .history import History, Look
 from .meters import Observer, decibels
 from .pair import CHUNK, Samples, chunks, is_good, turn
@@ -84,13 +84,15 @@ class Estimation:
     def _learn_from_sweep(self) -> None:
         """Fixes the taps. Ones that adapt would know only the band that has just passed."""
         alignment = self._alignment
-        folded = folding.fold(alignment, folding.folded_size(alignment.num_taps, None), mend=True)
+        folded = folding.fold(alignment, folding.folded_size(alignment.num_taps, None),
+                              is_sweep=True)
         learner = folding.learn_from(alignment, folded, self._options)
         if learner.cancellation_db() < LEAST_SWEEP_DB:
             self._warnings.append("the input's band moves, and no one channel fits all of it; the "
                                   "paths are from the band at its end alone")
             return
         self._from_sweep = learner
+        self._warnings += diagnosis.sweep_advice(alignment, learner)
         self._kernel.set_taps(learner.taps())
         if self._options["track_dc"]:
             self._fixed_dc = folded.desired_mean - folded.input_mean * complex(learner.taps().sum())

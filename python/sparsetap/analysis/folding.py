@@ -5,13 +5,13 @@ Paths are read from some thousands of samples. Folded into those, a sweep has al
 frequencies, and a probe that repeats has the strength of all of its periods.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from .alignment import Alignment
+from .compression import Ends, compressed, wrapped
 from .matching import flattening
 from .pair import Samples, chunks, shared, turn
 from .spectra import BINS, Spectrum
@@ -22,9 +22,8 @@ PIECES = 128
 # Shares of the whole band.
 NARROW = 0.2
 MOST = 0.8
-LEAST_TAIL = 1024
-EDGE_ROUNDS = 3
-SETTLED = 1e-6
+# Longer ones are folded to this first, which bounds the memory and costs a little SNR.
+LONGEST_SWEEP = 1 << 20
 
 
 class Folded(NamedTuple):
@@ -51,8 +50,8 @@ def is_sweeping(alignment: Alignment) -> bool:
             widths.append(own.occupied.sum())
     end.add(alignment.read_cleaned(segment, last[-min(PATH_SAMPLES, len(span) // 2):])[0])
     width = whole.occupied.sum()
-    return bool(widths and np.median(widths) < NARROW * width
-                and end.occupied.sum() < MOST * width)
+    held = min(end.occupied.sum() / width, whole.powers[end.occupied].sum() / whole.powers.sum())
+    return bool(widths and np.median(widths) < NARROW * width and held < MOST)
 
 
 def folded_size(num_taps: int, period: int | None) -> int:
@@ -60,14 +59,9 @@ def folded_size(num_taps: int, period: int | None) -> int:
     return -(-least // period) * period if period else least
 
 
-def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool = False,
-         mend: bool = False) -> Folded:
-    """Of the last segment, made to look like white noise. The phase is that at its end.
-
-    With `fade`, its ends fade out, which serves where the taps are not known yet. A recording
-    that goes on after the input needs no fading. A sweep needs `mend`, since a cut end spoils
-    one band of it wholly.
-    """
+def fold(alignment: Alignment, size: int, carrier_offset: float = 0,
+         is_sweep: bool = False) -> Folded:
+    """Of the last segment, made to look like white noise. The phase is that at its end."""
     segment, last = alignment.usable[-1]
 
     def read(samples: range) -> Samples:
@@ -78,47 +72,29 @@ def fold(alignment: Alignment, size: int, carrier_offset: float = 0, fade: bool 
         # Periods add up only without the carrier. `learn_from` puts it back.
         if alignment.carrier_offset:
             x, d = np.array([x, d]) * turn(-alignment.carrier_offset, samples)
-        places = np.arange(samples.start, samples.stop)
-        inside = np.minimum(places - pieces[0].start, pieces[-1].stop - places)
-        weights = np.sin(np.pi / 2 * np.minimum(inside / ramp, 1)) ** 2 if is_faded else 1
-        return np.asarray(np.array([x, d, np.ones_like(d)]) * weights)
+        return np.array([x, d, np.ones_like(d)])
 
     pieces = _with_echoes(alignment)
-    there = alignment.pair.overlap(round(alignment.delay_at(segment, last.stop)))
-    is_faded = fade and pieces[-1].stop < there.stop + LEAST_TAIL
-    ramp = (pieces[-1].stop - pieces[0].start) / 8
-    sums = np.zeros((3, size), complex if alignment.pair.is_complex else float)
+    whole = range(pieces[0].start, pieces[-1].stop)
+    room = size * -(-min(len(whole), LONGEST_SWEEP) // size) if is_sweep else size
+    sums = np.zeros((3, room), complex if alignment.pair.is_complex else float)
     for chunk in (chunk for piece in pieces for chunk in chunks(piece)):
-        sums += _wrapped(read(chunk), chunk.start, size)
+        sums += [wrapped(row, chunk.start, room) for row in read(chunk)]
     means = sums[:2].sum(axis=1) / sums[2].sum()
+    if is_sweep:
+        ends = np.array([read(range(edge - alignment.num_taps, edge))[0]
+                         for edge in (whole.start, whole.stop)])
+        # Both means must be of the same inputs: those that the strongest path has brought.
+        gained, lost = ends[:, ::-1][:, :max(alignment.lead, 0)].sum(axis=1)
+        means[0] += (gained - lost) / sums[2].sum()
     x, d = sums[:2] - np.outer(means, sums[2])
+    if is_sweep:
+        x, d = compressed(x, d, Ends(whole, *ends - means[0]), size)
     # Any filter may be applied to both. Random phases spread each frequency over all the time.
     phases = np.angle(fft.fft(np.random.default_rng(0).standard_normal(size)))
-    gains = flattening(fft.fft(x)) * np.exp(1j * phases)
-
-    def evened(values: Samples) -> Samples:
-        even = fft.ifft(fft.fft(values) * gains)
-        return np.asarray(even if alignment.pair.is_complex else even.real)
-
-    folded = Folded(evened(x), evened(d), *means)
-    if not mend:
-        return folded
-    # The echoes of the last inputs are cut off, and those of earlier ones are in. Each round
-    # makes up for both with the taps of the round before. The first taps come from faded ends,
-    # or they would fit those echoes too.
-    whole, folded = folded, fold(alignment, size, carrier_offset, fade=True)
-    length, before = alignment.num_taps, whole.d
-    for _ in range(EDGE_ROUNDS):
-        taps = learn_from(replace(alignment, carrier_offset=0), folded, {}).taps()
-        first, end = (
-            _wrapped(signal.oaconvolve(read(range(edge - length, edge))[0] - means[0],
-                                       taps)[None, length:], edge, size)[0]
-            for edge in (pieces[0].start, pieces[-1].stop))
-        folded = whole._replace(d=evened(d + end - first))
-        if np.var(folded.d - before) < SETTLED * np.var(before):
-            break
-        before = folded.d
-    return folded
+    even = fft.ifft(fft.fft([x, d]) * flattening(fft.fft(x)) * np.exp(1j * phases))
+    x, d = even if alignment.pair.is_complex else even.real
+    return Folded(x, d, *means)
 
 
 def _with_echoes(alignment: Alignment) -> list[range]:
@@ -132,11 +108,6 @@ def _with_echoes(alignment: Alignment) -> list[range]:
                              left))
         left = range(pieces[-1].stop, left.stop)
     return pieces
-
-
-def _wrapped(rows: Samples, start: int, size: int) -> Samples:
-    padded = np.pad(rows, ((0, 0), (start % size, -(start + rows.shape[1]) % size)))
-    return np.asarray(padded.reshape(len(rows), padded.shape[1] // size, size).sum(axis=1))
 
 
 def learn_from(alignment: Alignment, folded: Folded, options: dict[str, Any]) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import diagnosis, drift, folding, repeats, search, span, timeline
+from . import diagnosis, drift, folding, matching, repeats, search, span, timeline
 from .activity import Activity
 from .alignment import Alignment
 from .pair import Pair, shared
@@ -54,7 +54,8 @@ def make_plan(pair: Pair, request: Request) -> Plan:
         return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
 
     if request.delay is None:
-        course = _with_drift(pair, timeline.chart(pair, activity, anchor))
+        course = timeline.chart(pair, activity, anchor)
+        course = _with_drift(pair, _straightened(pair, activity, anchor, course))
         warnings += timeline.events(pair, activity, course)
     else:
         course = Timeline.unbroken(pair, anchor.match.lag)
@@ -65,13 +66,27 @@ def make_plan(pair: Pair, request: Request) -> Plan:
         return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
     is_sweep = folding.is_sweeping(rough)
     num_taps, lead = _choose_span(rough, request.num_taps, lead, is_sweep)
-    is_still = abs(offset) * len(pair.part) < SMALL_TURN
     # A sweep's taps are fixed, so there only a turn too small to matter may stay.
-    is_trackable = (is_still if is_sweep else
+    is_trackable = (abs(offset) * len(pair.part) < SMALL_TURN if is_sweep else
                     abs(offset) * num_taps < SMALL_CARRIER_OFFSET and anchor.share > search.FAINT)
     alignment = Alignment(pair, activity, course, num_taps, lead, 0 if is_trackable else offset)
-    return Plan(alignment, True, is_sweep, warnings,
-                not (is_still and (is_sweep or diagnosis.is_linear_chirp(rough))))
+    is_still = abs(anchor.carrier_offset) * len(pair.part) < SMALL_TURN
+    needs_tracker = not (is_trackable if is_sweep else
+                         is_still and diagnosis.is_linear_chirp(rough))
+    return Plan(alignment, True, is_sweep, warnings, needs_tracker)
+
+
+def _straightened(pair: Pair, activity: Activity, anchor: Anchor, course: Timeline) -> Timeline:
+    """Each window of one slow sweep sees another band, so their lags wander and seem to slip."""
+    segments = course.segments
+    whole = range(pair.part.start, segments[-1].samples.stop)
+    line = Alignment(pair, activity, Timeline([Segment(whole, [0], [anchor.match.lag])]), 1, 0)
+    if (len(whole) <= search.STRETCH or pair.period or not line.usable
+            or any(abs(after.lags[0] - before.lags[-1]) > matching.REACH
+                   for before, after in zip(segments, segments[1:]))
+            or not folding.is_sweeping(line) or repeats.period_of(pair, activity, roughly=True)):
+        return course
+    return line.timeline
 
 
 def _with_drift(pair: Pair, course: Timeline) -> Timeline:
@@ -135,7 +150,8 @@ def _with_repeats(pair: Pair, activity: Activity, anchor: Anchor, request: Reque
     period = (within if within and repeats.repeats_throughout(pair, within)
               else pair.period or repeats.loop_period(pair, anchor))
     if not period:
-        if within:
+        # A slow sweep begins like a tone, which only the rough search sees through.
+        if within and repeats.period_of(pair, activity, roughly=True):
             warnings.append(f"part of the input repeats every {within} samples, so a delay that "
                             "differs by that much may fit too")
             if request.delay is None:
@@ -170,14 +186,14 @@ def _choose_span(rough: Alignment, num_taps: int | None, lead: int | None,
                  is_sweep: bool) -> tuple[int, int]:
     def trial(length: int) -> span.Reader:
         # The first half of a trial is for learning.
-        count = 2 * span.LEAST_SAMPLES_PER_TAP * length
+        count = max(TRIAL_SAMPLES, 2 * span.LEAST_SAMPLES_PER_TAP * length)
         if not is_sweep:
-            segment, samples = rough.excerpt(max(TRIAL_SAMPLES, count))
-            return lambda ahead: replace(rough, lead=ahead).read(segment, samples)
+            excerpt = rough.excerpt(count)
+            return lambda ahead: replace(rough, lead=ahead).read(*excerpt)
         # On a sweep, a short filter that keeps moving cancels any channel.
-        x, d, *_ = folding.fold(replace(rough, num_taps=length), max(TRIAL_SAMPLES // 2, count),
-                                fade=True)
-        return lambda ahead: (np.roll(x, -ahead), d)
+        wide = replace(rough, num_taps=length + length // 2, lead=min(length // 2, samples // 4))
+        x, d, *_ = folding.fold(wide, count, is_sweep=True)
+        return lambda ahead: (np.roll(x, wide.lead - ahead), d)
 
     # More taps than a period would hold each path twice.
     pair, samples = rough.pair, sum(len(run) for _, run in rough.usable)

@@ -42,7 +42,9 @@ def period_of(pair: Pair, activity: Activity, roughly: bool = False) -> int | No
     energies = sums[len(template):] - sums[:-len(template)]
     alike = (signal.oaconvolve(x, template[::-1].conj(), "valid").real
              / np.sqrt(np.maximum(energies, energies[0] / 4) * energies[0] + 1e-30))
-    alike[:int(np.argmax(alike < 0.5)) or len(alike)] = 0
+    # A slow sweep begins like a tone, which is alike again after each cycle.
+    lobe = abs(signal.hilbert(alike[:4 * TEMPLATE])) if roughly else alike
+    alike[:int(np.argmax(lobe < 0.5)) or len(alike)] = 0
     if not alike.max() > (ROUGHLY_ALIKE if roughly else ALIKE):
         return None
     # The first of the peaks that are as good as the best.

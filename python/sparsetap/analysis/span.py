@@ -31,7 +31,9 @@ def choose(pair: Pair, trial: Callable[[int], Reader], num_taps: int | None, lea
     """Returns a length and its lead. `trial` gives enough of the samples for a length."""
     read = trial(num_taps or LENGTHS[-1])
     x, d = read(0)
-    candidates = [(taps, _lead_for(x, d, taps, period) if lead is None else lead)
+    # Each tap ahead of the first path costs a sample at the end, which a short file misses.
+    most_lead = min(len(x), samples) // 4
+    candidates = [(taps, min(_lead_for(x, d, taps, period), most_lead) if lead is None else lead)
                   for taps in ([num_taps] if num_taps else lengths_for(len(d), period))]
     if lead is None:
         # Where no longer filter can be tried, weak paths are likelier to follow than to lead.
@@ -53,25 +55,27 @@ def _best(pair: Pair, read: Reader, candidates: list[tuple[int, int]], worthwhil
     """Trials find paths too weak to show in the correlation.
 
     Where so many samples are `folded`, the scored ones hold the same noise as those learnt from.
-    Generalised cross-validation then makes up for the share of it that the taps fit.
+    Generalised cross-validation then makes up for the share of it that the taps fit. That can
+    outweigh a far echo, so there the estimator's own search for one comes first.
     """
     if len(candidates) == 1:
         return candidates[0]
     # The input's file may end within the lead.
     count = len(read(0)[1])
     scored = slice(count // 2, max(count - max(each for _, each in candidates), 3 * count // 4))
-    errors = []
+    errors, leaves_paths = [], []
     for taps, its_lead in candidates:
         kernel = pair.make_kernel(taps, track_dc=True, track_carrier=pair.is_complex, **options)
         # Not squared, so that a few impulses do not decide.
         size = np.abs(kernel.process(*read(its_lead))[scored]).mean(dtype=float)
         errors.append((size / max(1 - taps / folded, 1e-9)) ** 2)
+        leaves_paths.append(folded < np.inf and "outside" in kernel.warnings_by_cause())
+    if not all(leaves_paths):
+        errors = list(np.where(leaves_paths, np.inf, errors))
     return next(candidate for candidate, error in zip(candidates, errors)
                 if error <= worthwhile * min(errors))
 
 
 def _lead_for(x: Samples, d: Samples, num_taps: int, period: int) -> int:
     found = native.find_lag(x, d, num_taps, max(min(num_taps, period // 2), 1))
-    lead = -found["delay"] if found and 0 <= -found["delay"] < num_taps else num_taps // 2
-    # Each tap ahead of the first path costs a sample at the end, which a short file misses.
-    return int(min(lead, len(x) // 4))
+    return int(-found["delay"] if found and 0 <= -found["delay"] < num_taps else num_taps // 2)

@@ -43,4 +43,6 @@ class Spectrum:
         """For each row of taps, in any one unit."""
         size = BINS * -(-filters.shape[1] // BINS)
         weights = fft.ifftshift(self.powers).repeat(size // BINS)
+        # The bin at zero also covers what lies below a sweep's start, where taps are arbitrary.
+        weights[abs(fft.fftfreq(size)) < 0.5 / BINS] = 0
         return np.asarray(abs(fft.fft(filters.astype(complex), size)) ** 2 @ weights)
