@@ -70,6 +70,25 @@ class OverTime(Case):
             np.testing.assert_allclose(rows[:, 1], [100, 100, 62], atol=4)
             self.assertEqual("the streams slip" in errors, shift < 0)
 
+    def test_the_first_lag_that_align_finds_is_no_slip(self):
+        # Each stretch has a bulk delay, the tap of its path if any, and a number of snapshots.
+        for stretches, lag, slips in (
+                ([(0, None, 4), (2968, 32, 40)], 3000, False),
+                ([(0, None, 60), (-332, 32, 20)], -300, False),
+                ([(0, 60, 4), (40, 20, 40)], 60, False),
+                ([(0, None, 4), (2968, 32, 20), (2468, 32, 20)], 3000, True),
+                ([(0, 32, 20), (-500, 32, 20)], 32, True)):
+            rows = [(bulk, tap) for bulk, tap, count in stretches for _ in range(count)]
+            write_log([pdu(0.01 * white(RNG, 64) + (np.arange(64) == tap), 1000 * k,
+                           bulk_delay=bulk) for k, (bulk, tap) in enumerate(rows)],
+                      sample_rate=1, frequency=1, overwrite=True)
+            self.assertEqual("the streams slip" in self.call("log", command="report")[2], slips)
+            self.assertEqual(self.call("log", "a.mat", command="export")[0], 0)
+            with h5py.File("a.mat") as file:
+                last, first_delay = file["h_hat"]["real"][-1, 0], file["meta/first_delay"][0, 0]
+            self.assertEqual((first_delay + last.argmax(), len(last)), (lag, 64))
+            os.remove("a.mat")
+
     def test_the_report_gives_spreads_and_lifetimes(self):
         self.save(PROBE, moving(1e-4) * turning(0.02, len(PROBE)))
         self.estimate("--out", "out", "--sample-rate", "1M")

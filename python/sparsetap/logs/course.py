@@ -2,6 +2,7 @@
 """A logged channel on one grid of lags, without what the radios added to it."""
 
 import numpy as np
+from numpy.linalg import norm
 
 from .reading import ChannelLog, Paths, Values
 
@@ -18,6 +19,7 @@ class Course:
         self.log, self.samples = log, log.moments["sample"]
         self.length, self.inputs = log.header["num_taps"], log.header["num_inputs"]
         self.per_packet: bool = log.header["per_packet"]
+        self._first_aligned = int(np.argmax(log["bulk_delay"] != 0))
         steps = np.diff(log.moments["lag"])
         for row in np.flatnonzero(steps):
             steps[row] *= self._is_slip(row, steps[row])
@@ -26,17 +28,21 @@ class Course:
         self._lags = log.moments["lag"] - slipped
         if self.per_packet:
             self._lags = -np.array([abs(taps).argmax() for taps in log["taps"]])
-        usual, reach = int(np.median(self._lags)), (WIDEST - 1) * self.length // 2
-        self.lags = np.arange(max(self._lags.min(), usual - reach),
-                              min(self._lags.max(), usual + reach) + self.length)
+        aligned = self._lags[self._first_aligned:]
+        usual, reach = int(np.median(aligned)), (WIDEST - 1) * self.length // 2
+        self.lags = np.arange(max(aligned.min(), usual - reach),
+                              min(aligned.max(), usual + reach) + self.length)
 
     def _is_slip(self, row: int, step: int) -> bool:
         """Whether the paths jumped with tap 0 after this row, or it farther than any path could."""
         is_far = bool(abs(step) > self.length / 2)
-        if is_far or self.per_packet:
+        if self.per_packet:
             return is_far
         before, after = abs(self.log["taps"][row:row + 2]).astype(float) ** 2
-        return bool(before @ after > 2 * before @ np.roll(after, step))
+        # The first lag that Align Streams finds may be any, and it brings new taps.
+        if row < self._first_aligned and 2 * before @ after <= norm(before) * norm(after):
+            return False
+        return is_far or bool(before @ after > 2 * before @ np.roll(after, step))
 
     @property
     def interval(self) -> float:
