@@ -71,16 +71,16 @@ class OverTime(Case):
             self.assertEqual("the streams slip" in errors, shift < 0)
 
     def test_the_first_lag_that_align_finds_is_no_slip(self):
-        # Each stretch has a bulk delay, the tap of its path if any, and a number of snapshots.
+        # Each stretch has a bulk delay, the gain on tap 32, and a number of snapshots.
         for stretches, lag, slips in (
-                ([(0, None, 4), (2968, 32, 40)], 3000, False),
-                ([(0, None, 60), (-332, 32, 20)], -300, False),
-                ([(0, 60, 4), (40, 20, 40)], 60, False),
-                ([(0, None, 4), (2968, 32, 20), (2468, 32, 20)], 3000, True),
-                ([(0, 32, 20), (-500, 32, 20)], 32, True)):
-            rows = [(bulk, tap) for bulk, tap, count in stretches for _ in range(count)]
-            write_log([pdu(0.01 * white(RNG, 64) + (np.arange(64) == tap), 1000 * k,
-                           bulk_delay=bulk) for k, (bulk, tap) in enumerate(rows)],
+                ([(0, 0, 4), (2968, 1, 40)], 3000, False),
+                ([(0, 0, 60), (-332, 1, 20)], -300, False),
+                ([(0, 0.05, 60), (2968, 0, 1), (2968, 1, 20)], 3000, False),
+                ([(0, 0, 4), (2968, 1, 20), (2468, 1, 20)], 3000, True),
+                ([(0, 1, 20), (0, 0, 4), (-500, 1, 20)], 32, True)):
+            rows = [(bulk, gain) for bulk, gain, count in stretches for _ in range(count)]
+            write_log([pdu(0.01 * white(RNG, 64) + gain * (np.arange(64) == 32), 1000 * k,
+                           bulk_delay=bulk) for k, (bulk, gain) in enumerate(rows)],
                       sample_rate=1, frequency=1, overwrite=True)
             self.assertEqual("the streams slip" in self.call("log", command="report")[2], slips)
             self.assertEqual(self.call("log", "a.mat", command="export")[0], 0)

@@ -2,12 +2,14 @@
 """A logged channel on one grid of lags, without what the radios added to it."""
 
 import numpy as np
-from numpy.linalg import norm
 
 from .reading import ChannelLog, Paths, Values
 
 # In filter lengths: the grid follows the taps this far.
 WIDEST = 4
+MOST_LOOKS = 1000
+# Of their later power. Paths may fade this much, and taps that fit only noise are far weaker.
+SAME_PATHS = 0.1
 
 
 class Course:
@@ -38,11 +40,19 @@ class Course:
         is_far = bool(abs(step) > self.length / 2)
         if self.per_packet:
             return is_far
+        if row < self._first_aligned:
+            # This is the first lag that Align Streams found, unless the taps already had the paths.
+            before, after = map(self._peaks, np.split(np.arange(len(self.samples)), [row + 1]))
+            if before @ after <= SAME_PATHS * after @ after:
+                return False
         before, after = abs(self.log["taps"][row:row + 2]).astype(float) ** 2
-        # The first lag that Align Streams finds may be any, and it brings new taps.
-        if row < self._first_aligned and 2 * before @ after <= norm(before) * norm(after):
-            return False
         return is_far or bool(before @ after > 2 * before @ np.roll(after, step))
+
+    def _peaks(self, rows: Values) -> Values:
+        """Each tap's mean power in these rows, less that of all, since their noise is flat."""
+        rows = self.spread_rows(MOST_LOOKS, rows)
+        powers = np.asarray(sum(abs(self.log["taps"][row]).astype(float) ** 2 for row in rows))
+        return np.asarray((powers - powers.mean()) / len(rows))
 
     @property
     def interval(self) -> float:

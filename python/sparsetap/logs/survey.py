@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import tracks
-from .course import Course
+from .course import MOST_LOOKS, Course
 from .reading import Values
 
-MOST_LOOKS = 1000
 LEAST_SNAPSHOTS = 8
 MOST_PIECES = 8
 MOST_DOPPLERS = 1024
