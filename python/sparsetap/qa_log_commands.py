@@ -89,6 +89,13 @@ class OverTime(Case):
             self.assertEqual((first_delay + last.argmax(), len(last)), (lag, 64))
             os.remove("a.mat")
 
+    def test_taps_that_move_under_a_path_are_no_slip(self):
+        # In the second log the path jumps to the edge, and Align Streams follows it.
+        for taps, slips in ([60] * 20 + [20] * 20, False), ([20] * 17 + [60] * 3 + [20] * 20, True):
+            write_log([pdu(1.0 * (np.arange(64) == tap), 1000 * k, bulk_delay=500 + 40 * (k >= 20))
+                       for k, tap in enumerate(taps)], overwrite=True)
+            self.assertEqual("the streams slip" in self.call("log", command="report")[2], slips)
+
     def test_the_report_gives_spreads_and_lifetimes(self):
         self.save(PROBE, moving(1e-4) * turning(0.02, len(PROBE)))
         self.estimate("--out", "out", "--sample-rate", "1M")

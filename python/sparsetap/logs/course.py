@@ -23,8 +23,9 @@ class Course:
         self.per_packet: bool = log.header["per_packet"]
         self._first_aligned = int(np.argmax(log["bulk_delay"] != 0))
         steps = np.diff(log.moments["lag"])
-        for row in np.flatnonzero(steps):
-            steps[row] *= self._is_slip(row, steps[row])
+        stretches = np.split(np.arange(len(self.samples)), np.flatnonzero(steps) + 1)
+        for before, after in zip(stretches, stretches[1:]):
+            steps[before[-1]] *= self._is_slip(before, after, steps[before[-1]])
         slipped = np.r_[0, np.cumsum(steps)]
         self.has_slips = bool(slipped.any())
         self._lags = log.moments["lag"] - slipped
@@ -35,24 +36,26 @@ class Course:
         self.lags = np.arange(max(aligned.min(), usual - reach),
                               min(aligned.max(), usual + reach) + self.length)
 
-    def _is_slip(self, row: int, step: int) -> bool:
-        """Whether the paths jumped with tap 0 after this row, or it farther than any path could."""
+    def _is_slip(self, earlier: Values, later: Values, step: int) -> bool:
+        """Whether the paths jumped with tap 0 between two runs of rows, and so kept their taps."""
         is_far = bool(abs(step) > self.length / 2)
         if self.per_packet:
             return is_far
-        if row < self._first_aligned:
-            # This is the first lag that Align Streams found, unless the taps already had the paths.
-            before, after = map(self._peaks, np.split(np.arange(len(self.samples)), [row + 1]))
-            if before @ after <= SAME_PATHS * after @ after:
-                return False
-        before, after = abs(self.log["taps"][row:row + 2]).astype(float) ** 2
-        return is_far or bool(before @ after > 2 * before @ np.roll(after, step))
+        before, after = self._peaks(earlier), self._peaks(later)
+        if later[0] == self._first_aligned and before @ after <= SAME_PATHS * after @ after:
+            return False  # Align Streams has found its first lag.
+        if is_far:
+            kept_lags = before @ np.roll(after, step) if abs(step) < self.length else 0
+            return bool(kept_lags <= 2 * before @ after)
+        # Drifting paths cross the same taps in each run, so only the nearest rows can tell.
+        before, after = self._peaks(earlier[-1:]), self._peaks(later[:1])
+        return bool(before @ after > 2 * before @ np.roll(after, step))
 
     def _peaks(self, rows: Values) -> Values:
-        """Each tap's mean power in these rows, less that of all, since their noise is flat."""
+        """Each tap's mean power in these rows, above that of all, which holds their noise."""
         rows = self.spread_rows(MOST_LOOKS, rows)
         powers = np.asarray(sum(abs(self.log["taps"][row]).astype(float) ** 2 for row in rows))
-        return np.asarray((powers - powers.mean()) / len(rows))
+        return np.asarray((powers - powers.mean()).clip(0) / len(rows))
 
     @property
     def interval(self) -> float:
