@@ -40,7 +40,7 @@ def compressed(x: Samples, d: Samples, ends: Ends, size: int) -> tuple[Samples, 
     taps = _sparse_taps(wrapped(x, 0, size), wrapped(d, 0, size), ends)
     # Cutting the pulse's skirts would spoil the relation, so only what the taps leave is cut.
     spectrum = fft.fft(x)
-    left = fft.fft(d + ends.lost_echoes(taps, len(x))) - spectrum * fft.fft(taps, len(x))
+    left = _unexplained(spectrum, d, ends, taps)
     first = (length - size) // 2
     pulse, rest = (
         np.roll(fft.ifft(bins).take(range(first, first + size), mode="wrap"), first)
@@ -48,13 +48,18 @@ def compressed(x: Samples, d: Samples, ends: Ends, size: int) -> tuple[Samples, 
     return pulse, rest + fft.ifft(fft.fft(pulse) * fft.fft(taps, size))
 
 
+def _unexplained(spectrum: Samples, d: Samples, ends: Ends, taps: Samples) -> Samples:
+    """The spectrum of what the taps leave of `d`, given that of the input."""
+    size = len(spectrum)
+    return np.asarray(fft.fft(d + ends.lost_echoes(taps, size)) - spectrum * fft.fft(taps, size))
+
+
 def _sparse_taps(x: Samples, d: Samples, ends: Ends) -> Samples:
     """Many channels fit where echoes are lost. Iterative hard thresholding finds a sparse one."""
     spectrum, taps = fft.fft(x), np.zeros(len(ends.before_start), x.dtype)
     inverse = spectrum.conj() / np.maximum(abs(spectrum), 1 / flattening(spectrum)) ** 2
     for threshold in THRESHOLDS:
-        left = fft.fft(d + ends.lost_echoes(taps, len(x))) - spectrum * fft.fft(taps, len(x))
-        step = fft.ifft(left * inverse)
+        step = fft.ifft(_unexplained(spectrum, d, ends, taps) * inverse)
         taps += (step if np.iscomplexobj(x) else step.real)[:len(taps)]
         noise = np.median(abs(step[len(taps):2 * len(taps)]))
         taps[abs(taps) < max(threshold * abs(taps).max(), SIGNIFICANT * noise)] = 0

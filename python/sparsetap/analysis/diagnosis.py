@@ -11,8 +11,6 @@ from .matching import REACH
 from .pair import Pair
 
 TRIAL_SAMPLES = 1 << 15
-OUTSIDE = ("paths lie outside the {} taps, and are missing; give more with --taps, or another "
-           "--delay")
 
 
 def has_same_samples(pair: Pair) -> bool:
@@ -52,7 +50,7 @@ def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[st
     if "exchanged" in found and lag < 0:
         return ["INPUT and DESIRED look exchanged: far fewer paths lead the other way; give what "
                 "was sent first"]
-    said = [OUTSIDE.format(alignment.num_taps)] * ("outside" in found)
+    said = _outside_advice(alignment, found)
     # A radius that was chosen for the paths leaves no room for the distortion's taps.
     if "distortion" in found and not {"track_distortion", "radius"} & options.keys():
         gain = found["distortion"].partition("track_distortion")[2].rstrip(".")
@@ -62,9 +60,16 @@ def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[st
 
 def sweep_advice(alignment: Alignment, learner: Any) -> list[str]:
     """`learner` has seen the folded sweep."""
-    said = [OUTSIDE.format(alignment.num_taps)] * ("outside" in learner.warnings_by_cause())
+    said = _outside_advice(alignment, learner.warnings_by_cause())
     delays = [path["delay"] for path in learner.paths()]
     if not alignment.pair.is_complex and delays and min(delays) < delays[0] - REACH:
         said.append("paths long before the strongest may be harmonics of the sweep; if so, a "
                     "lower level removes them")
     return said
+
+
+def _outside_advice(alignment: Alignment, found: dict[str, str]) -> list[str]:
+    if "outside" not in found:
+        return []
+    return [f"paths lie outside the {alignment.num_taps} taps, and are missing; give more with "
+            "--taps, or another --delay"]

@@ -41,12 +41,15 @@ class Course:
         is_far = bool(abs(step) > self.length / 2)
         if self.per_packet:
             return is_far
-        before, after = self._peaks(earlier), self._peaks(later)
-        if later[0] == self._first_aligned and before @ after <= SAME_PATHS * after @ after:
-            return False  # Align Streams has found its first lag.
+        if later[0] == self._first_aligned:
+            before, after = self._peaks(earlier), self._peaks(later)
+            if before @ after <= SAME_PATHS * after @ after:
+                return False  # Align Streams has found its first lag.
+        if abs(step) >= self.length:
+            return True
         if is_far:
-            kept_lags = before @ np.roll(after, step) if abs(step) < self.length else 0
-            return bool(kept_lags <= 2 * before @ after)
+            before, after = self._peaks(earlier), self._peaks(later)
+            return bool(before @ np.roll(after, step) <= 2 * before @ after)
         # Drifting paths cross the same taps in each run, so only the nearest rows can tell.
         before, after = self._peaks(earlier[-1:]), self._peaks(later[:1])
         return bool(before @ after > 2 * before @ np.roll(after, step))
