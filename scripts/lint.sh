@@ -29,7 +29,7 @@ echo "flake8"
 "${python[@]}" -m flake8 "${python_files[@]}" apps/sparsetap.in
 
 echo "mypy"
-"${python[@]}" -m mypy --cache-dir "$build_dir/mypy" --exclude '/qa_' \
+"${python[@]}" -m mypy --cache-dir "$build_dir/mypy" \
     cmake examples lib python/sparsetap apps/sparsetap.in
 
 echo "clang-tidy"

@@ -5,7 +5,7 @@ import importlib
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "python" / "sparsetap"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "python" / "tests"))
 trials = importlib.import_module("qa_paths")
 checks = importlib.import_module("qa_warnings")
 SNRS_DB = (-10, 0, 20, 40)

@@ -12,8 +12,8 @@ from gnuradio import sparsetap
 from numpy.typing import NDArray
 from scipy import signal
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "python" / "sparsetap"))
-scenes, signals = map(importlib.import_module, ("qa_scenes", "qa_signals"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "python" / "tests"))
+scenes, signals = map(importlib.import_module, ("support.scenes", "support.signals"))
 
 COUNT, LENGTHS = 1 << 20, (128, 1024, 4096)
 TIME = np.arange(COUNT)

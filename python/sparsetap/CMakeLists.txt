@@ -4,7 +4,6 @@ set(install_package ${python_dir}/gnuradio/sparsetap)
 
 # The build tree links to the sources, so that an edit needs no rebuild.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py)
-list(FILTER sources EXCLUDE REGEX "^qa_")
 file(GLOB_RECURSE stale ${build_package}/*.py)
 if(stale)
     file(REMOVE ${stale})
@@ -35,17 +34,3 @@ endif()
 set_target_properties(sparsetap_python PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${build_package} INSTALL_RPATH "${here}/${to_library}")
 install(TARGETS sparsetap_python DESTINATION ${install_package})
-
-if(ENABLE_TESTS)
-    file(GLOB tests CONFIGURE_DEPENDS qa_*.py)
-    list(FILTER tests EXCLUDE REGEX "qa_(command|companion|scenes|signals)")
-    foreach(test ${tests})
-        get_filename_component(name ${test} NAME_WE)
-        add_test(NAME ${name} COMMAND ${PROJECT_BINARY_DIR}/env python3 -B ${test})
-        set_tests_properties(${name} PROPERTIES TIMEOUT 600)
-    endforeach()
-    if(TARGET simulated-radio)
-        set_tests_properties(qa_examples PROPERTIES FIXTURES_REQUIRED cpp
-            ENVIRONMENT SOAPY_SDR_PLUGIN_PATH=${PROJECT_BINARY_DIR}/soapy)
-    endif()
-endif()
