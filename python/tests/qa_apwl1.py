@@ -150,14 +150,6 @@ class Arguments(gr_unittest.TestCase):
             with self.assertRaisesRegex(TypeError, rf"^\w+\(\) [^\n]*{cause}[^\n]*$"):
                 call()
 
-    def test_released_arguments_keep_their_places(self):
-        released = (8, "auto", *[None] * 8, "auto", True, False, 3, 0, False)
-        kernel = sparsetap.kernel.apwl1_ff(*released)
-        x = np.random.default_rng(1).standard_normal(3000)
-        kernel.process(x, np.roll(x, 4) + 2)
-        self.assertAlmostEqual(kernel.dc_offset(), 2, 2)
-        self.assertAlmostEqual(kernel.taps()[1], 1, 2)
-
     def test_numpy_scalars_and_whole_floats_are_accepted(self):
         block = sparsetap.apwl1_cc(np.int32(8), window=16.0, step=np.float32(1), track_dc=np.True_)
         self.assertEqual(block.num_taps(), 8)

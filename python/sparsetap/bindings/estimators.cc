@@ -98,12 +98,8 @@ struct binder {
     py::module_& module;
     py::module_& kernels;
 
-    /// Released keywords keep their places, so `later` ones follow the common ones.
-    template <class T, class Block, class Kernel, class... Later, class... Keywords>
-    void bind(const char* name,
-              const char* own_doc,
-              std::tuple<Later...> later,
-              Keywords... own) const
+    template <class T, class Block, class Kernel, class... Keywords>
+    void bind(const char* name, const char* own_doc, Keywords... own) const
     {
         using config = typename Block::config;
         const auto doc = std::string(own_doc) + common_doc;
@@ -117,7 +113,6 @@ struct binder {
                 keyword{ "delay", &config::delay },
                 keyword{ "taps_interval", &config::taps_interval },
                 keyword{ "restart_on_retune", &config::restart_on_retune },
-                std::get<Later>(later)...,
                 keyword{ "track_iq_imbalance", &config::track_iq_imbalance });
         };
         py::class_<Block, estimator_block<T>, std::shared_ptr<Block>> block(
@@ -136,9 +131,6 @@ struct binder {
         bind<T, apwl1<T, Input>, kernel::apwl1<T, Input>>(
             name,
             apwl1_doc,
-            std::make_tuple(keyword{ "max_doppler", &config::max_doppler },
-                            keyword{ "track_distortion", &config::track_distortion },
-                            keyword{ "num_inputs", &config::num_inputs }),
             keyword{ "tuning", &config::tuning },
             keyword{ "window", &config::window },
             keyword{ "update_interval", &config::update_interval },
@@ -148,7 +140,10 @@ struct binder {
             keyword{ "weighted", &config::weighted },
             keyword{ "weight_floor", &config::weight_floor },
             keyword{ "change_detection", &config::change_detection },
-            keyword{ "backend", &config::backend });
+            keyword{ "backend", &config::backend },
+            keyword{ "max_doppler", &config::max_doppler },
+            keyword{ "track_distortion", &config::track_distortion },
+            keyword{ "num_inputs", &config::num_inputs });
     }
 
     template <class T, input_kind Input>
@@ -158,7 +153,6 @@ struct binder {
         bind<T, sparse_lms<T, Input>, kernel::sparse_lms<T, Input>>(
             name,
             sparse_lms_doc,
-            std::tuple<>(),
             keyword{ "step", &config::step },
             keyword{ "normalized", &config::normalized },
             keyword{ "attractor", &config::attractor },
@@ -173,7 +167,6 @@ struct binder {
         bind<T, rlasso<T>, kernel::rlasso<T>>(
             name,
             rlasso_doc,
-            std::tuple<>(),
             keyword{ "forgetting", &config::forgetting },
             keyword{ "noise_rms", &config::noise_rms },
             keyword{ "update_interval", &config::update_interval },
