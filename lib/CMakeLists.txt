@@ -10,11 +10,8 @@ target_compile_definitions(sparsetap-objects PRIVATE gnuradio_sparsetap_EXPORTS)
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
-pkg_check_modules(fftw REQUIRED IMPORTED_TARGET fftw3f)
+pkg_check_modules(fftw REQUIRED IMPORTED_TARGET fftw3f>=3.3.9)
 find_library(fftw_threads fftw3f_threads HINTS ${fftw_LIBRARY_DIRS} REQUIRED)
-if(fftw_VERSION VERSION_GREATER_EQUAL 3.3.9)
-    target_compile_definitions(sparsetap-objects PUBLIC SPARSETAP_HAVE_PLANNER_NTHREADS)
-endif()
 find_package(Eigen3 3.3 REQUIRED NO_MODULE)
 target_link_libraries(sparsetap-objects PRIVATE Eigen3::Eigen)
 set(dependencies PkgConfig::fftw ${fftw_threads} Threads::Threads)
@@ -29,8 +26,6 @@ else()
         PROPERTIES COMPILE_DEFINITIONS SPARSETAP_HAVE_HIGHWAY)
     list(APPEND dependencies PkgConfig::highway)
 endif()
-# Eigen takes long to compile.
-set_source_files_properties(kernel/batch/ray_step.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(kernel/support/build_info.cc PROPERTIES COMPILE_DEFINITIONS
     "SPARSETAP_VERSION=\"${PROJECT_VERSION}\";SPARSETAP_NO_HIGHWAY=\"${no_highway}\"")
 
@@ -42,6 +37,8 @@ else()
     file(GLOB blocks CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
          blocks/*.cc logs/*.cc)
     target_sources(sparsetap-objects PRIVATE ${blocks})
+    find_package(nlohmann_json 3.9 REQUIRED)
+    target_link_libraries(sparsetap-objects PRIVATE nlohmann_json::nlohmann_json)
     list(APPEND dependencies gnuradio::gnuradio-runtime gnuradio::gnuradio-fft
                              gnuradio::gnuradio-blocks)
 

@@ -42,7 +42,7 @@ bool soak_two_radios(const options& given)
             link.send(aligner);
             const auto run = aligner.pull(input.data(), error.data(), call_size);
             estimator.process(input.data(), error.data(), error.data(), run.count);
-            if (run.then == kernel::aligned_run::event::moved)
+            if (run.then.moves_taps())
                 estimator.reset();
             for (size_t i = 0; i < run.count; i++)
                 energy += std::norm(error[i]);

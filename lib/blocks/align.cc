@@ -2,6 +2,8 @@
 #include <gnuradio/sparsetap/align.h>
 #include <gnuradio/sparsetap/kernel/aligner.h>
 
+#include "align_keys.h"
+#include "event_dict.h"
 #include "kernel/support/scalars.h"
 #include "make_dict.h"
 #include "ports.h"
@@ -21,10 +23,10 @@
 namespace gr::sparsetap {
 namespace {
 
-using event = kernel::aligned_run::event;
-
 /// Smaller changes of the clock offset are not worth a tag.
 constexpr double least_clock_change = 5e-8;
+/// Likewise for the slide, in samples.
+constexpr double least_slide = 0.05;
 /// Bounds the time of a call, however large the buffers are.
 constexpr int most_items = 4096;
 
@@ -51,6 +53,8 @@ struct align<T>::state {
     int64_t max_lag;
     bool tracks_clock;
     double tagged_clock_offset = 0;
+    double tagged_slide = 0;
+    int64_t tagged_delay = 0;
     /// Unknown after a lock amid the padding, which the estimator has then forgotten.
     std::optional<bool> tagged_padding = false;
     /// What this call may still take of each stream.
@@ -64,6 +68,7 @@ struct align<T>::state {
     /// Tags of the samples that the aligner holds, with offsets as in `taken`.
     std::array<std::deque<tag_t>, 2> waiting;
     std::vector<tag_t> tags;
+    align_keys keys;
     pmt::pmt_t port = pmt::intern("lag");
     rate_limiter lost_log;
     bool has_logged_loss = false;
@@ -153,7 +158,8 @@ void align<T>::begin_run()
     if (s.has_large_buffers)
         s.aligner.reserve(early_intake::most_held + most_rescued);
     if (std::exchange(s.has_had_lag, false))
-        add_item_tag(desired_port, 0, pmt::intern("bulk_delay"), pmt::from_long(0));
+        add_item_tag(desired_port, 0, d_state->keys.bulk_delay, pmt::from_long(0));
+    s.tagged_delay = 0;
     s.tagged_padding = s.has_logged_loss = false;
     s.intakes = {};
     s.taken = {};
@@ -321,7 +327,7 @@ void align<T>::tag_padding(bool is_padded, size_t at)
     if (std::exchange(d_state->tagged_padding, is_padded) != is_padded)
         add_item_tag(desired_port,
                      nitems_written(desired_port) + at,
-                     pmt::intern("input_ended"),
+                     d_state->keys.input_ended,
                      pmt::from_bool(is_padded));
 }
 
@@ -336,7 +342,12 @@ void align<T>::report(const kernel::aligned_run& run, size_t at)
     }
     const uint64_t offset = nitems_written(desired_port) + at + s.aligner.pause();
     const uint64_t sample = s.written + at + s.aligner.pause();
-    if (run.then == event::lost && s.lost_log.allows()) {
+    const link_event& event = run.then;
+    if (event.cause == link_cause::loss && !s.has_had_lag) {
+        warn_of_no_lag();
+        return;
+    }
+    if (event.cause == link_cause::loss && s.lost_log.allows()) {
         s.has_logged_loss = true;
         d_logger->warn(
             "lost at sample {}: the streams match at no lag within max_lag, {}, of "
@@ -345,8 +356,6 @@ void align<T>::report(const kernel::aligned_run& run, size_t at)
             s.max_lag,
             now.delay);
     }
-    if (run.then == event::not_found)
-        warn_of_no_lag();
     if (now.lag && std::exchange(s.has_logged_loss, false))
         d_logger->info("found {}at sample {}, at lag {}",
                        s.has_had_lag ? "again " : "",
@@ -359,22 +368,35 @@ void align<T>::report(const kernel::aligned_run& run, size_t at)
         s.tagged_clock_offset = now.clock_offset;
         add_item_tag(desired_port,
                      offset,
-                     pmt::intern("clock_offset"),
+                     d_state->keys.clock_offset,
                      pmt::from_double(now.clock_offset));
     }
 
-    if (run.then == event::none || run.then == event::lost ||
-        run.then == event::not_found)
+    if (std::abs(now.slide - s.tagged_slide) > least_slide) {
+        s.tagged_slide = now.slide;
+        add_item_tag(
+            desired_port, offset, d_state->keys.slide, pmt::from_double(now.slide));
+    }
+
+    if (std::exchange(s.tagged_delay, now.delay) != now.delay || event.moves_taps())
+        add_item_tag(
+            desired_port, offset, d_state->keys.bulk_delay, pmt::from_long(now.delay));
+    if (event.cause == link_cause::none)
         return;
-    add_item_tag(
-        desired_port, offset, pmt::intern("bulk_delay"), pmt::from_long(now.delay));
-    if (run.then != event::moved || !now.lag)
+    add_item_tag(desired_port, offset, d_state->keys.event, to_dict(event));
+    if (!event.moves_taps() || !now.lag)
         return;
     add_item_tag(desired_port, offset, pmt::intern("reset"), pmt::PMT_T);
+    // Some probes fit other offsets too, but with the paths on other taps.
+    if (kernel::is_complex<T> && !now.input_is_chirp)
+        add_item_tag(desired_port,
+                     offset,
+                     d_state->keys.carrier_offset,
+                     pmt::from_double(now.carrier_offset));
     message_port_pub(s.port,
                      make_dict({ { "lag", pmt::from_long(*now.lag) },
-                                 { "delay", pmt::from_long(now.delay) },
-                                 { "offset", pmt::from_uint64(sample) } }));
+                                 { "delay", pmt::from_long(now.delay) } },
+                               to_dict(event)));
 }
 
 template class align<float>;

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparsetap/estimator_block.h>
 
+#include "align_keys.h"
 #include "commands.h"
+#include "event_dict.h"
 #include "input_queue.h"
 #include "kernel/pipeline.h"
 #include "kernel/support/arguments.h"
@@ -102,9 +104,7 @@ struct estimator_block<T>::state {
     taps_pdus<T> pdus;
     std::atomic<bool> with_figures = false;
     std::atomic<bool> has_large_buffers = true;
-    pmt::pmt_t bulk_delay_key = pmt::intern("bulk_delay");
-    pmt::pmt_t clock_offset_key = pmt::intern("clock_offset");
-    pmt::pmt_t input_ended_key = pmt::intern("input_ended");
+    align_keys from_align;
     stream_timing timing;
     bool has_warned_of_interval = false;
     /// The taps buffer's limit as the user set it, and as the scheduler left it.
@@ -185,6 +185,7 @@ bool estimator_block<T>::start()
     end_buffer_request(*this);
     if (d_state->runs.is_new_run(*this)) {
         d_state->run_start = d_state->position;
+        d_state->timing.events = {};
         if (d_state->queue)
             d_state->queue->clear();
     }
@@ -332,9 +333,7 @@ void estimator_block<T>::collect_tags(size_t first, size_t count, size_t outputs
             get_tags_in_range(d_state->tags, port, read + first, read + first + count);
         for (tag_t& tag : d_state->tags) {
             tag.offset += start - read + d_state->latency(port);
-            if (is_command_key(tag.key) || tag.key == d_state->bulk_delay_key ||
-                tag.key == d_state->clock_offset_key ||
-                tag.key == d_state->input_ended_key ||
+            if (is_command_key(tag.key) || d_state->from_align.has(tag.key) ||
                 d_state->radios[port].knows(tag.key))
                 d_state->pending.insert({ tag.offset, { port, tag.key, tag.value } });
             if (port != desired_port)
@@ -360,16 +359,8 @@ void estimator_block<T>::act_on_tags(uint64_t now)
                 this->apply(parse_setting<T>(key, value));
                 continue;
             }
-            if (key == d_state->bulk_delay_key) {
-                note_bulk_delay(pmt::to_long(value));
-                continue;
-            }
-            if (key == d_state->clock_offset_key) {
-                d_state->timing.clock_offset = pmt::to_double(value);
-                continue;
-            }
-            if (key == d_state->input_ended_key) {
-                this->set_input_ended(pmt::to_bool(value));
+            if (d_state->from_align.has(key)) {
+                note_alignment(key, value, now);
                 continue;
             }
             const auto event = d_state->radios[port].read(key, value, now);
@@ -381,6 +372,30 @@ void estimator_block<T>::act_on_tags(uint64_t now)
             if (d_state->bad_tag_log.allows())
                 d_logger->warn("tag at sample {} ignored: {}", now, error.what());
         }
+    }
+}
+
+template <class T>
+void estimator_block<T>::note_alignment(const pmt::pmt_t& key,
+                                        const pmt::pmt_t& value,
+                                        uint64_t now)
+{
+    const align_keys& keys = d_state->from_align;
+    stream_timing& timing = d_state->timing;
+    if (key == keys.bulk_delay) {
+        note_bulk_delay(pmt::to_long(value));
+    } else if (key == keys.clock_offset) {
+        timing.clock_offset = pmt::to_double(value);
+    } else if (key == keys.slide) {
+        timing.slide = pmt::to_double(value);
+    } else if (key == keys.carrier_offset) {
+        this->expect_carrier(pmt::to_double(value));
+    } else if (key == keys.input_ended) {
+        this->set_input_ended(pmt::to_bool(value));
+    } else {
+        link_event event = event_from(value);
+        event.offset = static_cast<int64_t>(now - d_state->run_start);
+        timing.add(event);
     }
 }
 

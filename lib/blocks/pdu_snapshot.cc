@@ -1,56 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pdu_snapshot.h"
 
-#include "kernel/support/arguments.h"
-#include "logs/log_format.h"
-
-#include <map>
+#include "event_dict.h"
+#include "pdu_fields.h"
 
 namespace gr::sparsetap {
 namespace {
-
-class pdu_fields
-{
-public:
-    explicit pdu_fields(pmt::pmt_t dict)
-    {
-        for (; pmt::is_pair(dict) && pmt::is_pair(pmt::car(dict)); dict = pmt::cdr(dict))
-            if (pmt::is_symbol(pmt::caar(dict)))
-                d_values.emplace(pmt::symbol_to_string(pmt::caar(dict)), pmt::cdar(dict));
-        if (!pmt::is_null(dict))
-            throw std::invalid_argument("it is not a PDU with dicts for metadata");
-    }
-
-    const std::map<std::string, pmt::pmt_t>& all() const { return d_values; }
-    bool has(const char* name) const { return d_values.count(name) > 0; }
-    pmt::pmt_t value(const char* name) const
-    {
-        return has(name) ? d_values.at(name) : pmt::PMT_NIL;
-    }
-
-    double number(const char* name, double otherwise = NAN) const
-    {
-        const pmt::pmt_t found = value(name);
-        if (pmt::is_uint64(found))
-            return static_cast<double>(pmt::to_uint64(found));
-        if (pmt::is_real(found) || pmt::is_integer(found))
-            return pmt::to_double(found);
-        if (has(name))
-            throw std::invalid_argument(std::string(name) + " is not a real number");
-        return otherwise;
-    }
-
-    int64_t whole(const char* name, double otherwise) const
-    {
-        constexpr auto most = static_cast<double>(logs::farthest_sample);
-        const double found = number(name, otherwise);
-        kernel::check_number(name, found, -most, most, kernel::bounds::closed);
-        return std::llround(found);
-    }
-
-private:
-    std::map<std::string, pmt::pmt_t> d_values;
-};
 
 std::vector<std::complex<float>> taps_from(const pmt::pmt_t& data)
 {
@@ -80,6 +35,18 @@ std::vector<path> paths_from(const pmt::pmt_t& list, int64_t delay)
     return paths;
 }
 
+recent_events events_from(const pmt::pmt_t& list)
+{
+    recent_events events{};
+    if (pmt::is_null(list))
+        return events;
+    if (!pmt::is_vector(list) || pmt::length(list) > events.size())
+        throw std::invalid_argument("events is not a vector of up to 4 dicts");
+    for (size_t i = 0; i < pmt::length(list); i++)
+        events[i] = event_from(pmt::vector_ref(list, i));
+    return events;
+}
+
 } // namespace
 
 log_snapshot snapshot_from(const pmt::pmt_t& pdu, log_header& header)
@@ -105,6 +72,11 @@ log_snapshot snapshot_from(const pmt::pmt_t& pdu, log_header& header)
     const int64_t to_add = fields.whole("bulk_delay", 0);
     entry.bulk_delay = to_add + fields.whole("aligned_delay", 0);
     entry.delay = to_add + delay;
+    entry.radio_delay = fields.whole("radio_delay", 0);
+    entry.path_slide = fields.number("path_slide", 0);
+    entry.events = events_from(fields.value("events"));
+    entry.band = { fields.number("band_low"), fields.number("band_high") };
+    entry.carrier_phase = fields.number("carrier_phase");
     entry.carrier_offset = fields.number("carrier_offset", 0);
     entry.clock_offset = fields.number("clock_offset");
     entry.cancellation_db = fields.number("cancellation_db");

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "taps_pdu.h"
 
+#include "event_dict.h"
 #include "make_dict.h"
 
 namespace gr::sparsetap {
@@ -31,6 +32,17 @@ pmt::pmt_t to_pmt(const std::vector<path>& paths)
                                     { "phase", pmt::from_double(paths[i].phase) },
                                     { "doppler", pmt::from_double(paths[i].doppler) },
                                     { "input", pmt::from_long(paths[i].input) } }));
+    return list;
+}
+
+pmt::pmt_t to_pmt(const recent_events& events)
+{
+    const auto* first = std::find_if(events.begin(), events.end(), [](const auto& each) {
+        return each.cause != link_cause::none;
+    });
+    auto list = pmt::make_vector(events.end() - first, pmt::PMT_NIL);
+    for (size_t i = 0; i < pmt::length(list); i++)
+        pmt::vector_set(list, i, to_dict(first[i]));
     return list;
 }
 
@@ -67,7 +79,11 @@ pmt::pmt_t taps_pdus<T>::make(const std::function<snapshot<T>(bool)>& take,
                               std::optional<stream_timing> timing)
 {
     const auto start = clock::now();
-    const bool affordable = d_paid_until < start + credit;
+    // Paths from before the taps have moved would be shown at a wrong delay.
+    const link_event last = timing ? timing->events.back() : link_event();
+    const bool is_outdated =
+        last.moves_taps() && static_cast<uint64_t>(last.offset) >= d_channel_offset;
+    const bool affordable = d_paid_until < start + credit || is_outdated;
     snapshot<T> now = take(affordable);
     if (affordable) {
         d_channel = std::move(now.channel);
@@ -75,8 +91,20 @@ pmt::pmt_t taps_pdus<T>::make(const std::function<snapshot<T>(bool)>& take,
         d_warnings = std::move(now.warnings);
         d_channel_taps = now.taps;
         d_channel_offset = offset;
+        d_channel_aligned_delay = timing ? timing->aligned_delay : 0;
         d_paid_until =
             std::max(d_paid_until, start) + time_per_work * (clock::now() - start);
+    }
+
+    // The clocks move the delay between two sets of paths.
+    if (timing && timing->aligned_delay != d_channel_aligned_delay) {
+        const auto moved = static_cast<double>(
+            timing->aligned_delay -
+            std::exchange(d_channel_aligned_delay, timing->aligned_delay));
+        for (path& each : d_channel.paths)
+            each.delay += moved;
+        d_channel.mean_delay += moved;
+        d_paths = to_pmt(d_channel.paths);
     }
 
     const readouts& status = now.status;
@@ -101,6 +129,12 @@ pmt::pmt_t taps_pdus<T>::make(const std::function<snapshot<T>(bool)>& take,
                 { "track_carrier", pmt::from_bool(timing->track_carrier) },
                 { "bulk_delay", pmt::from_long(timing->bulk_delay) },
                 { "clock_offset", pmt::from_double(timing->clock_offset) },
+                { "radio_delay", pmt::from_long(timing->radio_delay()) },
+                { "path_slide", pmt::from_double(timing->slide) },
+                { "events", to_pmt(timing->events) },
+                { "carrier_phase", pmt::from_double(status.carrier_phase) },
+                { "band_low", pmt::from_double(d_channel.band.low) },
+                { "band_high", pmt::from_double(d_channel.band.high) },
                 { "figures_offset", pmt::from_uint64(d_channel_offset) },
                 { "mean_delay", pmt::from_double(d_channel.mean_delay) },
                 { "delay_spread", pmt::from_double(d_channel.delay_spread) },

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <gnuradio/sparsetap/kernel/controls.h>
+#include <gnuradio/sparsetap/link_event.h>
 
 #include <pmt/pmt.h>
 
+#include <algorithm>
 #include <chrono>
 #include <functional>
 
@@ -17,6 +19,26 @@ struct stream_timing {
     int64_t bulk_delay = 0;     ///< as Align Streams has tagged it
     double clock_offset = NAN;  ///< likewise
     int64_t aligned_delay = 0;  ///< the same as `bulk_delay`, but in the paths already
+    double slide = 0; ///< of the paths over the taps, as Align Streams has tagged it
+    /// What the bulk delay would be if no samples were lost and the clocks were alike.
+    int64_t steady_delay = 0;
+    recent_events events = {};
+
+    int64_t radio_delay() const
+    {
+        return events.back().cause == link_cause::none
+                   ? 0
+                   : bulk_delay + aligned_delay - steady_delay;
+    }
+    void add(const link_event& event)
+    {
+        if (event.cause == link_cause::lock)
+            steady_delay = 0;
+        if (event.cause != link_cause::slip)
+            steady_delay += event.size;
+        std::rotate(events.begin(), events.begin() + 1, events.end());
+        events.back() = event;
+    }
 };
 
 /// Makes PDUs of the taps, with the offset, the read-outs and the paths as metadata.
@@ -41,6 +63,7 @@ private:
     using clock = std::chrono::steady_clock;
 
     channel_figures d_channel;
+    int64_t d_channel_aligned_delay = 0;
     pmt::pmt_t d_paths;
     std::vector<warning> d_warnings;
     std::vector<T> d_channel_taps;

@@ -165,7 +165,7 @@ snapshot<T> controls<T>::take_snapshot(bool with_channel, bool with_warnings) co
     }
     if (channel) {
         now.channel = channel->figures(with_warnings ? &now.warnings : nullptr);
-        now.channel.frequency_response = channel->frequency_response();
+        channel->add_response(now.channel);
     }
     if (distortion)
         now.channel.distortion_db = distortion->level_db();
@@ -228,6 +228,14 @@ void controls<T>::include_bulk_delay(int64_t delay)
 {
     const auto turn = take_turn();
     d_pipeline->include_bulk_delay(delay);
+}
+
+template <class T>
+void controls<T>::expect_carrier(double offset)
+{
+    check_number("carrier_offset", offset, -0.5, 0.5, bounds::closed);
+    const auto turn = take_turn();
+    d_pipeline->expect_carrier(offset);
 }
 
 template <class T>

@@ -237,6 +237,12 @@ void pipeline<T>::apply(const command<T>& changes)
 }
 
 template <class T>
+void pipeline<T>::expect_carrier(double offset)
+{
+    d_trackers.expect_carrier(offset);
+}
+
+template <class T>
 void pipeline<T>::forget_window()
 {
     d_filter->forget_window();
@@ -276,6 +282,7 @@ readouts pipeline<T>::status() const
     if (d_input_dc && !d_trackers.is_rotating())
         values.dc_offset += d_input_dc->unexplained(taps);
     values.carrier_offset = d_trackers.carrier_offset();
+    values.carrier_phase = d_trackers.carrier_phase();
     values.bad_samples = bad_samples();
     return values;
 }
@@ -295,9 +302,7 @@ channel_view pipeline<T>::view() const
                    d_trackers.carrier_offset(),
                    d_meter.error_power(),
                    d_meter.cancellation_db() };
-    T carrier = 1;
-    d_trackers.to_channel_frame(&carrier, 1);
-    view.carrier_phase = std::arg(carrier);
+    view.carrier_phase = d_trackers.carrier_phase();
     view.follows_carrier = d_trackers.is_rotating();
     if (d_record)
         view.samples = d_record->take(d_filter->channel_age().value_or(SIZE_MAX));

@@ -33,6 +33,7 @@ public:
                  T* estimate,
                  T* taps);
     void apply(const command<T>& changes);
+    void expect_carrier(double offset);
     void forget_window();
     void set_input_ended(bool ended);
     void include_bulk_delay(int64_t delay) { d_bulk_delay = delay; }

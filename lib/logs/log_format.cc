@@ -5,19 +5,19 @@
 #include "kernel/support/scalars.h"
 #include "simd/arrays.h"
 
-#define BOOST_BIND_GLOBAL_PLACEHOLDERS
 #include <boost/endian/conversion.hpp>
-#include <boost/property_tree/json_parser.hpp>
+#include <nlohmann/json.hpp>
 
 #include <cstring>
-#include <sstream>
 
 namespace gr::sparsetap::logs {
 namespace {
 
 static_assert(boost::endian::order::native == boost::endian::order::little);
 
-constexpr int version = 1;
+using json = nlohmann::ordered_json;
+
+constexpr int newest_version = log_header().version;
 constexpr std::string_view opening = R"({"format": "sparsetap channel log")";
 constexpr size_t most_paths = 64;
 using path_slot = std::array<float, 5>;
@@ -43,9 +43,15 @@ constexpr std::pair<const char*, const char*> entry_fields[] = {
     { "num_paths", "<u4" },
     { "repeated", "<u4" },
     { "warnings", "<u4" },
-    { "dropped", "<u4" }
+    { "dropped", "<u4" },
+    { "radio_delay", "<i8" },
+    { "path_slide", "<f8" },
+    { "carrier_phase", "<f8" },
+    { "band_low", "<f8" },
+    { "band_high", "<f8" },
+    { "events", "(4,5)<i8" }
 };
-static_assert(sizeof(log_entry) == 16 * 8 + 4 * 4);
+static_assert(sizeof(log_entry) == 16 * 8 + 4 * 4 + 5 * 8 + 4 * 5 * 8);
 
 constexpr std::array<std::string_view, 10> causes{ "silent",  "unrelated", "no_delays",
                                                    "outside", "exchanged", "conjugate",
@@ -67,17 +73,18 @@ log_header parse(const std::string& line)
     if (line.compare(0, opening.size(), opening) != 0)
         throw std::invalid_argument("is not a channel log");
     try {
-        boost::property_tree::ptree fields;
-        std::istringstream text(line);
-        boost::property_tree::read_json(text, fields);
-        if (const int found = fields.get<int>("version"); found != version)
-            throw std::domain_error("has version " + std::to_string(found) +
+        const json fields = json::parse(line);
+        const int version = fields.at("version");
+        if (version < 1 || version > newest_version)
+            throw std::domain_error("has version " + std::to_string(version) +
                                     ", which needs a later release of gr-sparsetap");
-        const log_header header{
-            fields.get<int64_t>("num_taps"),   fields.get<int64_t>("num_inputs"),
-            fields.get<bool>("complex"),       fields.get<bool>("per_packet"),
-            fields.get<double>("sample_rate"), fields.get<double>("frequency")
-        };
+        const log_header header{ fields.at("num_taps"),
+                                 fields.at("num_inputs"),
+                                 fields.at("complex"),
+                                 fields.at("per_packet"),
+                                 fields.at("sample_rate"),
+                                 fields.at("frequency"),
+                                 version };
         return checked(header);
     } catch (const std::domain_error& error) {
         throw std::invalid_argument(error.what());
@@ -88,8 +95,17 @@ log_header parse(const std::string& line)
 
 bool is_within_range(const log_entry& entry)
 {
-    return entry.offset <= farthest_sample && -farthest_sample <= entry.delay &&
-           entry.delay <= farthest_sample && std::abs(entry.carrier_offset) <= 0.5;
+    const auto is_near = [](int64_t sample) {
+        return -farthest_sample <= sample && sample <= farthest_sample;
+    };
+    const auto is_possible = [&](const link_event& event) {
+        return static_cast<size_t>(event.cause) < link_cause_names.size() &&
+               is_near(event.offset) && is_near(event.unaligned);
+    };
+    return entry.offset <= farthest_sample && is_near(entry.delay) &&
+           is_near(entry.radio_delay) && std::abs(entry.carrier_offset) <= 0.5 &&
+           !std::isinf(entry.carrier_phase) && std::isfinite(entry.path_slide) &&
+           std::all_of(entry.events.begin(), entry.events.end(), is_possible);
 }
 
 } // namespace
@@ -100,9 +116,10 @@ uint32_t warning_bit(std::string_view cause)
     return found == causes.end() ? 0 : 1U << (found - causes.begin());
 }
 
-log_format::log_format(const log_header& header)
-    : d_header(checked(header)), d_line(write_line())
+log_format::log_format(const log_header& header) : d_header(checked(header))
 {
+    d_header.version = newest_version;
+    d_line = write_line();
     d_line_checksum.process_bytes(d_line.data(), d_line.size());
 }
 
@@ -118,35 +135,41 @@ size_t log_format::path_slots() const
     return std::min<size_t>(most_paths, d_header.num_taps) * d_header.num_inputs;
 }
 
+size_t log_format::entry_bytes() const
+{
+    return d_header.version == 1 ? offsetof(log_entry, radio_delay) : sizeof(log_entry);
+}
+
 size_t log_format::record_bytes() const
 {
-    return all_taps() * sizeof(std::complex<float>) + sizeof(log_entry) +
+    return all_taps() * sizeof(std::complex<float>) + entry_bytes() +
            path_slots() * sizeof(path_slot) + sizeof(uint32_t);
 }
 
 std::string log_format::write_line() const
 {
-    std::ostringstream text;
-    text.imbue(std::locale::classic());
-    text.precision(17);
-    text << std::boolalpha << opening << R"(, "version": )" << version
-         << R"(, "num_taps": )" << d_header.num_taps << R"(, "num_inputs": )"
-         << d_header.num_inputs << R"(, "complex": )" << d_header.complex
-         << R"(, "per_packet": )" << d_header.per_packet << R"(, "sample_rate": )"
-         << d_header.sample_rate << R"(, "frequency": )" << d_header.frequency
-         << R"(, "record_bytes": )" << record_bytes() << R"(, "causes": [)";
-    for (const std::string_view cause : causes)
-        text << (cause == causes[0] ? "" : ", ") << '"' << cause << '"';
-    text << R"(], "record": {"names": ["taps")";
+    json record;
+    const auto add = [&](const char* name, const std::string& type) {
+        record["names"].push_back(name);
+        record["formats"].push_back(type);
+    };
+    add("taps", "(" + std::to_string(all_taps()) + ",)<c8");
     for (const auto& [name, type] : entry_fields)
-        text << ", \"" << name << '"';
-    text << R"(, "paths", "checksum"], "formats": [")" << '(' << all_taps() << ",)<c8\"";
-    for (const auto& [name, type] : entry_fields)
-        text << ", \"" << type << '"';
-    text << ", \"(" << path_slots() << R"(,5)<f4", "<u4"]}})";
+        add(name, type);
+    add("paths", "(" + std::to_string(path_slots()) + ",5)<f4");
+    add("checksum", "<u4");
+    // Every version begins with the same bytes, which have a space after the colon.
+    std::string line = json{
+        { "format", "sparsetap channel log" },   { "version", d_header.version },
+        { "num_taps", d_header.num_taps },       { "num_inputs", d_header.num_inputs },
+        { "complex", d_header.complex },         { "per_packet", d_header.per_packet },
+        { "sample_rate", d_header.sample_rate }, { "frequency", d_header.frequency },
+        { "record_bytes", record_bytes() },      { "causes", causes },
+        { "event_causes", link_cause_names },    { "record", record }
+    }.dump(0);
+    line.erase(std::remove(line.begin(), line.end(), '\n'), line.end());
     // The records then begin on a boundary that suits any type.
     constexpr size_t alignment = 64;
-    std::string line = text.str();
     line.resize(line.size() / alignment * alignment + alignment - 1, ' ');
     return line + '\n';
 }
@@ -200,7 +223,8 @@ bool log_format::decode(const char* record, log_snapshot& snapshot) const
     };
     snapshot.taps.resize(all_taps());
     take(snapshot.taps.data(), all_taps() * sizeof(snapshot.taps[0]));
-    take(&snapshot.entry, sizeof snapshot.entry);
+    snapshot.entry = {};
+    take(&snapshot.entry, entry_bytes());
     snapshot.paths.reserve(path_slots());
     snapshot.paths.resize(std::min<size_t>(snapshot.entry.num_paths, path_slots()));
     for (path& each : snapshot.paths) {

@@ -44,6 +44,7 @@ private:
 
     size_t all_taps() const;
     size_t path_slots() const;
+    size_t entry_bytes() const;
     uint32_t checksum(const char* record) const;
     std::string write_line() const;
 };

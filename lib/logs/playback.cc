@@ -16,6 +16,15 @@ constexpr size_t most_played = 1024;
 /// Twice what Align Streams searches. The stream's past is kept for as long.
 constexpr int64_t longest_lag = 1 << 25;
 
+std::vector<log_moment> aligned_moments(const log_reader& log)
+{
+    std::vector<log_moment> found;
+    for (const log_moment& each : log.moments())
+        if (each.is_aligned)
+            found.push_back(each);
+    return found;
+}
+
 std::pair<int64_t, int64_t>
 checked_lags(const log_reader& log, const player_config& config, bool complex)
 {
@@ -27,7 +36,7 @@ checked_lags(const log_reader& log, const player_config& config, bool complex)
     kernel::check_count("input", config.input, 0, log.header().num_inputs - 1);
     kernel::check_count("delay", config.delay, -longest_lag, longest_lag);
     std::pair<int64_t, int64_t> lags{ 0, 0 };
-    for (const log_moment& each : log.moments()) {
+    for (const log_moment& each : aligned_moments(log)) {
         const int64_t lag = each.lag + config.delay;
         if (std::abs(lag) > longest_lag)
             throw std::invalid_argument(
@@ -56,6 +65,7 @@ playback::playback(const player_config& config, bool complex)
     : d_config(config),
       d_complex(complex),
       d_log(config.path),
+      d_moments(aligned_moments(d_log)),
       d_backend(simd::find_backend("auto").get(complex)),
       d_lags(checked_lags(d_log, config, complex)),
       d_stream(d_lags.second - d_lags.first, most_played, 1, complex),
@@ -66,7 +76,7 @@ playback::playback(const player_config& config, bool complex)
 {
     // The first snapshot holds from the start.
     move_on();
-    d_after.sample = d_log.moments()[0].sample;
+    d_after.sample = d_moments[0].sample;
     d_after.phase = 0;
     d_before = d_after;
     d_before.sample = 0;
@@ -77,7 +87,7 @@ playback::playback(const player_config& config, bool complex)
 /// The snapshot after becomes the one before.
 void playback::move_on()
 {
-    const std::vector<log_moment>& moments = d_log.moments();
+    const std::vector<log_moment>& moments = d_moments;
     d_before = d_after;
     if (d_next == moments.size() && (!d_config.loop || moments.size() == 1)) {
         d_after.sample = INT64_MAX;

@@ -45,13 +45,14 @@ private:
     player_config d_config;
     bool d_complex;
     log_reader d_log;
+    std::vector<log_moment> d_moments; ///< those that are aligned
     const simd::backend& d_backend;
     std::pair<int64_t, int64_t> d_lags; ///< the least and the greatest of any tap, or 0
     kernel::history d_stream;
     log_snapshot d_snapshot;
     knot d_before;
     knot d_after;
-    size_t d_next = 0; ///< of the log's moments
+    size_t d_next = 0; ///< of those moments
     uint64_t d_unreadable = 0;
     simd::plane_buffer d_first;
     simd::plane_buffer d_second;

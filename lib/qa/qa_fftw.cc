@@ -34,11 +34,9 @@ QA_TEST(fftw, plans_and_wisdom_of_other_code_survive_a_kernel)
     fftwf_destroy_plan(remembered);
     fftwf_destroy_plan(theirs);
 
-#ifdef SPARSETAP_HAVE_PLANNER_NTHREADS
     fftwf_plan_with_nthreads(3);
     const kernel::apwl1_cc another(self_tuned(3000));
     CPPUNIT_ASSERT_EQUAL(3, fftwf_planner_nthreads());
-#endif
 }
 
 } // namespace gr::sparsetap::qa

@@ -39,9 +39,7 @@ public:
     {
         // Without this, choosing the threads destroys every plan of the process.
         fftwf_init_threads();
-#ifdef SPARSETAP_HAVE_PLANNER_NTHREADS
         d_threads = fftwf_planner_nthreads();
-#endif
         d_wisdom = fftwf_export_wisdom_to_string();
         fftwf_forget_wisdom();
         fftwf_plan_with_nthreads(1);
@@ -160,6 +158,12 @@ void fft::forward(
     forward(offset + count, out);
 }
 
+void fft::forward(const std::complex<float>* samples, size_t count, spectrum& out)
+{
+    std::copy_n(reinterpret_cast<const float*>(samples), 2 * count, d_time.data());
+    forward(count, out);
+}
+
 void fft::forward_reversed(const_planes values, float scale, size_t count, spectrum& out)
 {
     merge_reversed(values, scale, count, d_time.data());
@@ -225,25 +229,25 @@ void fft::correlate(const spectrum& a, spectrum& b)
     inverse(b);
 }
 
-size_t fft::lowest_of(size_t sweep) const
+size_t fft::lowest_of(size_t comb) const
 {
     size_t reversed = 0;
-    for (size_t digit = 0; digit < d_passes.size(); digit++, sweep /= 4)
-        reversed = 4 * reversed + sweep % 4;
+    for (size_t digit = 0; digit < d_passes.size(); digit++, comb /= 4)
+        reversed = 4 * reversed + comb % 4;
     return reversed;
 }
 
 void fft::cross(const spectrum& a, const spectrum& b, int64_t shift, spectrum& out) const
 {
-    const size_t length = bins_per_sweep();
+    const size_t length = bins_per_comb();
     const auto size = static_cast<int64_t>(d_size);
     std::fill(out.begin(), out.end(), 0.0F);
-    for (size_t sweep = 0; sweep < sweeps(); sweep++) {
-        const size_t lowest = (lowest_of(sweep) + (shift % size + size)) % d_size;
-        const size_t turn = lowest / sweeps();
-        const auto* own = &a[sweep * length];
-        const auto* other = &b[lowest_of(lowest % sweeps()) * length];
-        auto* sums = &out[sweep * length % out.size()];
+    for (size_t comb = 0; comb < combs(); comb++) {
+        const size_t lowest = (lowest_of(comb) + (shift % size + size)) % d_size;
+        const size_t turn = lowest / combs();
+        const auto* own = &a[comb * length];
+        const auto* other = &b[lowest_of(lowest % combs()) * length];
+        auto* sums = &out[comb * length % out.size()];
         const size_t rest = length - turn;
         spectra::add_cross(own, other + turn, 1, rest, sums);
         spectra::add_cross(own + rest, other, 1, turn, sums + rest);

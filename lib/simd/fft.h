@@ -43,20 +43,23 @@ public:
     size_t bins() const { return d_complex ? d_size : d_size / 2 + 1; }
     spectrum make_spectrum() const { return spectrum(bins()); }
     /// In any order, each run of so many bins goes once through all frequencies.
-    size_t bins_per_sweep() const { return d_complex ? d_piece : bins(); }
-    size_t sweeps() const { return d_size / d_piece; }
-    /// Bin i of a sweep has the frequency i sweeps() + lowest_of(sweep). That function is
+    size_t bins_per_comb() const { return d_complex ? d_piece : bins(); }
+    size_t combs() const { return d_size / d_piece; }
+    /// Bin i of a comb has the frequency i combs() + lowest_of(comb). That function is
     /// its own inverse.
-    size_t lowest_of(size_t sweep) const;
+    size_t lowest_of(size_t comb) const;
 
     /// out(k) = conj(a(k)) b(k + shift), by frequency. If `out` is shorter by a power of
-    /// 4, whole sweeps at least, it gets the sums of so many neighbours, which keep the
+    /// 4, whole combs at least, it gets the sums of so many neighbours, which keep the
     /// lags near zero.
     void cross(const spectrum& a, const spectrum& b, int64_t shift, spectrum& out) const;
 
     /// Transforms scale * values, placed at `offset` among zeros.
     void
     forward(const_planes values, float scale, size_t offset, size_t count, spectrum& out);
+
+    /// The same for complex samples as they are, at the start. They may lie in `out`.
+    void forward(const std::complex<float>* samples, size_t count, spectrum& out);
 
     /// The same for values in reverse order, placed at the start.
     void forward_reversed(const_planes values, float scale, size_t count, spectrum& out);
@@ -72,6 +75,11 @@ public:
     void convolve(const spectrum& a, spectrum& b);
     void correlate(const spectrum& a, spectrum& b);
 
+    /// The result of the last complex transform back.
+    const std::complex<float>* result() const
+    {
+        return reinterpret_cast<const std::complex<float>*>(d_time.data());
+    }
     /// Part of the result of the last transform back.
     void read(size_t offset, size_t count, planes out) const;
     void read_reversed(size_t count, planes out) const;

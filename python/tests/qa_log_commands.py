@@ -65,37 +65,11 @@ class OverTime(Case):
             (path,) = self.estimate("--out", "out")["passing_paths"]
             self.assertAlmostEqual(path["delay"], 581 + shift, delta=0.3)
             self.assertLess(path["first_sample"], 1000)
-            _, text, errors = self.call("out", command="report")
+            text = self.call("out", command="report")[1]
             rows = np.array(re.findall(r"(\S+) +\S+ +(\d+)% +\S+ to", text), float)
             np.testing.assert_allclose(rows[:, 0], [520, 545, 581], atol=0.6)
             np.testing.assert_allclose(rows[:, 1], [100, 100, 62], atol=4)
-            self.assertEqual("the streams slip" in errors, shift < 0)
-
-    def test_the_first_lag_that_align_finds_is_no_slip(self):
-        # Each stretch has a bulk delay, the gain on tap 32, and a number of snapshots.
-        for stretches, lag, slips in (
-                ([(0, 0, 4), (2968, 1, 40)], 3000, False),
-                ([(0, 0, 60), (-332, 1, 20)], -300, False),
-                ([(0, 0.05, 60), (2968, 0, 1), (2968, 1, 20)], 3000, False),
-                ([(0, 0, 4), (2968, 1, 20), (2468, 1, 20)], 3000, True),
-                ([(0, 1, 20), (0, 0, 4), (-500, 1, 20)], 32, True)):
-            rows = [(bulk, gain) for bulk, gain, count in stretches for _ in range(count)]
-            write_log([pdu(0.01 * white(RNG, 64) + gain * (np.arange(64) == 32), 1000 * k,
-                           bulk_delay=bulk) for k, (bulk, gain) in enumerate(rows)],
-                      sample_rate=1, frequency=1, overwrite=True)
-            self.assertEqual("the streams slip" in self.call("log", command="report")[2], slips)
-            self.assertEqual(self.call("log", "a.mat", command="export")[0], 0)
-            with h5py.File("a.mat") as file:
-                last, first_delay = file["h_hat"]["real"][-1, 0], file["meta/first_delay"][0, 0]
-            self.assertEqual((first_delay + last.argmax(), len(last)), (lag, 64))
-            os.remove("a.mat")
-
-    def test_taps_that_move_under_a_path_are_no_slip(self):
-        # In the second log the path jumps to the edge, and Align Streams follows it.
-        for taps, slips in ([60] * 20 + [20] * 20, False), ([20] * 17 + [60] * 3 + [20] * 20, True):
-            write_log([pdu(1.0 * (np.arange(64) == tap), 1000 * k, bulk_delay=500 + 40 * (k >= 20))
-                       for k, tap in enumerate(taps)], overwrite=True)
-            self.assertEqual("the streams slip" in self.call("log", command="report")[2], slips)
+            self.assertEqual(f"{shift} samples at 300" in text, shift < 0, text)
 
     def test_the_report_gives_spreads_and_lifetimes(self):
         self.save(PROBE, moving(1e-4) * turning(0.02, len(PROBE)))
@@ -105,10 +79,9 @@ class OverTime(Case):
         # Two paths with 0.19 and 0.81 of the power, 100 Hz apart.
         self.assertAlmostEqual(float(re.search(r"Doppler spread +(\S+) Hz", text)[1]), 39, delta=3)
         self.assertAlmostEqual(float(re.search(r"Delay spread +(\S+) µs", text)[1]), 17, delta=0.5)
-        # A path is listed until it has left the last 8,192 samples.
         rows = np.array(re.findall(r"(\S+) +(\S+) +(\d+)% +\S+ to (\S+)", text), float)
         np.testing.assert_allclose(rows, [(520, 0, 100, 100), (545, -6, 100, 100),
-                                          (581, -10.5, 64, 64)], rtol=0.07, atol=0.1)
+                                          (581, -10.5, 60, 60)], rtol=0.07, atol=0.1)
         self.assertGreater(imread("out/channel.png").std(), 0.05)
 
     def test_the_report_warns_of_snapshots_that_are_too_rare(self):

@@ -81,7 +81,7 @@ class Logging(InFolder):
         with open("log", "rb") as file:
             line = file.readline()
             rows = np.fromfile(file, json.loads(line)["record"])
-        self.assertEqual(json.loads(line)["version"], 1)
+        self.assertEqual(json.loads(line)["version"], 2)
         np.testing.assert_array_equal(rows["taps"], taps)
         self.assertEqual(rows[["offset", "delay"]].tolist(), [(0, 698), (10, 698), (20, 698)])
         self.assertEqual(zlib.crc32(line + rows[1].tobytes()[:-4]), rows[1]["checksum"])
@@ -270,8 +270,8 @@ class Damage(InFolder):
 
     def test_a_later_version_is_named(self):
         write_log([pdu([1.0], 0)])
-        Path("new").write_bytes(Path("log").read_bytes().replace(b'"version": 1', b'"version": 2'))
-        with self.assertRaisesRegex(ValueError, "version 2.*later release"):
+        Path("new").write_bytes(Path("log").read_bytes().replace(b'"version": 2', b'"version": 3'))
+        with self.assertRaisesRegex(ValueError, "version 3.*later release"):
             sparsetap.read_log("new")
 
 

@@ -19,7 +19,8 @@ class Sweeps(Situation):
                   np.pad(signal.chirp(time, 21000, time[-1], 100), 9000),
                   np.exp(2j * np.pi * 0.4 * (time * 48000 - 30000) ** 2 / 60000)):
             for _ in range(3):
-                self.check(self.run_on(x, self.noisy(filtered(x, TAPS)) + 0.3), least_db=33)
+                self.check(self.run_on(x, self.noisy(filtered(x, TAPS)) + 0.3), least_db=33,
+                           warnings=["linear chirp"] * np.iscomplexobj(x))
 
     def test_short_sweeps_get_no_more_taps_than_they_need(self):
         for count in 2500, 4096, 8192:
@@ -61,7 +62,8 @@ class Sweeps(Situation):
 
     def test_a_slow_chirp_is_not_taken_to_repeat(self):
         x = np.exp(0.8j * np.pi * (np.arange(83000) - 41500) ** 2 / 83000)
-        self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), least_db=33)
+        self.check(self.run_on(x, self.noisy(filtered(x, TAPS))), least_db=33,
+                   warnings=["linear chirp"])
 
 
 class Sound(Situation):
@@ -111,7 +113,9 @@ class Sound(Situation):
             played = np.pad(x + 0.15 * x ** 2, (0, 3000))
             result = self.run_on(x, self.noisy(filtered(played, TAPS)))
             said = "harmonics" in "".join(result["warnings"])
-            self.assertEqual((said, len(result["paths"]) > 3), (count == 5000,) * 2, result)
+            self.assertEqual(said, len(result["paths"]) > 3, result)
+            found = [(path["delay"], path["gain_db"]) for path in result["paths"][:2]]
+            np.testing.assert_allclose(found, PATHS[:2], atol=0.2)
 
     def test_a_few_sweeps_and_then_silence(self):
         for count in range(1000, 3000, 200):

@@ -207,7 +207,7 @@ class Probes(Situation):
 
         for period, pause in (256, 0), (1000, 800), (30000, 0):
             x = np.resize(np.pad(sweep(period, period), (0, pause)), 30000)
-            self.assertEqual([warns(x, 0), warns(x, 0.0123)], [False, True])
+            self.assertEqual([warns(x, 0), warns(x, 0.0123)], [period == 30000, True])
         wandering = np.exp(2j * np.cumsum(band_limited(self.rng, 30000, 0.01, True)) / 4)
         code = np.resize(signal.max_len_seq(9)[0] * 2 - 1 + 0j, 30000)
         for x in white(self.rng, 30000), pulse_shaped(self.rng, 30000, 4), wandering, code:

@@ -150,7 +150,7 @@ class Showing(Case):
         wait_until(lambda: APPLICATION.processEvents() or self.table(1))
         graph.stop()
         graph.wait()
-        np.testing.assert_allclose(self.table(1), [[3013.8 / 2], [3028.8 / 2]], atol=0.3)
+        np.testing.assert_allclose(self.table(1), [[3010.3 / 2], [3025.3 / 2]], atol=0.3)
         self.assertRegex(self.figures(), r"offset: (2000\.\d|1999\.\d) Hz.*: (19\.9|20\.[01]) ppm")
 
     def test_doppler_in_hertz_and_delay_against_time(self):

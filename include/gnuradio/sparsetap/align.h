@@ -14,10 +14,10 @@ namespace gr::sparsetap {
 /// the delay again after a slip. It takes each stream at its own rate; see
 /// `kernel::aligner`.
 ///
-/// Inputs and outputs: 0 input, 1 desired. At each change it tags output 1 with
-/// `bulk_delay` and `reset`, and sends a dict of `lag`, `delay` and `offset` on port
-/// `lag`. It also tags `clock_offset` when that has changed. Once the
-/// input has ended, zeros follow it, and output 1 is tagged `input_ended`.
+/// Inputs and outputs: 0 input, 1 desired. It tags output 1 with each `link_event`. When
+/// one moves the taps, it also tags `bulk_delay` and `reset`, and sends the event with
+/// `lag` and `delay` on port `lag`. It tags `clock_offset` when that has changed. Once
+/// the input has ended, zeros follow it, and output 1 is tagged `input_ended`.
 template <class T>
 class SPARSETAP_API align : public gr::sync_block
 {

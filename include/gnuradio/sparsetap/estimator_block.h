@@ -57,6 +57,7 @@ private:
                        gr_vector_void_star& output_items);
     void collect_tags(size_t first, size_t count, size_t outputs);
     void act_on_tags(uint64_t now);
+    void note_alignment(const pmt::pmt_t& key, const pmt::pmt_t& value, uint64_t now);
     void note_bulk_delay(int64_t delay);
     bool has_taps_listener();
     void publish_taps(uint64_t offset);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/sparsetap/api.h>
+#include <gnuradio/sparsetap/link_event.h>
 #include <gnuradio/sparsetap/readouts.h>
 
 #include <memory>
@@ -19,6 +20,7 @@ struct log_header {
     bool per_packet = false;
     double sample_rate = 0; ///< in hertz, or 0 if it is not known
     double frequency = 0;   ///< likewise
+    int version = 2;        ///< of the format; only the newest is written
 };
 
 /// The figures of a snapshot, as they lie in its record. Unknown ones are NaN.
@@ -43,6 +45,13 @@ struct log_entry {
     uint32_t repeated = 0; ///< 1 if paths and figures are those of `figures_offset`
     uint32_t warnings = 0; ///< a bit for each cause that the header lists
     uint32_t dropped = 0;  ///< missing before this one; in the last, also after it
+
+    // Version 1 ends here.
+    int64_t radio_delay = 0; ///< what slips and the clocks have added to `delay`
+    double path_slide = 0;   ///< what the clocks have added to the paths instead
+    double carrier_phase = NAN;
+    frequency_band band;
+    recent_events events;
 };
 
 struct log_snapshot {
@@ -82,9 +91,11 @@ private:
 /// Where a snapshot lies, and what the two radios had added to it.
 struct log_moment {
     uint64_t record;
-    int64_t sample; ///< its offset, counted on if the stream began again
-    int64_t lag;    ///< its delay, less what the clocks have drifted
-    double phase;   ///< radians that the carrier has turned since the first snapshot
+    int64_t sample;   ///< its offset, counted on if the stream began again
+    int64_t lag;      ///< its delay, less what slips and the clocks have added
+    double phase = 0; ///< radians that the carrier has turned since the first snapshot
+    /// False from a slip until the taps have learnt again, and likewise before the lock.
+    bool is_aligned = true;
 };
 
 /// Checks every record once, and keeps only the places of the whole ones.
@@ -97,6 +108,8 @@ public:
 
     const log_header& header() const;
     const std::vector<log_moment>& moments() const;
+    /// Each once, in their order.
+    const std::vector<link_event>& events() const;
     /// One sentence for each kind of loss.
     const std::vector<std::string>& warnings() const;
 

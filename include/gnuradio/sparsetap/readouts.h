@@ -4,6 +4,7 @@
 #include <cmath>
 #include <complex>
 #include <cstdint>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,14 @@ struct readouts {
     std::complex<float> dc_offset; ///< in units of the desired stream
     double carrier_offset = 0;     ///< cycles per sample; positive if desired is higher
     uint64_t bad_samples = 0;      ///< items that were NaN, infinite or above 1e15
+    double carrier_phase = 0;      ///< radians, by which the taps have been turned
+};
+
+/// In cycles per sample, and NaN if it is not known. A real signal has its mirror image
+/// too.
+struct frequency_band {
+    double low = NAN;
+    double high = NAN;
 };
 
 /// One significant path of the channel.
@@ -45,6 +54,7 @@ struct channel_figures {
     /// The RMS error of a path's gain, on the scale of `gain_db`; the least of all
     /// inputs.
     double noise_floor_db = NAN;
+    frequency_band band = {}; ///< in which any input has power
 };
 
 /// A reason to distrust the paths, or why there are none.
@@ -53,6 +63,8 @@ struct warning {
     /// distortion and learning. Later releases may add others.
     std::string cause;
     std::string text; ///< names the cause and its fix
+    /// The figures of that text by name, such as `delay`, `gain_db` and `offset`.
+    std::map<std::string, double> numbers = {};
 };
 
 /// All read-outs, from one moment.

@@ -9,14 +9,13 @@
 #include "sample_store.h"
 #include "search_schedule.h"
 #include "simd/denormals.h"
+#include "slip_meter.h"
 #include "wide_search.h"
 
 #include <utility>
 
 namespace gr::sparsetap::kernel {
 namespace {
-
-using event = aligned_run::event;
 
 constexpr int64_t min_block = 4096;
 /// While the clock loop locks, the strongest path is looked up after every block.
@@ -25,6 +24,10 @@ constexpr int blocks_to_lock = 8;
 constexpr int64_t drift_parts = 8;
 /// In cycles per block, the lines of a looped chirp lie this far apart or less.
 constexpr double steady_bins = 8;
+/// A slip leaves the received power as it was. A fade by this factor bares weak paths.
+constexpr double deep_fade = 8;
+/// On any other probe, a carrier is measured better than this.
+constexpr double same_carrier_bins = 1.5;
 
 int64_t block_for(int64_t num_taps)
 {
@@ -61,10 +64,11 @@ public:
           d_checker(num_taps, 2 * num_taps, d_block, is_complex<T>),
           d_search(d_input, d_desired, num_taps, max_lag, d_block),
           d_schedule(d_block, d_length, d_search.has_scouts()),
-          d_meter(d_block, is_complex<T>)
+          d_meter(d_block, is_complex<T>),
+          d_clock(d_block, is_complex<T>, track_clock),
+          d_slips(num_taps)
     {
         if (track_clock) {
-            d_clock.emplace(d_block, is_complex<T>);
             d_resampler.emplace(is_complex<T>);
             d_stretch.resize(2 * d_block);
         }
@@ -141,8 +145,12 @@ public:
     {
         return { d_has_lag && !d_is_lost ? std::optional(delay() + d_tap) : std::nullopt,
                  delay(),
-                 d_clock ? d_clock->offset() : 0,
-                 delay_at(d_now) };
+                 d_clock.offset(),
+                 delay_at(d_now),
+                 d_clock.slid() + d_slide_error,
+                 d_carrier,
+                 d_is_heard,
+                 d_is_chirp };
     }
 
 private:
@@ -161,7 +169,8 @@ private:
     wide_search<T> d_search;
     search_schedule d_schedule;
     match_meter d_meter;
-    std::optional<clock_loop> d_clock;
+    clock_loop d_clock;
+    slip_meter d_slips;
     std::optional<resampler> d_resampler;
     std::vector<T> d_stretch; ///< of the input, for the resampler
 
@@ -170,32 +179,38 @@ private:
     int64_t d_front = 0; ///< the furthest that the input has been needed
     double d_delay = 0;  ///< at the start of the block
     double d_slope = 0;
+    double d_slide_error = 0;
     /// What jumps have added to the input's delay. Desired is paused to keep it positive.
     int64_t d_slack = 0;
     int64_t d_pause = 0;
+    int64_t d_paused = 0; ///< in all
     bool d_input_ended = false;
 
     bool d_has_lag = false;
     bool d_is_lost = false;
+    bool d_is_heard = false;
+    bool d_may_recentre = false; ///< if the next look says so too
+    /// The lag is known to have held up to this sample.
+    int64_t d_held_until = 0;
     double d_carrier = 0;
     double d_seen_carrier = 0;
     /// With a chirp, a measured carrier would take up what the clock loop has to see.
     bool d_is_chirp = false;
-    int d_locking_blocks = 0;
+    int d_blocks_to_check = 0;
+    double d_checked_gain = 0;
+    match d_checked; ///< of the last block that was
     /// The strongest path's tap: now, when last centred, and when the clock was anchored.
     int64_t d_tap = 0;
     int64_t d_centred_tap = 0;
     int64_t d_clock_tap = 0;
 
     int64_t delay() const { return std::llround(d_delay); }
-    /// The estimator takes the smallest offset that fits a chirp, so the lag must too.
-    double likely_carrier() const { return d_is_chirp ? 0 : d_carrier; }
     /// The size of an offset, in cycles per block.
     double bins(double offset) const
     {
         return std::abs(offset) * static_cast<double>(d_block);
     }
-    bool resamples() const { return d_clock && d_clock->is_steering(); }
+    bool resamples() const { return d_clock.is_steering(); }
     bool is_near_zero() const
     {
         return std::abs(delay()) <= wide_search<T>::near_lag(d_max_lag) + d_num_taps;
@@ -256,18 +271,21 @@ private:
                           as_floats(out));
     }
 
-    event review(bool is_padded)
+    link_event review(bool is_padded)
     {
         const simd::flush_denormals fast_arithmetic;
-        const int64_t delay_before = delay();
         d_delay = delay_at(d_now);
         d_block_start = d_now;
+        link_event event;
         if (d_has_lag && !is_padded)
-            watch();
-        const event searched = is_padded && d_has_lag ? event::none : search();
-        d_slope = d_clock ? d_clock->slope() : 0;
-        return searched == event::none && delay() != delay_before ? event::drifted
-                                                                  : searched;
+            event = watch();
+        if (event.cause == link_cause::none && !(is_padded && d_has_lag))
+            event = search();
+        d_slope = d_clock.slope();
+        d_slips.allow(d_clock.unfollowed());
+        d_paused += d_pause;
+        event.offset = d_now + d_paused;
+        return event;
     }
 
     const T* last_desired(int64_t count) const { return d_desired.at(d_now - count); }
@@ -276,56 +294,100 @@ private:
         return d_aligned.at(d_now - d_block - tap);
     }
 
-    /// From the last block alone.
-    std::optional<sighting> check()
+    bool has_same_carrier(const sighting& seen) const
     {
-        d_checker.begin(
-            aligned_block(0), last_desired(d_block), d_block, likely_carrier());
-        return d_checker.finish(delay(), delay());
+        return bins(seen.carrier - d_carrier) <= same_carrier_bins;
     }
 
-    void watch()
+    /// From the last block alone. A probe that trades delay for Doppler shift fits at any
+    /// lag, given enough of an offset, and only a wider search can tell.
+    std::optional<sighting> check()
     {
-        if (d_locking_blocks > 0) {
-            d_locking_blocks--;
+        d_checker.begin(aligned_block(0), last_desired(d_block), d_block, d_carrier);
+        auto near = d_checker.finish(delay(), delay());
+        if (!near || !has_same_carrier(*near))
+            return {};
+        near->start = d_now - d_block;
+        near->end = d_now;
+        const auto energy = [&](const T* block) {
+            return simd::energy(as_floats(block), d_block * floats_in<T>);
+        };
+        const double gain = energy(last_desired(d_block)) / energy(aligned_block(0));
+        near->has_faded = deep_fade * gain < d_checked_gain;
+        // The gain may also have been turned down for good.
+        d_checked_gain = near->has_faded ? d_checked_gain / 2 : gain;
+        return near;
+    }
+
+    link_event watch()
+    {
+        const bool is_checked = d_blocks_to_check > 0;
+        if (is_checked) {
+            d_blocks_to_check--;
             if (const auto near = check()) {
+                if (const auto slip = measure_slip(*near))
+                    return accept(*near, slip, false);
                 d_tap = std::clamp<int64_t>(near->place.lag - delay(), 0, d_num_taps - 1);
             }
         }
         const float* received = as_floats(last_desired(d_block));
         const match now = d_meter.measure(as_floats(aligned_block(d_tap)), received);
+        const bool was_searching = d_schedule.is_searching();
         // A narrow signal matches by chance at a wrong lag too, and at a wrong carrier.
-        const bool is_heard = d_schedule.watch(now) &&
-                              now.strength > std::log(d_block) + strict_z * strict_z;
-        if (is_heard && !d_is_chirp)
-            d_carrier = now.carrier;
-        // A chirp that has slipped still matches, but at another frequency.
-        if (is_heard && d_is_chirp && !d_schedule.is_searching() &&
-            bins(now.carrier - d_carrier) > steady_bins)
+        const bool matches = d_schedule.watch(now) &&
+                             now.strength > std::log(d_block) + strict_z * strict_z;
+        // Such a probe still matches after a slip, but at another frequency.
+        const bool has_jumped =
+            matches && bins(now.carrier - d_carrier) >
+                           (d_is_chirp ? steady_bins : same_carrier_bins);
+        if (has_jumped && !d_schedule.is_searching())
             d_schedule.search_again();
-        if (!d_clock)
-            return;
-        if (!is_heard || !d_clock->wants_block()) {
-            d_clock->coast();
-            return;
-        }
-        if (!d_clock->is_anchored())
-            d_clock_tap = d_tap;
-        d_clock->follow(
-            as_floats(aligned_block(d_clock_tap)), received, d_carrier, d_is_chirp);
+        if (d_is_heard && !was_searching && d_schedule.is_searching())
+            d_held_until = std::max(d_held_until, d_now - 2 * d_block);
+        d_is_heard = matches && !has_jumped;
+        if (d_is_heard && !d_is_chirp)
+            d_carrier = now.carrier;
+        // Paths are taking turns, and the slip meter has to see the next one rise.
+        if (d_is_heard && std::abs(std::log(now.strength / d_checked.strength)) > M_LN2 &&
+            std::abs(now.input_rms - d_checked.input_rms) < d_checked.input_rms / 8)
+            d_blocks_to_check = std::max(d_blocks_to_check, 1);
+        if (d_is_heard && is_checked)
+            d_checked = now;
+        follow_clock(received);
+        return {};
     }
 
-    event search()
+    void follow_clock(const float* received)
+    {
+        if (!d_is_heard || !d_clock.wants_block()) {
+            d_clock.coast();
+            return;
+        }
+        if (!d_clock.is_anchored())
+            d_clock_tap = d_tap;
+        const clock_loop::verdict found = d_clock.follow(
+            as_floats(aligned_block(d_clock_tap)), received, d_carrier, d_is_chirp);
+        // That shows the slips that are too small to break the match.
+        if (found == clock_loop::verdict::surprised)
+            d_blocks_to_check = std::max(d_blocks_to_check, 1);
+        if (found == clock_loop::verdict::on_course && d_blocks_to_check == 0)
+            d_held_until = d_now - d_block;
+    }
+
+    link_event search()
     {
         if (const size_t samples = d_schedule.advance())
-            if (const event confirmed = begin_search(samples); confirmed != event::none)
-                return confirmed;
+            if (const link_event event = begin_search(samples);
+                event.cause != link_cause::none)
+                return event;
         if (const size_t samples =
                 d_search.is_busy() ? 0 : d_schedule.samples_to_review())
             d_search.begin_round(samples, purpose::review);
         const auto result = d_search.advance({ d_now,
                                                delay(),
-                                               likely_carrier(),
+                                               d_delay,
+                                               d_clock.offset(),
+                                               d_carrier,
                                                d_has_lag,
                                                is_near_zero(),
                                                d_seen_carrier,
@@ -334,31 +396,54 @@ private:
                                              d_schedule.is_searching());
         if (result.reviewed > 0) {
             d_schedule.reviewed(result.reviewed);
-            if (!result.found || result.found->place.delay == delay())
-                return event::none;
+            if (!result.found || result.found->place.delay == delay() ||
+                !has_same_carrier(*result.found))
+                return {};
         }
         if (!result.found)
-            return result.is_over ? give_up_round() : event::none;
-        const event accepted = accept(*result.found, result.reviewed > 0);
+            return result.is_over ? give_up_round() : link_event();
+        const link_event event =
+            accept(*result.found, measure_slip(*result.found), result.reviewed > 0);
         if (result.is_old)
             d_schedule.search_again();
-        return accepted;
+        return event;
     }
 
     /// A short look is enough while the paths are within the taps. Those too weak to show
     /// are kept there by following the others.
-    event begin_search(size_t samples)
+    link_event begin_search(size_t samples)
     {
         const auto near = d_has_lag ? check() : std::nullopt;
-        // A chirp fits at any lag, given enough of an offset.
-        const bool is_forced = near && near->is_chirp &&
-                               bins(near->carrier) > 2 * bins(d_carrier) + steady_bins;
-        if (!near || near->place.delay != delay() || is_forced) {
-            d_search.begin_round(
-                samples, d_schedule.is_searching() ? purpose::find : purpose::confirm);
-            return event::none;
+        // It then shows all paths that would fit the taps with the strongest.
+        if (near && std::abs(near->peak) <= d_num_taps) {
+            const auto slip = measure_slip(*near);
+            if (slip || near->place.delay == delay())
+                return accept(slip ? *near : centred(*near), slip, false);
         }
-        return accept(centred(*near), false);
+        d_search.begin_round(
+            samples, d_schedule.is_searching() ? purpose::find : purpose::confirm);
+        return {};
+    }
+
+    std::optional<double> measure_slip(const sighting& seen)
+    {
+        if (!d_has_lag || seen.has_faded)
+            return {};
+        const auto slip = d_slips.measure(seen);
+        if (d_slips.is_in_doubt())
+            d_blocks_to_check = std::max(d_blocks_to_check, 1);
+        else if (!slip)
+            confirm(seen);
+        return slip;
+    }
+
+    /// The clock loop is the more exact, but close paths that fade lead it astray.
+    void confirm(const sighting& seen)
+    {
+        constexpr double tolerance = 0.3;
+        const double error = d_slips.slid() - d_clock.slid();
+        d_slide_error = std::clamp(d_slide_error, error - tolerance, error + tolerance);
+        d_held_until = std::max(d_held_until, seen.start);
     }
 
     /// Centres the paths of the last check again, if they have drifted.
@@ -380,47 +465,82 @@ private:
                    : near;
     }
 
-    event give_up_round()
+    link_event give_up_round()
     {
         const bool is_overdue =
             d_has_lag ? d_schedule.is_overdue() : d_now >= d_max_lag + 2 * d_length;
         if (!is_overdue || std::exchange(d_is_lost, true))
-            return event::none;
-        return d_has_lag ? event::lost : event::not_found;
+            return {};
+        return { link_cause::loss, d_held_until };
     }
 
-    event accept(const sighting& seen, bool is_review)
+    link_event accept(const sighting& seen, std::optional<double> slip, bool is_review)
     {
-        const lag_estimate& found = seen.place;
-        const bool moved = !d_has_lag || found.delay != delay();
+        const link_event event = slip ? follow_slip(*slip) : place_taps(seen);
+        const bool moved = event.moves_taps();
         if (moved || !d_search.is_review())
             d_search.stop();
-        const bool was_lost = d_is_lost;
         // On a chirp, a small change of the carrier would disturb the clock loop.
         if (moved || !seen.is_chirp || bins(seen.carrier - d_carrier) > 0.5)
             d_carrier = seen.carrier;
         d_is_chirp = seen.is_chirp;
-        d_seen_carrier = likely_carrier();
-        d_has_lag = true;
+        d_seen_carrier = d_is_chirp ? 0 : d_carrier;
+        d_has_lag = d_is_heard = true;
         d_is_lost = false;
-        d_tap = found.lag - found.delay;
-        d_schedule.found(moved, is_review);
-        if (moved)
-            jump_to(found.delay);
-        return moved ? event::moved : was_lost ? event::found_again : event::none;
+        d_tap = std::clamp<int64_t>(seen.place.lag - delay(), 0, d_num_taps - 1);
+        // The last block may have held both sides of a slip.
+        if (d_schedule.is_searching())
+            d_blocks_to_check = std::max(d_blocks_to_check, 1);
+        d_schedule.found(moved, is_review && !slip);
+        if (slip)
+            d_may_recentre = false;
+        if (d_may_recentre)
+            d_schedule.search_again();
+        if (moved) {
+            d_held_until = d_now;
+            d_centred_tap = d_tap;
+            d_clock.restart();
+            d_blocks_to_check = blocks_to_lock;
+        }
+        return event;
     }
 
-    void jump_to(int64_t new_delay)
+    /// Samples that the receiver has lost were counted by its clock.
+    link_event follow_slip(double change)
     {
-        d_slack += new_delay - delay();
+        const double per_sample = change < 0 ? 1 - d_clock.offset() : 1;
+        const int64_t size = std::llround(change / per_sample);
+        move_delay(static_cast<double>(size) * per_sample);
+        return {
+            link_cause::slip, d_held_until, size, 0, d_now - d_held_until + d_pause
+        };
+    }
+
+    link_event place_taps(const sighting& seen)
+    {
+        const int64_t size = seen.place.delay - delay();
+        // The first look after trouble may hold both sides of a slip.
+        d_may_recentre =
+            size != 0 && d_has_lag &&
+            (d_slips.is_in_doubt() || (d_schedule.is_searching() && !d_may_recentre));
+        if (d_has_lag && (size == 0 || d_may_recentre))
+            return { d_is_lost ? link_cause::recovery : link_cause::none, seen.start };
+        move_delay(static_cast<double>(size));
+        d_slips.restart(seen, seen.tap_zero + static_cast<double>(size));
+        if (d_has_lag)
+            return { link_cause::recentring, d_now, size, 0, d_pause };
+        return {
+            link_cause::lock, std::max<int64_t>(seen.start, 0), size, 0, d_now + d_pause
+        };
+    }
+
+    void move_delay(double by)
+    {
+        d_slack -= delay();
+        d_delay += by;
+        d_slack += delay();
         d_pause = std::max<int64_t>(-d_slack, 0);
         d_slack += d_pause;
-        d_delay = static_cast<double>(new_delay);
-        d_centred_tap = d_tap;
-        if (d_clock) {
-            d_clock->restart();
-            d_locking_blocks = blocks_to_lock;
-        }
     }
 };
 

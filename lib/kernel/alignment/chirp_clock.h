@@ -23,6 +23,8 @@ public:
     /// lag's growth per block, once that is evident.
     std::optional<double> measure(timing_meter& meter, double carrier, double slew);
 
+    /// The standard deviation of that growth; infinite at first.
+    double growth_error() const { return 1 / std::sqrt(d_weight); }
     bool has_blocks() const { return d_stored > 0; }
     void forget_blocks() { d_stored = 0; }
 

@@ -22,11 +22,12 @@ constexpr double rarest_steering = memory / 16;
 
 } // namespace
 
-clock_loop::clock_loop(size_t block, bool complex)
+clock_loop::clock_loop(size_t block, bool complex, bool may_steer)
     : d_meter(block, complex),
       d_chirp(complex ? block : 0),
       d_block(static_cast<double>(block)),
       d_first_block(block),
+      d_may_steer(may_steer),
       d_growth_variance(unknown)
 {
 }
@@ -37,10 +38,35 @@ bool clock_loop::wants_block() const
            std::min(d_steady / rarest, d_is_steering ? rarest_steering : rarest);
 }
 
-void clock_loop::follow(const float* input,
-                        const float* desired,
-                        double carrier,
-                        bool is_chirp)
+/// A drift blurs each block, so a sharp one has not moved by many of its pulses. A
+/// further match is one path on another.
+double clock_loop::farthest_step() const
+{
+    constexpr double pulses = 3;
+    return 2 + std::min(max_slope * d_block, pulses * d_resolution) * d_unmeasured;
+}
+
+/// At most.
+double clock_loop::growth_error() const
+{
+    const double filtered =
+        d_usual_noise > 0 ? std::sqrt(d_growth_variance * d_usual_noise) : INFINITY;
+    return strict_z * std::min(filtered, d_chirp.growth_error());
+}
+
+drift clock_loop::unfollowed() const
+{
+    // Without a block that shows the paths, only crystals can have moved them.
+    const double most = (d_anchored ? max_slope : chirp_clock::largest_offset) * d_block;
+    // Fading can mimic a growth, and the filter's variance does not know that.
+    const double expected = d_growth - d_slew;
+    return { expected, std::min(growth_error(), most) + std::abs(expected) };
+}
+
+clock_loop::verdict clock_loop::follow(const float* input,
+                                       const float* desired,
+                                       double carrier,
+                                       bool is_chirp)
 {
     d_meter.load(input, desired, carrier);
     if (is_chirp) {
@@ -49,23 +75,31 @@ void clock_loop::follow(const float* input,
             d_growth = 0;
         if (const auto growth = d_chirp.measure(d_meter, carrier, d_slew)) {
             d_growth = *growth;
-            if (!d_is_steering && d_slide.adds_up_to(least_slip, d_growth, d_unmeasured))
+            if (d_may_steer && !d_is_steering &&
+                d_slide.adds_up_to(least_slip, d_growth, d_unmeasured))
                 begin_steering();
         }
         d_unmeasured = 0;
         coast();
         restart_lag();
-        return;
+        return verdict::none;
     }
-    const auto reach = static_cast<size_t>(2 + std::abs(d_held + d_ahead) +
-                                           max_slope * d_block * d_unmeasured);
-    const auto measured = d_anchored ? d_meter.measure(reach) : std::nullopt;
-    if (!measured || !correct(*measured))
+    const auto reach = static_cast<size_t>(std::abs(d_held + d_ahead) + farthest_step());
+    auto measured = d_anchored ? d_meter.measure(reach) : std::nullopt;
+    if (measured)
+        d_resolution = measured->resolution;
+    if (measured && std::abs(measured->lateness - d_held - d_ahead) > farthest_step())
+        measured.reset();
+    const verdict found = !d_anchored                      ? verdict::none
+                          : measured && correct(*measured) ? verdict::on_course
+                                                           : verdict::surprised;
+    if (!measured || found != verdict::on_course)
         anchor();
-    else if (!d_is_steering && shows_slide(*measured, reach))
+    else if (d_may_steer && !d_is_steering && shows_slide(*measured, reach))
         begin_steering();
     d_unmeasured = 0;
     coast();
+    return found;
 }
 
 void clock_loop::anchor()
@@ -73,7 +107,7 @@ void clock_loop::anchor()
     d_meter.anchor();
     std::copy(d_meter.cross().begin(), d_meter.cross().end(), d_first_block.begin());
     d_anchored = true;
-    d_ahead = d_held = d_covariance = d_last_lateness = d_steady = 0;
+    d_ahead = d_held = d_counted = d_covariance = d_last_lateness = d_steady = 0;
     d_ahead_variance = 1;
 }
 
@@ -135,6 +169,8 @@ void clock_loop::coast()
     const double most = d_is_steering ? max_slope * d_block : 0;
     d_slew = std::clamp(d_growth + at_end, -most, most);
     d_ahead = at_end + (d_growth - d_slew) / 2;
+    if (d_unmeasured == 0 || std::abs(d_growth) > growth_error())
+        d_slid += d_held + d_ahead - std::exchange(d_counted, d_held + d_ahead);
     d_ahead_variance += 2 * d_covariance + d_growth_variance;
     d_covariance += d_growth_variance;
     d_growth_variance += wander;
@@ -145,6 +181,7 @@ void clock_loop::coast()
 void clock_loop::restart()
 {
     d_chirp.forget_blocks();
+    d_was_surprised = false;
     restart_lag();
 }
 
@@ -152,6 +189,7 @@ void clock_loop::restart_lag()
 {
     d_anchored = false;
     d_ahead = d_steady = 0;
+    d_counted = d_held;
     d_slew = d_is_steering ? d_growth : 0;
 }
 

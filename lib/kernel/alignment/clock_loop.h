@@ -3,6 +3,7 @@
 
 #include "chirp_clock.h"
 #include "slide_test.h"
+#include "slip_meter.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -12,15 +13,17 @@ namespace gr::sparsetap::kernel {
 class clock_loop
 {
 public:
-    /// Five times what two poor crystals differ by. No block is steered faster.
-    static constexpr double max_slope = 1e-3;
+    /// Under water, a boat at 7 knots gives this. No block is steered faster.
+    static constexpr double max_slope = 2.5e-3;
 
-    clock_loop(size_t block, bool complex);
+    clock_loop(size_t block, bool complex, bool may_steer);
 
     /// Whether the block that has just passed is worth measuring. Otherwise it coasts.
     bool wants_block() const;
+    enum class verdict { on_course, surprised, none };
     /// Takes the block that has just passed, as it was aligned.
-    void follow(const float* input, const float* desired, double carrier, bool is_chirp);
+    verdict
+    follow(const float* input, const float* desired, double carrier, bool is_chirp);
     void coast();
     /// The delay has jumped. The clock offset is kept.
     void restart();
@@ -30,6 +33,10 @@ public:
     /// The growth of the lag per sample, and that of the delay for the next block.
     double offset() const { return d_is_steering ? d_growth / d_block : 0; }
     double slope() const { return d_slew / d_block; }
+    /// Of the paths over the taps, in that block.
+    drift unfollowed() const;
+    /// The same in all blocks so far, as it was measured.
+    double slid() const { return d_slid; }
 
 private:
     timing_meter d_meter;
@@ -37,13 +44,17 @@ private:
     double d_block;
     slide_test d_slide;
     simd::spectrum d_first_block; ///< since it was anchored
+    bool d_may_steer;
     bool d_is_steering = false;
     bool d_anchored = false;
     double d_last_lateness = 0;
-    double d_held = 0;   ///< what had slid before it began to steer
-    double d_steady = 0; ///< blocks for which it has been on course
+    double d_held = 0; ///< what had slid before it began to steer
+    double d_slid = 0;
+    double d_counted = 0; ///< the part of `d_held + d_ahead` that is in that sum
+    double d_steady = 0;  ///< blocks for which it has been on course
     bool d_was_surprised = false;
     double d_usual_noise = 0;
+    double d_resolution = INFINITY;
     double d_unmeasured = 0; ///< blocks
 
     /// At the middle of a block: the lag beyond the delay, and their growths per block.
@@ -55,6 +66,8 @@ private:
     double d_covariance = 0;
     double d_growth_variance;
 
+    double farthest_step() const;
+    double growth_error() const;
     void restart_lag();
     void anchor();
     bool shows_slide(const timing& measured, size_t reach);

@@ -24,6 +24,7 @@ constexpr float tie = 0.77F;
 /// A repeating chirp matches at a row of shifts, and each moves its paths by a lag or a
 /// few. So many of them are tried while a path crosses all lags.
 constexpr size_t chirp_trials = 8;
+constexpr std::array<int64_t, 4> beside_present{ 2, -2, 1, -1 };
 
 std::vector<simd::fft> transforms_up_to(size_t size, bool complex)
 {
@@ -62,13 +63,14 @@ delay_doppler_search::delay_doppler_search(const limits& most)
       d_profile(2 * std::min(most.max_lag, most.max_count) + 1, most.complex),
       d_side_lobes(d_profile)
 {
-    d_shifts.reserve(most.max_trials + 2);
+    d_shifts.reserve(most.max_trials + 2 + beside_present.size());
 }
 
 void delay_doppler_search::begin(const query& wanted)
 {
     d_query = wanted;
-    const auto reach = static_cast<int64_t>(std::min(d_most.max_lag, wanted.count - 1));
+    const auto reach = static_cast<int64_t>(
+        std::min(d_most.max_lag, wanted.margin > 0 ? wanted.margin : wanted.count - 1));
     lag_range& lags = d_query.lags;
     lags = { std::max(lags.first, -reach), std::min(lags.last, reach) };
 
@@ -77,7 +79,7 @@ void delay_doppler_search::begin(const query& wanted)
             d_fft = &each;
     const size_t enough = short_lengths * std::max(-lags.first, lags.last);
     for (d_short_fft = d_fft;
-         d_short_fft->sweeps() > 1 && d_short_fft->size() >= 4 * enough;)
+         d_short_fft->combs() > 1 && d_short_fft->size() >= 4 * enough;)
         d_short_fft += 2;
     // Within their capacity, so nothing is allocated.
     for (simd::spectrum* each : { &d_input, &d_desired, &d_product })
@@ -102,6 +104,11 @@ const std::optional<delay_doppler_search::detection>& delay_doppler_search::fini
     while (!is_done())
         step();
     return d_found;
+}
+
+bool delay_doppler_search::has_rivals() const
+{
+    return d_shifts.size() > beside_present.size() || input_is_chirp();
 }
 
 size_t delay_doppler_search::take_input()
@@ -160,6 +167,11 @@ size_t delay_doppler_search::match_structure()
                    d_shifts.end());
     if (input_is_chirp())
         thin_out(d_shifts, std::max<size_t>(d_query.lags.size() / chirp_trials, 1));
+    // Where other offsets fit as well, the present one must not lose for being a little
+    // off.
+    if (has_rivals())
+        for (const int64_t step : beside_present)
+            d_shifts.insert(d_shifts.begin() + 1, d_shifts[0] + step);
     d_next = has_all ? &self::try_next : &self::differentiate_input;
     return d_fft->size();
 }
@@ -216,8 +228,8 @@ size_t delay_doppler_search::guess_offset_there()
                          d_product.end(),
                          [](auto a, auto b) { return std::norm(a) < std::norm(b); }) -
         d_product.begin();
-    const size_t length = d_fft->bins_per_sweep();
-    const size_t bin = at % length * d_fft->sweeps() + d_fft->lowest_of(at / length);
+    const size_t length = d_fft->bins_per_comb();
+    const size_t bin = at % length * d_fft->combs() + d_fft->lowest_of(at / length);
     const double offset =
         std::remainder(static_cast<double>(bin) / static_cast<double>(d_fft->size()), 1);
     if (std::abs(offset) <= d_most.max_offset)
@@ -252,7 +264,15 @@ size_t delay_doppler_search::try_next()
 
     // The paths of a chirp move with the offset, and then the earlier trial stays.
     const bool is_same = next.is_beside(d_best) || beyond >= 0;
-    const float handicap = !is_same ? tie : input_is_chirp() ? between_shifts : 1;
+    float handicap = !is_same ? tie : input_is_chirp() ? between_shifts : 1;
+    // Nor must it win because the records overlap more at its lag.
+    if (has_rivals() && d_query.margin == 0 && d_tried > 0) {
+        const auto overlap = [&](const trial& of) {
+            return static_cast<float>(static_cast<int64_t>(d_query.count) -
+                                      std::abs(of.lag));
+        };
+        handicap *= std::clamp(overlap(d_best) / overlap(next), 0.5F, 1.0F);
+    }
     // But a chirp's present offset gives way to a much smaller one that fits as well.
     const bool is_smaller = input_is_chirp() && !is_same && d_best.shift == d_shifts[0] &&
                             2 * std::abs(next.shift) < std::abs(d_best.shift) &&

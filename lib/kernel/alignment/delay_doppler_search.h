@@ -34,7 +34,8 @@ public:
         size_t count;
         lag_range lags;
         double present_offset = 0;
-        /// Desired samples to leave out at each end. Lags up to this lose no overlap.
+        /// Desired samples to leave out at each end. Only lags up to this are then
+        /// searched, and they all have the same overlap.
         size_t margin = 0;
         /// If nothing else is found, every offset up to this is tried. That is slow, but
         /// finds a signal far below the noise.
@@ -119,6 +120,8 @@ private:
     std::optional<detection> d_found;
 
     bool tries_offsets() const { return d_most.complex && !offset_is_open(); }
+    /// Whether many offsets fit, as on an input that repeats.
+    bool has_rivals() const;
     int64_t shift_for(double offset) const;
     size_t correlate(int64_t shift, simd::fft& to_lags);
     double level_by_chance() const;

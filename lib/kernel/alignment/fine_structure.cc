@@ -46,16 +46,16 @@ fine_structure::fine_structure(size_t max_bins) : d_values(max_bins, true) {}
 void fine_structure::gather_sizes(const simd::fft& fft, const simd::spectrum& bins)
 {
     const simd::planes values = d_values.view();
-    const size_t length = fft.bins_per_sweep();
-    const size_t sweeps = fft.sweeps();
+    const size_t length = fft.bins_per_comb();
+    const size_t combs = fft.combs();
     moduli(as_floats(bins.data()), bins.size(), values.im);
     // In tiles, since both strides are powers of two.
     constexpr size_t tile = 16;
     for (size_t first = 0; first < length; first += tile) {
-        for (size_t lowest = 0; lowest < sweeps; lowest++) {
-            const float* sweep = values.im + fft.lowest_of(lowest) * length;
+        for (size_t lowest = 0; lowest < combs; lowest++) {
+            const float* comb = values.im + fft.lowest_of(lowest) * length;
             for (size_t i = first; i < std::min(first + tile, length); i++)
-                values.re[i * sweeps + lowest] = sweep[i];
+                values.re[i * combs + lowest] = comb[i];
         }
     }
 }

@@ -48,14 +48,14 @@ void for_each_band(const simd::fft& fft, simd::spectrum& bins, const Action& act
 {
     // In a short spectrum, neighbouring bands are joined.
     constexpr size_t least_width = 8;
-    const size_t sweep = fft.bins_per_sweep();
+    const size_t comb = fft.bins_per_comb();
     size_t joined = 1;
-    while (joined < bands && joined * sweep < bands * least_width)
+    while (joined < bands && joined * comb < bands * least_width)
         joined *= 2;
-    for (size_t start = 0; start < bins.size(); start += sweep) {
+    for (size_t start = 0; start < bins.size(); start += comb) {
         for (size_t band = 0; band < bands; band += joined) {
-            const size_t first = band * sweep / bands;
-            const size_t end = (band + joined) * sweep / bands;
+            const size_t first = band * comb / bands;
+            const size_t end = (band + joined) * comb / bands;
             action(band, joined, as_floats(&bins[start + first]), 2 * (end - first));
         }
     }

@@ -7,11 +7,6 @@
 namespace gr::sparsetap::kernel {
 namespace {
 
-/// In excerpts. All but one of them are new lags.
-constexpr int64_t stretch_lengths = 4;
-/// Noise exceeds these multiples of its variance at one lag in 1e9.
-constexpr float complex_threshold = 21;
-constexpr float real_threshold = 37;
 /// An excerpt from a gap between bursts is dropped for one with this much more power.
 constexpr float louder = 4;
 /// In passes.
@@ -28,12 +23,9 @@ lag_scout<T>::lag_scout(const sample_store<T>& own,
       d_other(other),
       d_length(length),
       d_range(range),
-      d_fft(stretch_lengths * length, is_complex<T>, simd::bin_order::any),
+      d_finder(length),
       d_excerpt(length),
-      d_stretch(stretch_lengths * length),
-      d_values(d_stretch.size(), is_complex<T>),
-      d_excerpt_spectra{ d_fft.make_spectrum(), d_fft.make_spectrum() },
-      d_spectrum(d_fft.make_spectrum())
+      d_stretch(d_finder.stretch_length())
 {
 }
 
@@ -73,9 +65,7 @@ void lag_scout<T>::hold(int64_t own_end, double carrier)
 {
     d_start = own_end - d_length;
     d_own.read(d_start, d_length, d_excerpt.data());
-    transform(d_excerpt, correlation::plain, d_excerpt_spectra[0], carrier);
-    if (is_complex<T>)
-        transform(d_excerpt, correlation::differential, d_excerpt_spectra[1]);
+    d_finder.hold(d_excerpt.data(), d_length, carrier);
     d_holds = true;
     d_next = d_other_end - d_length;
     d_last = d_next + d_range;
@@ -84,19 +74,16 @@ void lag_scout<T>::hold(int64_t own_end, double carrier)
 template <class T>
 bool lag_scout<T>::can_look() const
 {
-    return d_holds && d_other_end >= d_next + stretch_lengths * d_length;
+    return d_holds && d_other_end >= d_next + d_finder.stretch_length();
 }
 
 template <class T>
 std::optional<int64_t> lag_scout<T>::look()
 {
     const int64_t first = d_next;
-    d_other.read(first, stretch_lengths * d_length, d_stretch.data());
-    auto found = peak(correlation::plain);
-    if (!found && is_complex<T>)
-        found = peak(correlation::differential);
-
-    d_next += (stretch_lengths - 1) * d_length;
+    d_other.read(first, d_finder.stretch_length(), d_stretch.data());
+    const auto found = d_finder.find(d_stretch.data());
+    d_next += d_finder.places();
     if (d_next > d_last) {
         d_holds = false;
         d_fresh = 0;
@@ -104,38 +91,6 @@ std::optional<int64_t> lag_scout<T>::look()
         d_rest = std::min(2 * d_rest + 1, longest_rest);
     }
     return found ? std::optional(first + *found) : std::nullopt;
-}
-
-template <class T>
-void lag_scout<T>::transform(const std::vector<T>& samples,
-                             correlation kind,
-                             simd::spectrum& out,
-                             double carrier)
-{
-    flat_spectrum(d_fft,
-                  as_floats(samples.data()),
-                  samples.size(),
-                  kind,
-                  d_values.view(),
-                  out,
-                  carrier);
-}
-
-template <class T>
-std::optional<int64_t> lag_scout<T>::peak(correlation kind)
-{
-    transform(d_stretch, kind, d_spectrum);
-    d_fft.correlate(d_excerpt_spectra[kind == correlation::differential], d_spectrum);
-    const size_t lags = (stretch_lengths - 1) * d_length;
-    float* sizes = d_values.view().re;
-    d_fft.read(0, lags, d_values.view());
-    simd::modulus(d_values.view(), 1, lags, sizes);
-    const float highest = simd::largest({ sizes }, lags);
-    const float variance = simd::energy(sizes, lags) / static_cast<float>(lags);
-    const float threshold = is_complex<T> ? complex_threshold : real_threshold;
-    if (!(highest * highest > threshold * variance))
-        return {};
-    return std::find(sizes, sizes + lags, highest) - sizes;
 }
 
 template class lag_scout<float>;

@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "flat_spectrum.h"
 #include "sample_store.h"
 
-#include <array>
-#include <optional>
+#include <gnuradio/sparsetap/kernel/excerpt_finder.h>
 
 namespace gr::sparsetap::kernel {
 
@@ -42,12 +40,9 @@ private:
     const sample_store<T>& d_other;
     int64_t d_length;
     int64_t d_range;
-    simd::fft d_fft;
+    excerpt_finder<T> d_finder;
     std::vector<T> d_excerpt;
     std::vector<T> d_stretch; ///< of the other stream
-    simd::plane_buffer d_values;
-    std::array<simd::spectrum, 2> d_excerpt_spectra; ///< by `correlation`
-    simd::spectrum d_spectrum;
 
     bool d_holds = false;
     int64_t d_start = 0;
@@ -60,11 +55,6 @@ private:
     int64_t d_rest_left = 0;
 
     void hold(int64_t own_end, double carrier);
-    void transform(const std::vector<T>& samples,
-                   correlation kind,
-                   simd::spectrum& out,
-                   double carrier = 0);
-    std::optional<int64_t> peak(correlation kind);
 };
 
 } // namespace gr::sparsetap::kernel

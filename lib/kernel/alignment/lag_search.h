@@ -11,6 +11,19 @@ struct sighting {
     lag_estimate place;
     double carrier;
     bool is_chirp;
+
+    /// What it has seen, which is valid until that search begins again.
+    const lag_profile* profile;
+    float significant;
+    /// In the lags of that profile: the strongest path, and where tap 0 was meanwhile.
+    int64_t peak;
+    double tap_zero = 0;
+    /// How far the clocks have moved the paths within the record, either way.
+    double smear = 0;
+    /// Of the record, in desired samples.
+    int64_t start = 0;
+    int64_t end = 0;
+    bool has_faded = false; ///< deeply, since the last one
 };
 
 /// A search that also places the taps.
@@ -40,9 +53,12 @@ public:
             return {};
         const lag_estimate place = d_placement.place(
             *this, present_delay ? std::optional(*present_delay - zero) : std::nullopt);
-        return {
-            { { zero + place.lag, zero + place.delay }, found->offset, input_is_chirp() }
-        };
+        return { { { zero + place.lag, zero + place.delay },
+                   found->offset,
+                   input_is_chirp(),
+                   &profile(),
+                   significant(),
+                   place.lag } };
     }
 
 private:

@@ -41,6 +41,31 @@ struct wide_search<T>::scouts {
 };
 
 template <class T>
+wide_search<T>::record::record(const place& here,
+                               int64_t start,
+                               int64_t count,
+                               int64_t lag)
+    : tap_zero(here.exact_delay - static_cast<double>(lag) -
+               here.slope * static_cast<double>(here.now - start - count / 2)),
+      smear(std::abs(here.slope) * static_cast<double>(count) / 2),
+      start(start),
+      end(start + count)
+{
+}
+
+template <class T>
+std::optional<sighting> wide_search<T>::record::with(std::optional<sighting> found) const
+{
+    if (found) {
+        found->tap_zero = tap_zero;
+        found->smear = smear;
+        found->start = start;
+        found->end = end;
+    }
+    return found;
+}
+
+template <class T>
 wide_search<T>::wide_search(const sample_store<T>& input,
                             const sample_store<T>& desired,
                             int64_t num_taps,
@@ -102,7 +127,7 @@ typename wide_search<T>::result wide_search<T>::advance(const place& here,
                                    ? std::nullopt
                                    : d_search.finish(here.delay + d_zero, present)) {
             d_samples = 0;
-            return { true, found, false, reviewed };
+            return { true, d_record.with(found), false, reviewed };
         }
     }
     return {};
@@ -149,6 +174,7 @@ bool wide_search<T>::look_around(int64_t lag, const place& here, bool is_inner)
     d_desired.read(here.now - count, count, d_desired_record.data());
     // The clock may move the delay before the result is in.
     d_zero = here.now - end - here.delay;
+    d_record = { here, here.now - count, count, here.now - end };
     d_search.begin(d_input_record.data(),
                    d_desired_record.data(),
                    count,
@@ -185,7 +211,8 @@ void wide_search<T>::scout(const place& here)
         return;
     // A probe that repeats has nearer lags too, so those get their chance first. After a
     // slip the scouts have begun with those, and a long record would hold the old lag.
-    d_scouted = found;
+    d_scouted = record(here, is_later ? *start : one.excerpt_start(), both.length, zero)
+                    .with(found);
     d_samples = 0;
     const int64_t samples = here.has_lag ? 4 * d_block : here.now;
     begin_round(std::min<int64_t>(samples, d_input_record.size()), purpose::find);

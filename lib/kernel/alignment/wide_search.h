@@ -38,6 +38,8 @@ public:
     struct place {
         int64_t now; ///< in desired samples
         int64_t delay;
+        double exact_delay;
+        double slope;
         double carrier;
         bool has_lag;
         bool is_near_zero;
@@ -85,6 +87,18 @@ private:
     purpose d_purpose = purpose::find;
     int64_t d_zero = 0; ///< the records' lag, from the delay
     int64_t d_far = 0;  ///< the last far origin, from the delay
+
+    /// Desired samples that are correlated with the input so many samples earlier.
+    struct record {
+        double tap_zero = 0;
+        double smear = 0;
+        int64_t start = 0;
+        int64_t end = 0;
+
+        record() = default;
+        record(const place& here, int64_t start, int64_t count, int64_t lag);
+        std::optional<sighting> with(std::optional<sighting> found) const;
+    } d_record;
 
     struct scouts;
     std::shared_ptr<scouts> d_scouts;

@@ -22,6 +22,19 @@ carrier_loop::carrier_loop(std::vector<carrier_search> searches)
         search.reset();
 }
 
+void carrier_loop::expect(double offset)
+{
+    // Below this it may be noise or fading, and the loop pulls that in by itself.
+    constexpr double least_offset = 2e-5;
+    constexpr double samples = 4096;
+    for (carrier_search& search : d_searches)
+        search.skip_short_records();
+    if (std::abs(offset) < least_offset)
+        return;
+    d_frequency = 2 * M_PI * offset;
+    restart(samples);
+}
+
 bool carrier_loop::searches_rest() const
 {
     return std::all_of(d_searches.begin(), d_searches.end(), [](const auto& each) {

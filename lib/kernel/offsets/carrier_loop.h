@@ -24,6 +24,8 @@ public:
     /// `searches`, one for each input, are for a carrier beyond the reach of the loop.
     explicit carrier_loop(std::vector<carrier_search> searches);
     void reset() { *this = carrier_loop(std::move(d_searches)); }
+    /// Starts from an offset that some thousands of samples have shown.
+    void expect(double offset);
 
     bool engaged() const { return d_gear.engaged(); }
     /// Radians at the start of the block, and radians per sample.

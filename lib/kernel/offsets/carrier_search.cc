@@ -47,6 +47,7 @@ size_t longest_record(size_t num_taps)
 
 carrier_search::carrier_search(size_t num_taps)
     : d_num_taps(num_taps),
+      d_first_length(first_record(num_taps)),
       d_input(longest_record(num_taps)),
       d_desired(d_input),
       d_search({ d_input.size(), num_taps, true, max_offset, max_trials }),
@@ -77,13 +78,16 @@ void carrier_search::reset()
     d_is_chirp = d_is_confirmed = false;
     d_pauses = pause_detector(static_cast<float>(d_input.size()));
     d_since_lost = d_trust_left = 0;
+    d_first_length = first_record(d_num_taps);
     begin_round();
 }
+
+void carrier_search::skip_short_records() { d_length = d_first_length = d_input.size(); }
 
 void carrier_search::begin_round()
 {
     d_filled = 0;
-    d_length = first_record(d_num_taps);
+    d_length = d_first_length;
     d_is_looking = false;
     d_is_resting = d_is_confirmed || !d_pace.allows_round();
 }

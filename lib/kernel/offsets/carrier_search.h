@@ -20,6 +20,8 @@ public:
     /// Extends the record. Values are interleaved.
     void add(const float* input, const float* desired, size_t count);
     void reset();
+    /// Until a reset. The carrier is known better than they could tell it.
+    void skip_short_records();
 
     struct retune {
         double offset; ///< cycles per sample
@@ -44,6 +46,7 @@ public:
 
 private:
     size_t d_num_taps;
+    size_t d_first_length; ///< of a round
     std::vector<std::complex<float>> d_input;
     std::vector<std::complex<float>> d_desired;
     delay_doppler_search d_search;

@@ -124,6 +124,15 @@ void offset_trackers<T>::reset()
 }
 
 template <class T>
+void offset_trackers<T>::expect_carrier(double offset)
+{
+    if (!tracks_carrier() || d_is_rotating || d_filled + d_unwatched > 0)
+        return;
+    d_carrier.expect(offset);
+    plan_next_block(false);
+}
+
+template <class T>
 size_t offset_trackers<T>::room() const
 {
     if (!enabled())

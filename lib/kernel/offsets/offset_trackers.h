@@ -25,6 +25,8 @@ class offset_trackers
 public:
     offset_trackers(const tracked_offsets& tracked, const filter_shape& shape);
     void reset();
+    /// Starts from an offset that was found elsewhere. It only acts just after a reset.
+    void expect_carrier(double offset);
 
     /// The most samples that the next call may have.
     size_t room() const;
@@ -57,6 +59,10 @@ public:
     bool is_rotating() const { return d_is_rotating; }
     std::complex<float> dc_offset() const { return std::complex<float>(d_dc.value()); }
     std::complex<float> image() const { return std::complex<float>(d_image.value()); }
+    double carrier_phase() const
+    {
+        return is_rotating() ? std::arg(std::complex<float>(d_turn[d_filled])) : 0;
+    }
     double carrier_offset() const { return d_carrier.offset(); }
 
 private:

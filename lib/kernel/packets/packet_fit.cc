@@ -214,7 +214,7 @@ channel_figures packet_fit::figures(const packet& of) const
     view.taps.assign(of.taps.begin(), of.taps.end());
     view.samples.push_back(std::move(samples));
     channel_figures found = view.figures();
-    found.frequency_response = view.frequency_response();
+    view.add_response(found);
     return found;
 }
 

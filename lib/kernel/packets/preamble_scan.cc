@@ -111,7 +111,7 @@ const std::vector<candidate>& preamble_scan::scan(simd::const_planes samples,
 /// here, so that no shift wraps.
 void preamble_scan::sort_into_sweeps(simd::spectrum& sorted) const
 {
-    const size_t sweeps = d_to_lags.sweeps();
+    const size_t sweeps = d_to_lags.combs();
     const size_t length = block() / sweeps;
     for (size_t lowest = 0; lowest < sweeps; lowest++) {
         auto* own = &sorted[2 * length * lowest];
@@ -124,9 +124,9 @@ void preamble_scan::sort_into_sweeps(simd::spectrum& sorted) const
 /// A spectrum that is folded gives every `stride`-th lag, from a shorter transform.
 void preamble_scan::multiply(size_t shift)
 {
-    const size_t sweeps = d_to_lags.sweeps();
+    const size_t sweeps = d_to_lags.combs();
     const size_t length = block() / sweeps;
-    const size_t folded = d_to_lags.bins_per_sweep();
+    const size_t folded = d_to_lags.bins_per_comb();
     for (size_t sweep = 0; sweep < sweeps; sweep++) {
         const size_t lowest = d_to_lags.lowest_of(sweep);
         const size_t shifted = (lowest + shift) % block();

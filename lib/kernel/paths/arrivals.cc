@@ -17,6 +17,26 @@ constexpr double closest_split = 0.65;
 /// Points of the profile per pulse.
 constexpr double profile_steps = 8;
 
+/// A pulse is measured over so many samples, however few the taps are.
+constexpr size_t least_span = 32;
+
+/// As an RMS size, if it is noise. Paths leave a quarter of the delays free.
+double level_between_paths(const band_response& response, const pulse_shape& pulse)
+{
+    // With fewer pulses they need not.
+    constexpr double least_pulses = 32;
+    if (response.last_delay < least_pulses * pulse.extent)
+        return 0;
+    const delay_profile profile = windowed_profile(response.parts[0], response, pulse);
+    std::vector<float> powers(static_cast<size_t>(response.last_delay));
+    for (size_t k = 0; k < powers.size(); k++)
+        powers[k] = std::norm(profile.at_whole(static_cast<int64_t>(k)));
+    const auto quartile = powers.begin() + static_cast<ptrdiff_t>(powers.size() / 4);
+    std::nth_element(powers.begin(), quartile, powers.end());
+    // That of the square of unit noise, to which the window adds a half.
+    return std::sqrt(*quartile / (1.5 * (response.complex ? 0.288 : 0.102)));
+}
+
 bool is_stronger(const ray& a, const ray& b) { return a.power() > b.power(); }
 
 bool is_in_skirt(const ray& weak, const ray& strong, const pulse_shape& pulse)
@@ -181,6 +201,37 @@ find_arrivals(const band_response& response, const pulse_shape& pulse, ray_list 
             nearest->rays.push_back(each);
     }
     return found;
+}
+
+found_paths list_arrivals(band_response response, size_t num_taps)
+{
+    const float sum =
+        std::accumulate(response.weights.begin(), response.weights.end(), 0.0F);
+    if (!(sum > 0))
+        return {};
+    for (float& weight : response.weights)
+        weight /= sum;
+    for (simd::spectrum& part : response.parts)
+        for (auto& bin : part)
+            bin /= sum;
+    response.first_delay = -beyond_taps;
+    response.last_delay = static_cast<double>(num_taps - 1) + beyond_taps;
+    const pulse_shape pulse(response.weights, std::max(num_taps, least_span));
+    if (!std::isfinite(pulse.extent))
+        return { {}, INFINITY };
+    response.noise = std::max(response.noise, level_between_paths(response, pulse));
+
+    const found_arrivals found = find_arrivals(response, pulse);
+    found_paths listed{ {}, pulse.extent, found.fit.noise };
+    for (const arrival& each : found.arrivals) {
+        const double phase = response.complex           ? std::arg(each.gains[0])
+                             : each.gains[0].real() < 0 ? M_PI
+                                                        : 0;
+        listed.paths.push_back(
+            as_path(each.delay, std::polar(std::sqrt(each.power()), phase), 0));
+    }
+    keep_strongest(listed.paths);
+    return listed;
 }
 
 } // namespace gr::sparsetap::kernel

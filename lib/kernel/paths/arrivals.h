@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/batch/ray_fit.h"
+#include "paths.h"
 
 namespace gr::sparsetap::kernel {
 
@@ -21,5 +22,10 @@ struct found_arrivals {
 found_arrivals find_arrivals(const band_response& response,
                              const pulse_shape& pulse,
                              std::vector<ray> guess = {});
+
+/// The same as a list, for the response of so many taps. Its weights may have any sum.
+/// Its noise is raised to what lies between the paths, since an interferer that repeats
+/// with the input does not average out.
+found_paths list_arrivals(band_response response, size_t num_taps);
 
 } // namespace gr::sparsetap::kernel

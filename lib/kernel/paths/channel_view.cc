@@ -5,26 +5,14 @@
 #include "stray_search.h"
 #include "warning_texts.h"
 
+#include <gnuradio/sparsetap/kernel/probe.h>
+
 #include <cmath>
-#include <numeric>
 
 namespace gr::sparsetap::kernel {
 namespace {
 
 constexpr size_t least_bins = 64;
-/// Bins with less than this share of the power of the input's usual bin are unmeasured.
-constexpr double least_power = 0.01;
-
-/// The level that half of the power lies at or below.
-double usual_level(std::vector<double> power)
-{
-    std::sort(power.begin(), power.end());
-    double rest = std::accumulate(power.begin(), power.end(), 0.0) / 2;
-    for (const double level : power)
-        if ((rest -= level) <= 0)
-            return level;
-    return 0;
-}
 
 size_t bins_for(size_t num_taps)
 {
@@ -42,11 +30,10 @@ std::vector<std::complex<float>> response_of(const std::complex<double>* taps,
     simd::spectrum spectrum = transform.make_spectrum();
     transform.forward(values.view(), 1, 0, samples.num_taps, spectrum);
 
-    const std::vector<double> power = input_power(samples, transform);
-    const double least = least_power * usual_level(power);
+    const std::vector<bool> is_covered = occupied(input_power(samples, transform));
     std::vector<std::complex<float>> response(bins, { NAN, NAN });
     for (size_t bin = 0; bin < bins; bin++)
-        if (power[bin] > least)
+        if (is_covered[bin])
             response[(bin + bins / 2) % bins] = spectrum[bin];
     return response;
 }
@@ -153,6 +140,18 @@ std::vector<std::complex<float>> channel_view::frequency_response() const
         all.insert(all.end(), response.begin(), response.end());
     }
     return all;
+}
+
+void channel_view::add_response(channel_figures& to) const
+{
+    to.frequency_response = frequency_response();
+    if (samples.empty())
+        return;
+    std::vector<bool> is_covered(bins_for(samples[0].num_taps));
+    for (size_t i = 0; i < to.frequency_response.size(); i++)
+        if (!std::isnan(to.frequency_response[i].real()))
+            is_covered[i % is_covered.size()] = true;
+    to.band = band_of(is_covered, samples[0].complex);
 }
 
 } // namespace gr::sparsetap::kernel

@@ -20,9 +20,11 @@ struct channel_view {
     /// Plans every transform that a view can need, so that the stream never has to.
     static void plan(const filter_shape& shape);
 
-    /// All but the frequency response. Also finds the `warnings`, if they are given.
+    /// All but the frequency response and the band. Also finds the `warnings`, if they
+    /// are given.
     channel_figures figures(std::vector<warning>* warnings = nullptr) const;
     std::vector<std::complex<float>> frequency_response() const;
+    void add_response(channel_figures& to) const;
 
 private:
     found_paths paths_of_all_inputs(std::vector<warning>* warnings) const;

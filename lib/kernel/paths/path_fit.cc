@@ -13,8 +13,6 @@ constexpr double little = 1.1;
 constexpr double least_lines = 8;
 /// Outside the band the taps are arbitrary, and this much of that leaks into it.
 constexpr double taps_leak = 0.003;
-/// A path between two taps belongs to them up to this far beyond the first or the last.
-constexpr double edge = 0.75;
 
 } // namespace
 
@@ -33,7 +31,7 @@ path_fit::path_fit(const excerpt& samples,
     const size_t period = d_streams->period(length + size_t{ 2 } * interpolation::reach);
     const size_t span = std::min(period, length);
     const double beside = static_cast<double>(period - span) / 2;
-    d_first_delay = -std::max(beside, edge);
+    d_first_delay = -std::max(beside, beyond_taps);
     d_last_delay =
         d_first_delay + static_cast<double>(period) - (period > length ? 1 : 0);
     d_last_delay =
@@ -65,8 +63,8 @@ void path_fit::list_echoes(const std::vector<arrival>& arrivals)
         0.5 + static_cast<double>(d_age) / static_cast<double>(d_streams->rows());
     d_echoes.clear();
     for (const arrival& each : arrivals)
-        if (each.delay >= -edge &&
-            each.delay <= static_cast<double>(d_num_taps - 1) + edge)
+        if (each.delay >= -beyond_taps &&
+            each.delay <= static_cast<double>(d_num_taps - 1) + beyond_taps)
             d_echoes.push_back(
                 follow_motion(each, d_streams->looks(), d_fit, d_complex, now));
 }

@@ -16,6 +16,8 @@ struct found_paths {
 };
 
 constexpr size_t max_paths = 64;
+/// A path between two taps belongs to them up to this far beyond the first or the last.
+constexpr double beyond_taps = 0.75;
 
 path as_path(double delay, std::complex<double> gain, double doppler);
 void put_strongest_first(std::vector<path>& paths);

@@ -18,6 +18,12 @@ warning sentence(const char* cause, const Parts&... parts)
     return { cause, text.str() };
 }
 
+warning with(std::map<std::string, double> numbers, warning said)
+{
+    said.numbers = std::move(numbers);
+    return said;
+}
+
 constexpr int64_t skirt = 8;
 
 /// How many taps hold these lags, if their middle stays where it is.
@@ -110,68 +116,77 @@ outside(int64_t lag, double level_db, lag_range taps, lag_range all, bool is_sou
         is_sounder ? "num_taps=" + std::to_string(centred_taps_for(all, taps))
                    : "delay=" + std::to_string(better.first) +
                          " and num_taps=" + std::to_string(better.size());
-    return sentence("outside",
-                    "A path at delay ",
-                    lag,
-                    " (",
-                    std::lround(std::min(level_db, 0.0)),
-                    " dB of the desired stream) lies outside the taps, which cover ",
-                    taps.first,
-                    " to ",
-                    taps.last,
-                    ". Set ",
-                    settings,
-                    " to hold all paths.",
-                    lag < 0 && !is_sounder
-                        ? " But it comes before the input, so first rule out two causes. "
-                          "The input and the desired stream may be exchanged. Or the "
-                          "input is made from the desired stream, as in a repeater: this "
-                          "is then the wanted signal, and such taps would cancel it."
-                        : "");
+    return with(
+        { { "delay", static_cast<double>(lag) }, { "gain_db", level_db } },
+        sentence("outside",
+                 "A path at delay ",
+                 lag,
+                 " (",
+                 std::lround(std::min(level_db, 0.0)),
+                 " dB of the desired stream) lies outside the taps, which cover ",
+                 taps.first,
+                 " to ",
+                 taps.last,
+                 ". Set ",
+                 settings,
+                 " to hold all paths.",
+                 lag < 0 && !is_sounder
+                     ? " But it comes before the input, so first rule out two causes. "
+                       "The input and the desired stream may be exchanged. Or the "
+                       "input is made from the desired stream, as in a repeater: this "
+                       "is then the wanted signal, and such taps would cancel it."
+                     : ""));
 }
 
 warning carrier(double offset)
 {
-    return sentence("carrier",
-                    "The desired stream has a carrier offset of ",
-                    offset,
-                    " cycles per sample. Switch track_carrier on.");
+    return with({ { "offset", offset } },
+                sentence("carrier",
+                         "The desired stream has a carrier offset of ",
+                         offset,
+                         " cycles per sample. Switch track_carrier on."));
 }
 
 warning unlocked(double offset)
 {
-    return sentence("learning",
-                    "Still learning: the carrier offset of ",
-                    offset,
-                    " cycles per sample is not yet held. It needs more samples.");
+    return with({ { "offset", offset } },
+                sentence("learning",
+                         "Still learning: the carrier offset of ",
+                         offset,
+                         " cycles per sample is not yet held. It needs more samples."));
 }
 
 warning dc(double gain_db)
 {
-    return sentence("dc",
-                    "The desired stream has a DC offset. With track_dc, about ",
-                    std::lround(gain_db),
-                    " dB more would be cancelled.");
+    return with({ { "gain_db", gain_db } },
+                sentence("dc",
+                         "The desired stream has a DC offset. With track_dc, about ",
+                         std::lround(gain_db),
+                         " dB more would be cancelled."));
 }
 
 warning distortion(double gain_db)
 {
-    return sentence(
-        "distortion",
-        "The transmitter distorts: APWL1 with track_distortion would cancel about ",
-        std::lround(gain_db),
-        " dB more.");
+    return with(
+        { { "gain_db", gain_db } },
+        sentence(
+            "distortion",
+            "The transmitter distorts: APWL1 with track_distortion would cancel about ",
+            std::lround(gain_db),
+            " dB more."));
 }
 
 warning learning(double excess_db, bool is_sounder)
 {
-    return sentence("learning",
-                    "Still learning: the taps leave ",
-                    std::lround(excess_db),
-                    " dB more error than the paths do.",
-                    is_sounder ? ""
-                               : " If that lasts, settings such as step or radius hold "
-                                 "them back.");
+    return with({ { "gain_db", excess_db } },
+                sentence("learning",
+                         "Still learning: the taps leave ",
+                         std::lround(excess_db),
+                         " dB more error than the paths do.",
+                         is_sounder
+                             ? ""
+                             : " If that lasts, settings such as step or radius hold "
+                               "them back."));
 }
 
 warning no_packets(int64_t samples, double max_offset)

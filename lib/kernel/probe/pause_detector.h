@@ -11,6 +11,9 @@ namespace gr::sparsetap::kernel {
 class pause_detector
 {
 public:
+    /// Of the level. Short stretches of noise-like signals rarely fall so far.
+    static constexpr float silent = 0.01F;
+
     /// The input may also have been turned down for good. So its level fades by a neper
     /// in `memory` samples.
     explicit pause_detector(float memory) : d_memory(memory) {}
@@ -24,9 +27,6 @@ public:
     }
 
 private:
-    /// Of the level. Short stretches of noise-like signals rarely fall so far.
-    static constexpr float silent = 0.01F;
-
     float d_memory;
     float d_level = 0;
     float d_last = 0;

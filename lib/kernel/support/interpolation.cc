@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "interpolation.h"
 
+#include <boost/math/special_functions/bessel.hpp>
+
 #include <cmath>
 
 namespace gr::sparsetap::kernel::interpolation {
@@ -9,24 +11,14 @@ namespace {
 /// Steps per sample of the table, between which a straight line is good to -100 dB.
 constexpr int phases = 256;
 constexpr double kaiser_beta = 8;
-constexpr double cutoff = 0.4;
-
-double bessel_i0(double x)
-{
-    double sum = 1;
-    for (double term = 1, k = 1; term > 1e-12 * sum; k++) {
-        term *= x * x / (4 * k * k);
-        sum += term;
-    }
-    return sum;
-}
 
 double windowed_sinc(double time, double band)
 {
     const double place = time / reach;
+    using boost::math::cyl_bessel_i;
     const double window =
-        bessel_i0(kaiser_beta * std::sqrt(std::max(1 - place * place, 0.0))) /
-        bessel_i0(kaiser_beta);
+        cyl_bessel_i(0, kaiser_beta * std::sqrt(std::max(1 - place * place, 0.0))) /
+        cyl_bessel_i(0, kaiser_beta);
     return window * (time == 0 ? band : std::sin(M_PI * band * time) / (M_PI * time));
 }
 
@@ -75,7 +67,7 @@ std::vector<float> band_limit()
 {
     std::vector<float> taps;
     for (int i = -reach; i <= reach; i++)
-        taps.push_back(static_cast<float>(windowed_sinc(i, 2 * cutoff)));
+        taps.push_back(static_cast<float>(windowed_sinc(i, 2 * band_edge)));
     return taps;
 }
 

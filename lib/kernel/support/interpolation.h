@@ -10,6 +10,8 @@ namespace gr::sparsetap::kernel::interpolation {
 
 /// Samples used on each side.
 constexpr int reach = 24;
+/// In cycles per sample. Delays are measured on the frequencies within this.
+constexpr double band_edge = 0.4;
 
 struct weights {
     int64_t first; ///< the sample that `values[0]` multiplies
@@ -23,7 +25,7 @@ weights weights_at(double position);
 std::complex<double> evaluate(const weights& at, const std::complex<float>* samples);
 
 /// A low-pass filter of 2 reach + 1 taps that leaves only those frequencies. It is flat
-/// up to 0.35, and half down at 0.4.
+/// up to 0.35, and half down at the band's edge.
 std::vector<float> band_limit();
 
 } // namespace gr::sparsetap::kernel::interpolation

@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..sparsetap_python import _probe
 from .pair import CHUNK, Samples, chunks, cleaned, shared
 
 MOST_BLOCKS = 1 << 16
 LEAST_BLOCK = 64
-# Against the usual power of the signal.
-IDLE = 0.01
 # So many of the loudest blocks may be impulses, and do not set that level.
 IMPULSES = 4
 
@@ -21,10 +20,8 @@ class Activity:
         self._block = max(-(-len(samples) // MOST_BLOCKS), LEAST_BLOCK)
         powers = self._measure(read)
         self.strongest = samples.start + self._block * int(powers.argmax())
-        ordered = np.sort(powers)[:max(len(powers) - IMPULSES, 1)]
-        energy = np.cumsum(ordered)
-        usual = ordered[np.searchsorted(energy, energy[-1] / 2)]
-        changes = np.flatnonzero(np.diff(powers > IDLE * usual, prepend=False, append=False))
+        changes = np.flatnonzero(np.diff(_probe.occupied(powers, IMPULSES), prepend=False,
+                                         append=False))
         self._runs = np.minimum(samples.start + self._block * changes, samples.stop).reshape(-1, 2)
 
     def runs(self, within: range, lag: int = 0, least_gap: int = 0,
@@ -62,5 +59,5 @@ class Activity:
             parts = (blocks - means[-1][:, None]).view(np.float32)
             variances.append(np.einsum("ij,ij->i", parts, parts) / self._block)
         mean = np.concatenate(means).astype(complex)
-        centre = np.median(mean.real) + 1j * np.median(mean.imag)
-        return np.asarray(np.concatenate(variances) + np.abs(mean - centre) ** 2)
+        self.centre = complex(np.median(mean.real), np.median(mean.imag))
+        return np.asarray(np.concatenate(variances) + np.abs(mean - self.centre) ** 2)

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..logs.reading import Paths
+from ..sparsetap_python import _probe
 from .alignment import Alignment
-from .matching import REACH
 from .pair import Pair
 
 TRIAL_SAMPLES = 1 << 15
+LONG_BEFORE = 256
 
 
 def has_same_samples(pair: Pair) -> bool:
@@ -22,17 +24,7 @@ def has_same_samples(pair: Pair) -> bool:
 
 
 def is_linear_chirp(alignment: Alignment) -> bool:
-    """Whether the second difference of the input's phase is constant. That of BPSK is real."""
-    x = alignment.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))[0].astype(complex)
-    # Slow chirps need a long step, and fast ones a short one.
-    for step in 1, 4, 16, 64, 256:
-        bends = x[2 * step:] * x[step:-step].conj() ** 2 * x[:-2 * step]
-        if bends.any():
-            usual = bends.sum()
-            off = np.angle(bends[abs(bends) > abs(bends).mean() / 2] * usual.conjugate())
-            if abs(np.sin(np.angle(usual))) > max(10 * np.median(abs(off)), 1e-3):
-                return True
-    return False
+    return bool(_probe.coupling(alignment.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))[0]))
 
 
 def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[str]:
@@ -45,31 +37,27 @@ def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[st
         return ["DESIRED has only one of I and Q, so it holds the signal's mirror image too, and "
                 "at most 3 dB can be cancelled"]
     kernel.process(x, d)
-    found: dict[str, str] = kernel.warnings_by_cause()
+    found: dict[str, dict[str, float]] = kernel.warning_numbers()
     # A channel with feedback has fewer paths the other way too, but its output comes later.
     if "exchanged" in found and lag < 0:
         return ["INPUT and DESIRED look exchanged: far fewer paths lead the other way; give what "
                 "was sent first"]
-    said = _outside_advice(alignment, found)
+    said = [outside(alignment)] * ("outside" in found)
     # A radius that was chosen for the paths leaves no room for the distortion's taps.
     if "distortion" in found and not {"track_distortion", "radius"} & options.keys():
-        gain = found["distortion"].partition("track_distortion")[2].rstrip(".")
-        said.append(f"the transmitter distorts: --track-distortion{gain}")
+        said.append("the transmitter distorts: --track-distortion would cancel about "
+                    f"{found['distortion']['gain_db']:.0f} dB more")
     return said
 
 
-def sweep_advice(alignment: Alignment, learner: Any) -> list[str]:
-    """`learner` has seen the folded sweep."""
-    said = _outside_advice(alignment, learner.warnings_by_cause())
-    delays = [path["delay"] for path in learner.paths()]
-    if not alignment.pair.is_complex and delays and min(delays) < delays[0] - REACH:
-        said.append("paths long before the strongest may be harmonics of the sweep; if so, a "
-                    "lower level removes them")
-    return said
-
-
-def _outside_advice(alignment: Alignment, found: dict[str, str]) -> list[str]:
-    if "outside" not in found:
+def sweep_advice(alignment: Alignment, paths: Paths) -> list[str]:
+    delays = [path["delay"] for path in paths]
+    if alignment.pair.is_complex or not delays or min(delays) >= delays[0] - LONG_BEFORE:
         return []
-    return [f"paths lie outside the {alignment.num_taps} taps, and are missing; give more with "
-            "--taps, or another --delay"]
+    return ["paths long before the strongest may be harmonics of the sweep; if so, a lower level "
+            "removes them"]
+
+
+def outside(alignment: Alignment) -> str:
+    return (f"paths lie outside the {alignment.num_taps} taps, and are missing; give more with "
+            "--taps, or another --delay")

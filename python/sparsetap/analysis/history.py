@@ -43,9 +43,7 @@ class History:
         if self._recent and self._recent[-1]["offset"] == look["offset"]:
             return
         if not self._looks or look["offset"] - self._looks[-1]["offset"] >= self._most // 2:
-            # Tap 0 slips and drifts together with all paths.
-            paths = [path | {"delay": path["delay"] - look["delay"]} for path in look["paths"]]
-            self._looks.append(look | {"taps": None, "paths": paths})
+            self._looks.append(look)
         self._recent.append(look)
         if self._log:
             self._log(look)
@@ -63,23 +61,24 @@ class History:
         first, middle, last = (look["offset"] for look in self._recent)
         taps = np.array([look["taps"] for look in self._recent], complex)
         # The carrier's turn is the player's to follow.
-        taps *= np.exp(-1j * np.angle(taps[:, [abs(taps[1]).argmax()]]))
+        taps *= np.exp(-1j * np.array([[look["carrier_phase"]] for look in self._recent]))
         line = taps[0] + (taps[2] - taps[0]) * (middle - first) / (last - first)
         off, whole = sent.power_through(np.array([line - taps[1], taps[1]]))
         return float(off / whole / 16) + 1e-30 if whole > 0 else TOLERATED
 
     def passing_paths(self, start: int, origin: float) -> list[dict[str, float]]:
         """Those that came or went, and were too strong to hide in the noise."""
-        looks, found = self._looks, []
-        linked = tracks.link([look["paths"] for look in looks],
-                             float(np.median([look["delay_resolution"] for look in looks])))
-        depth = float(np.median([look["cancellation_db"] for look in looks]))
-        for track in linked:
-            spell = max(track.spells, key=len)
-            away = len(looks) - sum(map(len, track.spells))
-            if (len(spell) > tracks.BLINK and away > max(tracks.BLINK, ABSENT * len(looks))
-                    and track.gain_db > linked[0].gain_db - min(depth - LEAST_DEPTH_DB, 20)):
-                found.append(dict(delay=origin + track.delay, gain_db=track.gain_db,
-                                  first_sample=looks[spell[0]]["offset"] if spell[0] else start,
-                                  last_sample=looks[spell[-1]]["offset"]))
-        return found
+        looks = self._looks
+        taps = np.array([look["taps"] * np.exp(-1j * look["carrier_phase"]) for look in looks])
+        band = tracks.Band(looks[0]["band_low"], looks[0]["band_high"],
+                           np.iscomplexobj(looks[0]["taps"]))
+        depths = np.array([look["cancellation_db"] for look in looks])
+        found = tracks.find(taps, band, band.noise(taps, depths))
+        least_db = (max((each.gain_db for each in found), default=0)
+                    - min(float(np.median(depths)) - LEAST_DEPTH_DB, 20))
+        return [dict(delay=origin + track.delay, gain_db=track.gain_db,
+                     first_sample=looks[spell[0]]["offset"] if spell[0] else start,
+                     last_sample=looks[spell[-1]]["offset"])
+                for track in found for spell in [max(track.spells, key=len)]
+                if (1 - track.presence) * len(looks) > max(tracks.BLINK, ABSENT * len(looks))
+                and track.gain_db > least_db]

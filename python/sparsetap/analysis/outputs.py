@@ -50,7 +50,7 @@ class Outputs:
             taps_table(estimate.delay, estimate.taps.real, estimate.taps.imag))
         if self._pair.is_audio:
             wavfile.write(self._folder / "response.wav", round(self._pair.sample_rate or 48000),
-                          estimate.taps)
+                          estimate.taps.real)
         picture = self._folder / "report.png"
         if estimate.observed:
             write_report(estimate, estimate.observed, self._pair, picture)

@@ -57,7 +57,7 @@ def find_traffic(pair: Pair, request: Request, insist: bool) -> Traffic | None:
     count = int(np.isfinite(frame).sum())
     if not insist and not 0 < count <= min(LONGEST_PREAMBLE, len(pair.part) / 2):
         return None
-    period = (repeats.period_of(pair, Activity(pair.read_input, known)) or 0) if known else 0
+    period = repeats.periods_of(pair, Activity(pair.read_input, known))[0] if known else 0
     # More taps than a period would hold each path twice.
     most = period if period and repeats.repeats_throughout(pair, period) else MOST_TAPS
     usual = max(min(USUAL_OFFSET, MOST_CYCLES / max(len(frame), 1)), crystal_offset(pair) or 0)
@@ -72,7 +72,10 @@ def find_traffic(pair: Pair, request: Request, insist: bool) -> Traffic | None:
     def is_probe(found: list[Look]) -> bool:
         """One in a loop has no data between. Nor has one that comes once, or has silent zeros."""
         again, other = np.median([_what_follows(preamble, each, period) for each in found], axis=0)
-        return bool(again >= 0.5 or not (other > 0.25 or is_whole and len(found) > 1))
+        # Fading makes the periods unlike each other, but they still leave no room.
+        is_loop = is_whole and any(abs(after["offset"] - before["offset"] - count) < preamble.num_taps
+                                   for before, after in zip(found, found[1:]))
+        return bool(is_loop or again >= 0.5 or not (other > 0.25 or is_whole and len(found) > 1))
 
     try:
         # A long probe is thus spared the wide search.

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An input and a desired recording, read as one pair of streams."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ Samples = NDArray[Any]
 
 CHUNK = 1 << 16
 LARGEST_GOOD_SAMPLE = 1e15
+# To each side. It takes 70 dB off the mirror image of all above 0.005 cycles per sample.
+HILBERT_REACH = 255
 
 
 def shared(*parts: range) -> range:
@@ -69,6 +71,18 @@ def _read_within(recording: Recording, wanted: range, limits: range, mean: compl
     return samples
 
 
+def _filtered(read: Callable[[range], Samples], samples: range, taps: Samples | None) -> Samples:
+    """The middle tap has no delay. Bad samples stay where they are."""
+    if taps is None or not samples:
+        return read(samples)
+    # SciPy takes long to import, and most commands do without it.
+    from scipy import signal
+    reach = len(taps) // 2
+    values = read(range(samples.start - reach, samples.stop + reach))
+    own = values[reach:][:len(samples)]
+    return np.where(is_good(own), signal.oaconvolve(cleaned(values), taps, "valid"), own)
+
+
 @dataclass(frozen=True)
 class Pair:
     input: Recording
@@ -80,6 +94,8 @@ class Pair:
     """If set, the input repeats with it before and after its file."""
     conjugate: bool = False
     """Whether the input is to be conjugated."""
+    analytic: bool = False
+    """Whether two real streams are read without their negative frequencies."""
     radios: Samples | None = None
     """Taps that the input passes through first. Their middle one has a lag of 0."""
     latency: int = 0
@@ -101,7 +117,7 @@ class Pair:
 
     @property
     def is_complex(self) -> bool:
-        return self.input.is_complex or self.desired.is_complex
+        return self.input.is_complex or self.desired.is_complex or self.analytic
 
     @property
     def is_audio(self) -> bool:
@@ -138,19 +154,21 @@ class Pair:
 
     def read_desired(self, samples: range) -> Samples:
         """With zeros outside the part."""
-        return self._as_common_type(_read_within(self.desired, samples, self.part, self.means[1]))
+        return _filtered(lambda wanted: self._as_common_type(_read_within(
+            self.desired, wanted, self.part, self.means[1])), samples, self._one_sided)
 
     def read_input(self, samples: range, lag: int = 0) -> Samples:
         """The input from `lag` before these samples, with zeros where there is none."""
-        reach = 0 if self.radios is None else len(self.radios) // 2
-        sent = self._read_sent(range(samples.start - lag - reach, samples.stop - lag + reach))
-        if self.radios is None or not samples:
-            return sent[reach:][:len(samples)]
-        # SciPy takes long to import, and most commands do without it.
-        from scipy import signal
-        passed = signal.oaconvolve(cleaned(sent), self.radios, "valid")
-        own = sent[reach:][:len(samples)]
-        return np.where(is_good(own), passed, own)
+        return _filtered(lambda wanted: _filtered(self._read_sent, wanted, self._one_sided),
+                         range(samples.start - lag, samples.stop - lag), self.radios)
+
+    @property
+    def _one_sided(self) -> Samples | None:
+        if not self.analytic:
+            return None
+        lags = np.arange(-HILBERT_REACH, HILBERT_REACH + 1)
+        return np.asarray(np.sinc(lags / 2) * 1j ** (lags % 4) * np.kaiser(len(lags), 7),
+                          np.complex64)
 
     def _read_sent(self, wanted: range) -> Samples:
         length = self.input.length

@@ -3,20 +3,21 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from . import diagnosis, drift, folding, matching, repeats, search, span, timeline
+from . import diagnosis, edges, link, repeats, search, span, still
 from .activity import Activity
 from .alignment import Alignment
+from .link import Link
 from .pair import Pair, shared
 from .search import Anchor
-from .segment import Segment
-from .timeline import Timeline
 
-TRIAL_SAMPLES = 1 << 16
 # In cycles per filter length: a fifth of what the tracker pulls in by itself.
 SMALL_CARRIER_OFFSET = 0.1
-SMALL_TURN = 0.01
+# In cycles over a whole recording: the first is no turn, and real taps cannot follow the second.
+SMALL_TURN, LARGE_TURN = 0.01, 0.25
+# Below this share, an estimator's own tracker does not hold a carrier.
+FAINT = 0.02
+# On one slow sweep, a smaller slip looks like the dispersion of a room or a loudspeaker.
+LEAST_SWEEP_SLIP = 256
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Request:
 class Plan:
     alignment: Alignment
     lag_found: bool
-    is_sweep: bool
+    is_fixed: bool
+    """Whether one channel is fitted first. Taps that adapt would know only the last band."""
     warnings: list[str]
     needs_tracker: bool = True
     """For the carrier. On a sweep or a chirp, one can mistake a delay for an offset."""
@@ -47,62 +49,75 @@ def make_plan(pair: Pair, request: Request) -> Plan:
     pair = pair.centred() if request.may_centre else pair
     activity = Activity(pair.read_input, range(pair.input.length))
     pair, anchor = _find(pair, activity, request, warnings)
-    # A carrier offset makes a tone of the input's mean, which the taps have to cancel.
-    if anchor and abs(anchor.carrier_offset) * len(anchor.stretch) > 1:
-        pair = replace(pair, means=(0, 0))
     if anchor is None:
         return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
-
-    if request.delay is None:
-        course = timeline.chart(pair, activity, anchor)
-        course = _with_drift(pair, _straightened(pair, activity, anchor, course))
-        warnings += timeline.events(pair, activity, course)
-    else:
-        course = Timeline.unbroken(pair, anchor.match.lag)
-    lead = None if request.delay is None else anchor.match.lag - request.delay
-    offset = anchor.carrier_offset if request.may_turn else 0
-    rough = Alignment(pair, activity, course, 1, 0, anchor.carrier_offset)
+    rough = _followed(pair, activity, anchor, request)
     if not rough.usable:
         return Plan(_without_a_lag(pair, activity, request), False, False, warnings)
-    is_sweep = folding.is_sweeping(rough)
-    num_taps, lead = _choose_span(rough, request.num_taps, lead, is_sweep)
-    # A sweep's taps are fixed, so there only a turn too small to matter may stay.
-    is_trackable = (abs(offset) * len(pair.part) < SMALL_TURN if is_sweep else
-                    abs(offset) * num_taps < SMALL_CARRIER_OFFSET and anchor.share > search.FAINT)
-    alignment = Alignment(pair, activity, course, num_taps, lead, 0 if is_trackable else offset)
-    is_still = abs(anchor.carrier_offset) * len(pair.part) < SMALL_TURN
-    needs_tracker = not (is_trackable if is_sweep else
-                         is_still and diagnosis.is_linear_chirp(rough))
-    return Plan(alignment, True, is_sweep, warnings, needs_tracker)
+    pair, offset = rough.pair, rough.carrier_offset
+    warnings += edges.warnings(rough)
+
+    lead = None if request.delay is None else anchor.lag - request.delay
+    (num_taps, lead), is_outside = _choose_span(rough, request.num_taps, lead)
+    is_fixed, is_still = rough.end_lacks_band, abs(offset) * len(pair.part) < SMALL_TURN
+    is_trackable = not is_fixed and (abs(offset) * num_taps < SMALL_CARRIER_OFFSET
+                                     and anchor.share > FAINT and not rough.input_sweeps)
+    alignment = replace(rough, num_taps=num_taps, lead=lead, carrier_offset=(
+        0 if is_still or is_trackable or not request.may_turn else offset))
+    warnings += [diagnosis.outside(alignment)] * (is_outside and is_fixed)
+    is_chirp = pair.is_complex and diagnosis.is_linear_chirp(rough)
+    # If its sweeps follow each other in phase, the radios most likely share an oscillator.
+    if is_chirp and (not is_still or request.may_turn and _sweeps_once(rough)):
+        warnings.append("the probe is a linear chirp, on which a carrier offset looks like a "
+                        "delay, so the offset and all delays may be off together; send noise to "
+                        "tell them apart")
+    return Plan(alignment, True, is_fixed, warnings, not (is_still and (is_fixed or is_chirp)))
 
 
-def _straightened(pair: Pair, activity: Activity, anchor: Anchor, course: Timeline) -> Timeline:
-    """Each window of one slow sweep sees another band, so their lags wander and seem to slip."""
-    segments = course.segments
-    whole = range(pair.part.start, segments[-1].samples.stop)
-    line = Alignment(pair, activity, Timeline([Segment(whole, [0], [anchor.match.lag])]), 1, 0)
-    if (len(whole) <= search.STRETCH or pair.period or not line.usable
-            or any(abs(after.lags[0] - before.lags[-1]) > matching.REACH
-                   for before, after in zip(segments, segments[1:]))
-            or not folding.is_sweeping(line) or repeats.period_of(pair, activity, roughly=True)):
-        return course
-    return line.timeline
+def _sweeps_once(rough: Alignment) -> bool:
+    return (rough.end_lacks_band and not rough.pair.period
+            and not repeats.periods_of(rough.pair, rough.activity)[1])
 
 
-def _with_drift(pair: Pair, course: Timeline) -> Timeline:
-    if pair.is_complex or course.clock_offset:
-        return course
-    segments = course.segments
-    whole = range(segments[0].samples.start, segments[-1].samples.stop)
-    lags = [round(course.lag_at(segment, 0)) for segment in segments]
-    has_gaps = sum(len(segment.samples) for segment in segments) < 0.9 * len(whole)
-    found = not has_gaps and drift.find(pair, shared(whole, pair.overlap(lags[0])), lags[0])
-    if not found:
-        return course
-    offset, place, lag = found
-    # A drift may have passed for small slips, but larger ones are true.
-    is_one = np.ptp(lags) <= 1 + abs(offset) * len(whole)
-    return Timeline([Segment(whole, [place], [lag])], offset) if is_one else course
+def _followed(pair: Pair, activity: Activity, anchor: Anchor, request: Request) -> Alignment:
+    """With the link's stretches and both offsets, and a single tap on the strongest path."""
+    # A carrier offset makes a tone of the input's mean, which the taps have to cancel.
+    if abs(anchor.carrier_offset) * len(anchor.stretch) > 1:
+        pair = replace(pair, means=(0, 0))
+    rough = Alignment(pair, activity, link.unbroken(pair, anchor.lag), 1, 0, anchor.carrier_offset)
+    if request.delay is not None or not rough.usable:
+        return rough
+    is_single = _sweeps_once(rough)
+    # One sweep cannot tell a mistuned radio from a delay.
+    if is_single and pair.analytic:
+        real = replace(pair, analytic=False)
+        return _followed(real, activity, search.anchor_at(real, anchor.stretch, anchor.lag), request)
+    followed = link.follow(pair, anchor)
+    if is_single:
+        followed = _for_one_sweep(rough, followed)
+    rough = replace(rough, link=edges.placed(replace(rough, link=followed)))
+    if not pair.is_complex or not rough.usable:
+        return rough
+    if is_single and diagnosis.is_linear_chirp(rough):
+        return replace(rough, carrier_offset=0)
+    offset = still.carrier_offset(rough, rough.excerpt(1)[0], search.STRETCH)
+    # What was taken for a mistuned radio may have been two clocks.
+    if pair.analytic and abs(offset) * len(anchor.stretch) < LARGE_TURN:
+        return replace(rough, pair=replace(pair, analytic=False), carrier_offset=0)
+    return replace(rough, carrier_offset=offset)
+
+
+def _for_one_sweep(whole: Alignment, followed: Link) -> Link:
+    """Each of the aligner's blocks has seen another band, so their lags wander."""
+    pair, (stretch,) = whole.pair, whole.link.stretches
+    # It has the most to go by where the band is widest, as does the anchor.
+    if any(abs(each.lag - stretch.lag) > LEAST_SWEEP_SLIP and (found := search.find_in(
+            pair, each.samples[-search.STRETCH:], round(each.lag), LEAST_SWEEP_SLIP))
+           and found.share > 2 * search.anchor_at(pair, found.stretch, round(stretch.lag)).share
+           for each in followed.stretches if each.samples):
+        return replace(followed, clock_offset=0)
+    clock = None if pair.is_complex else still.clock_of_sweep(whole, stretch)
+    return link.unbroken(pair, stretch.lag + clock[1], clock[0]) if clock else whole.link
 
 
 def _find(pair: Pair, activity: Activity, request: Request,
@@ -118,6 +133,8 @@ def _find(pair: Pair, activity: Activity, request: Request,
         other = search.find_near(mirrored, activity, centre, near)
         if other and other.share > 2 * (anchor.share if anchor else 0):
             pair, anchor = mirrored, other
+    if not pair.is_complex and request.may_turn:
+        pair, anchor = _as_sideband(pair, activity, anchor, centre, near)
     if anchor is None and repeats.could_loop(pair):
         looped = replace(pair, period=pair.input.length)
         found = search.find_near(looped, activity, centre, near) or (
@@ -137,40 +154,44 @@ def _find(pair: Pair, activity: Activity, request: Request,
         warnings.append("the files match only if one is taken as its complex conjugate, as when I "
                         "and Q are swapped; the paths are from the conjugate of INPUT")
     pair, anchor = _with_repeats(pair, activity, anchor, request, warnings)
-    if request.max_lag and request.delay is None and abs(anchor.match.lag) > request.max_lag:
-        warnings.append(f"the files match at a lag of {anchor.match.lag}, which is beyond "
+    if request.max_lag and request.delay is None and abs(anchor.lag) > request.max_lag:
+        warnings.append(f"the files match at a lag of {anchor.lag}, which is beyond "
                         "--max-lag; leave that flag out")
         return pair, None
     return pair, anchor
 
 
+def _as_sideband(pair: Pair, activity: Activity, anchor: Anchor | None, centre: int,
+                 reach: int) -> tuple[Pair, Anchor | None]:
+    """A mistuned single-sideband radio moves all frequencies of real audio alike."""
+    shifted = replace(pair, analytic=True)
+    if anchor and anchor.share > search.WEAK:
+        return pair, anchor
+    other = search.find_near(shifted, activity, centre, reach)
+    is_better = other and other.share > 2 * (anchor.share if anchor else 0) and abs(
+        other.carrier_offset) * len(other.stretch) > LARGE_TURN
+    return (shifted, other) if is_better else (pair, anchor)
+
+
 def _with_repeats(pair: Pair, activity: Activity, anchor: Anchor, request: Request,
                   warnings: list[str]) -> tuple[Pair, Anchor]:
-    within = repeats.period_of(pair, activity)
+    within = repeats.periods_of(pair, activity)[0]
     period = (within if within and repeats.repeats_throughout(pair, within)
               else pair.period or repeats.loop_period(pair, anchor))
     if not period:
-        # A slow sweep begins like a tone, which only the rough search sees through.
-        if within and repeats.period_of(pair, activity, roughly=True):
+        if within:
             warnings.append(f"part of the input repeats every {within} samples, so a delay that "
                             "differs by that much may fit too")
             if request.delay is None:
                 anchor = repeats.best_copy(pair, anchor, within)
         return pair, anchor
-    looped, lag = replace(pair, period=period), anchor.match.lag
-    if request.delay is None:
-        lag = repeats.least_lag(lag, period)
-    start = anchor.match.window.start
-    stretch = pair.part[max(start - search.STRETCH // 2 - pair.part.start, 0):][:search.STRETCH]
-    found = search.settle(looped, stretch, lag)
-    if found is None:
-        return pair, anchor
     warnings.append(f"the probe repeats every {period} samples, and all periods are used; delays "
                     "are the least that fit, and may be longer by whole periods")
-    if request.delay is None:
-        found = replace(found, match=replace(found.match,
-                                             lag=repeats.least_lag(found.match.lag, period)))
-    return looped, found
+    looped = replace(pair, period=period)
+    start = max(anchor.stretch[len(anchor.stretch) // 2] - search.STRETCH // 2, pair.part.start)
+    return looped, search.anchor_at(
+        looped, shared(range(start, start + search.STRETCH), pair.part),
+        repeats.least_lag(anchor.lag, period) if request.delay is None else anchor.lag)
 
 
 def _without_a_lag(pair: Pair, activity: Activity, request: Request) -> Alignment:
@@ -179,24 +200,20 @@ def _without_a_lag(pair: Pair, activity: Activity, request: Request) -> Alignmen
         raise ValueError(f"{pair.desired.path}: at a delay of {delay} it shares no sample with "
                          f"{pair.input.path}")
     num_taps = request.num_taps or span.lengths_for(len(pair.overlap(delay)) // 2, None)[0]
-    return Alignment(pair, activity, Timeline.unbroken(pair, delay), num_taps, 0)
+    return Alignment(pair, activity, link.unbroken(pair, delay), num_taps, 0)
 
 
-def _choose_span(rough: Alignment, num_taps: int | None, lead: int | None,
-                 is_sweep: bool) -> tuple[int, int]:
-    def trial(length: int) -> span.Reader:
-        # The first half of a trial is for learning.
-        count = max(TRIAL_SAMPLES, 2 * span.LEAST_SAMPLES_PER_TAP * length)
-        if not is_sweep:
-            excerpt = rough.excerpt(count)
-            return lambda ahead: replace(rough, lead=ahead).read(*excerpt)
-        # On a sweep, a short filter that keeps moving cancels any channel.
-        wide = replace(rough, num_taps=length + length // 2, lead=min(length // 2, samples // 4))
-        x, d, *_ = folding.fold(wide, count, is_sweep=True)
-        return lambda ahead: (np.roll(x, wide.lead - ahead), d)
-
-    # More taps than a period would hold each path twice.
-    pair, samples = rough.pair, sum(len(run) for _, run in rough.usable)
-    period = min(pair.period or samples,
-                 is_sweep and repeats.period_of(pair, rough.activity, roughly=True) or samples)
-    return span.choose(pair, trial, num_taps, lead, samples, period, is_sweep)
+def _choose_span(rough: Alignment, num_taps: int | None,
+                 lead: int | None) -> tuple[span.Span, bool]:
+    """Also returns whether paths are known to lie outside it."""
+    samples = sum(len(run) for _, run in rough.usable)
+    if not rough.input_sweeps:
+        return span.by_trials(rough, num_taps, lead, rough.pair.period or samples), False
+    period = repeats.periods_of(rough.pair, rough.activity)[1] or rough.pair.period or 0
+    chosen = span.by_still_fit(rough, num_taps, lead, period or samples,
+                               2 * period or (None if rough.end_lacks_band else 1))
+    if rough.end_lacks_band:
+        return chosen
+    # Paths that fade do not add up in a still fit.
+    moving = span.by_trials(rough, num_taps, lead, period or samples)
+    return chosen if chosen[0].num_taps >= moving.num_taps else (moving, False)

@@ -4,18 +4,17 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
-from . import matching
+from ..sparsetap_python import _probe
 from .activity import Activity
-from .pair import Pair, Samples, shared, standardised
-from .search import COHERENT_SAMPLES, Anchor, settle
+from .pair import Pair, Samples, shared, standardised, turn
+from .search import COHERENT_SAMPLES, Anchor, anchor_at, find_in
 
 LONGEST_PERIOD = 1 << 21
-TEMPLATE = 1 << 14
+WINDOW = 1 << 14
 # Of the normalised correlation. A reference that was itself received has some noise.
 ALIKE = 0.9
-ROUGHLY_ALIKE = 0.6
 # Samples whose mean power hardly varies by chance.
 EDGE = 64
 # A lag is given from here on, so that one just below zero does not become a whole period.
@@ -23,41 +22,26 @@ LEAST_LAG = -8
 # Samples at the end of a probe's file that may already belong to its next period.
 MOST_SPARE = 2
 MOST_COPIES = 8
+# Two clocks move a path by less than this from one period to the next.
+REACH = 256
+# Noise gives no path this many times the share of one sample, at any carrier offset.
+SIGNIFICANT = 25
 
 
-def period_of(pair: Pair, activity: Activity, roughly: bool = False) -> int | None:
-    """The least shift that maps the input's first active stretch onto itself.
+def periods_of(pair: Pair, activity: Activity) -> tuple[int, int]:
+    """The least shifts that map the input's first active stretch onto itself, or 0.
 
-    That may be only `roughly` so, as for a sweep that is sent in bursts.
+    The second may do so only roughly, as for a sweep that is sent in bursts.
     """
     whole = range(pair.input.length)
     runs = activity.runs(whole)
-    if not runs:
-        return None
-    x = standardised(pair.read_input(whole[runs[0].start:][:LONGEST_PERIOD + TEMPLATE]))
-    template = x[:min(TEMPLATE, len(x) // 4)]
-    if len(template) < 32:
-        return None
-    sums = np.cumsum(np.r_[0, np.abs(x) ** 2], dtype=float)
-    energies = sums[len(template):] - sums[:-len(template)]
-    alike = (signal.oaconvolve(x, template[::-1].conj(), "valid").real
-             / np.sqrt(np.maximum(energies, energies[0] / 4) * energies[0] + 1e-30))
-    # A slow sweep begins like a tone, which is alike again after each cycle.
-    lobe = abs(signal.hilbert(alike[:4 * TEMPLATE])) if roughly else alike
-    alike[:int(np.argmax(lobe < 0.5)) or len(alike)] = 0
-    if not alike.max() > (ROUGHLY_ALIKE if roughly else ALIKE):
-        return None
-    # The first of the peaks that are as good as the best.
-    first = int(np.argmax(alike > ROUGHLY_ALIKE if roughly
-                          else 1 - alike <= 2 * (1 - alike.max()) + 1e-4))
-    while first + 1 < len(alike) and alike[first + 1] > alike[first]:
-        first += 1
-    return first
+    samples = whole[runs[0].start:][:LONGEST_PERIOD + WINDOW] if runs else None
+    return _probe.period(standardised(pair.read_input(samples))) if samples else (0, 0)
 
 
 def repeats_throughout(pair: Pair, period: int) -> bool:
     length = pair.input.length
-    size = min(length - period, max(period, TEMPLATE), 1 << 18)
+    size = min(length - period, max(period, WINDOW), 1 << 18)
     windows = [range(start, start + size)
                for start in np.linspace(period, length - size, 8).astype(int).tolist()]
     return all(_are_alike(pair.read_input(window), pair.read_input(window, period))
@@ -70,42 +54,49 @@ def could_loop(pair: Pair) -> bool:
 
 def unlooped(pair: Pair, anchor: Anchor) -> Anchor:
     """With the lag at which the input's file itself lies where a looped input was found."""
-    match, length = anchor.match, pair.input.length
-    turns = (match.window[len(match.window) // 2] - match.lag) // length
-    return replace(anchor, match=replace(match, lag=match.lag + turns * length))
+    length, samples = pair.input.length, anchor.stretch
+    x, d = map(standardised, (replace(pair, period=length).read_input(samples, anchor.lag),
+                              pair.read_desired(samples)))
+    starts = np.arange(samples.start - (samples.start - anchor.lag) % length, samples.stop, length)
+    sums = np.add.reduceat(d * x.conj() * turn(-anchor.carrier_offset, samples),
+                           (starts - samples.start).clip(0))
+    return replace(anchor, lag=int(starts[abs(sums).argmax()]))
 
 
 def loop_period(pair: Pair, anchor: Anchor) -> int | None:
     """If the whole input comes again just before or after where it was found."""
     if not could_loop(pair):
         return None
-    length, lag = pair.input.length, anchor.match.lag
-    size = max(4 * len(anchor.match.window), TEMPLATE)
+    length, lag, size = pair.input.length, anchor.lag, max(len(anchor.stretch), WINDOW)
     windows = [window for each in (range(lag + length, lag + length + size), range(lag - size, lag))
-               if len(window := shared(each, pair.part)) > min(2 * matching.REACH, length // 2)]
+               if len(window := shared(each, pair.part)) > min(2 * REACH, length // 2)]
+    ends = [pair.read_input(range(at, at + MOST_SPARE)) for at in (0, length - MOST_SPARE)]
+    spares = [spare for spare in range(1, min(MOST_SPARE + 1, length))
+              if ends[0][:spare].any() and np.allclose(ends[0][:spare], ends[1][-spare:], 0.1, 0)]
 
     def strength(period: int, window: range) -> float:
+        """With a wrong period the copies slide apart, and with another clock they all move."""
         looped = replace(pair, period=period)
-        return matching.measure(looped, window, lag,
-                                matching.carrier_offset_at(looped, window, lag)).strength
+        found = anchor_at(looped, window, lag)
+        if not spares and found.share < anchor.share / 2:
+            found = find_in(looped, window, lag, REACH) or found
+        return found.strength
 
-    # With a wrong period, the copies slide apart.
-    best, period = max(((strength(period, window), period) for window in windows
-                        for period in range(max(length - MOST_SPARE, 1), length + 1)),
-                       default=(0, 0))
+    best, period = max(((strength(length - spare, window), length - spare)
+                        for window in windows for spare in (0, *spares)), default=(0, 0))
     # Each end of the input correlates a little with the other's echoes.
-    return period if best > max(matching.SIGNIFICANT, anchor.match.strength / 8) else None
+    once = anchor_at(pair, shared(range(lag, lag + min(length, size)), pair.part) or anchor.stretch,
+                     lag)
+    return period if best > max(SIGNIFICANT, once.strength / 8) else None
 
 
 def best_copy(pair: Pair, anchor: Anchor, period: int) -> Anchor:
-    """Where only parts repeat, a short window fits at several lags, but a long one best at one."""
-    found, start = anchor.match.lag, anchor.match.window.start
-    window = shared(range(start - COHERENT_SAMPLES // 2, start + COHERENT_SAMPLES // 2), pair.part)
-    lags = range(least_lag(found, period), max(found, 0) + 2 * period, period)[:MOST_COPIES]
-    best = max((matching.measure(pair, window, lag, anchor.carrier_offset)
-                for lag in (found, *lags)), key=lambda match: match.strength)
-    is_same = abs(best.peak - found) < period / 2
-    return anchor if is_same else settle(pair, anchor.stretch, best.peak) or anchor
+    """Where only parts repeat, several lags fit, but one of them best."""
+    window = anchor.stretch[max(len(anchor.stretch) - COHERENT_SAMPLES, 0) // 2:][:COHERENT_SAMPLES]
+    lags = range(least_lag(anchor.lag, period), max(anchor.lag, 0) + 2 * period, period)
+    best = max((anchor_at(pair, window, lag) for lag in (anchor.lag, *lags[:MOST_COPIES])),
+               key=lambda each: each.strength)
+    return replace(anchor, lag=best.lag)
 
 
 def least_lag(lag: int, period: int) -> int:

@@ -1,45 +1,55 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds a place at which the input is present in the desired stream, and its lag there."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import sparsetap_python as native
-from . import matching, wide_search
 from .activity import Activity
-from .matching import Match
-from .pair import Pair, Samples, chunks, shared, standardised
+from .pair import Pair, Samples, chunks, shared, standardised, turn
+from .progress import with_progress
+from .spectra import strongest_tone
 
 NEAR = 1 << 16
 STRETCH = 1 << 17
 MOST_STRETCHES = 8
 # A peak may be the skirt of a higher one up to this far away.
 SKIRT = 1 << 12
-LEAST_WINDOW = 1 << 11
-# A window this strong still shows a path that fades by 10 dB.
-AMPLE = 10 * matching.SIGNIFICANT
-ALIKE = 0.7
+EXCERPT = 1 << 16
+# In a piece this long, chance gives no correlation this many times its mean power.
+PIECE, CLEAR = 2048, 40
 # A path that explains less of the power may not be the one that matters.
 WEAK = 0.1
-# Below this share, an estimator's own tracker does not hold a carrier.
-FAINT = 0.02
 # With these, a path 20 dB below the noise is found within 24,576 samples either way.
 COHERENT_SAMPLES = 1 << 15
 LARGEST_OFFSET = 0.25
 
+Reader = Callable[[range], Samples]
+
 
 @dataclass(frozen=True)
 class Anchor:
-    match: Match
+    lag: int
     carrier_offset: float
+    share: float
+    """Of the desired stream's power, how much the path at that lag explains where it is clear."""
+    strength: float
+    """The power of its correlation over the whole stretch, against what chance gives."""
     stretch: range
     """The samples in which it was found."""
 
-    @property
-    def share(self) -> float:
-        """Of the desired stream's power, about how much the strongest path explains."""
-        return self.match.strength / len(self.match.window)
+
+def anchor_at(pair: Pair, stretch: range, lag: int) -> Anchor:
+    x, d = standardised(pair.read_input(stretch, lag)), standardised(pair.read_desired(stretch))
+    offset, size = strongest_tone(d * x.conj())
+    # Bursts and a drift leave only some pieces in which it shows.
+    sums, sent, heard = (np.add.reduceat(each, range(0, len(x), PIECE)).astype(complex) for each in (
+        d * x.conj() * turn(-offset, stretch), abs(x) ** 2, abs(d) ** 2))
+    whole = size ** 2 / (abs(sent.sum() * heard.sum()) or 1)
+    best = (abs(sums) ** 2 / abs(sent * heard).clip(1e-30))[:len(x) // PIECE].max(initial=0)
+    return Anchor(lag, offset, max(whole, best * (best * PIECE > CLEAR)), whole * len(x), stretch)
 
 
 def find_near(pair: Pair, activity: Activity, centre: int, reach: int) -> Anchor | None:
@@ -54,12 +64,44 @@ def find_near(pair: Pair, activity: Activity, centre: int, reach: int) -> Anchor
 
 
 def find_far(pair: Pair, activity: Activity, reach: int) -> Anchor | None:
-    """Looks at every lag up to `reach`."""
-    if reach > NEAR and max(pair.input.length, pair.part.stop) > NEAR:
-        for stretch, guess in wide_search.anywhere(pair, activity, reach):
-            if found := find_in(pair, stretch, guess, 2 * SKIRT):
-                return found
+    """Looks at every lag up to `reach`.
+
+    However two recordings overlap, the start or the end of one lies within the other.
+    """
+    if reach <= NEAR or max(pair.input.length, pair.part.stop) <= NEAR:
+        return None
+    sent = range(pair.input.length)
+    for there, here in _scan(pair, pair.read_input, activity, sent, pair.read_desired,
+                             shared(pair.part, range(-reach, sent.stop + reach))):
+        stretch = shared(range(here, here + len(there)), pair.part)
+        if found := stretch and find_in(pair, stretch, here - there.start, 2 * SKIRT):
+            return found
+    for here, there in _scan(pair, pair.read_desired, Activity(pair.read_desired, pair.part),
+                             pair.part, pair.read_input,
+                             shared(sent, range(pair.part.start - reach, pair.part.stop + reach))):
+        if found := find_in(pair, here, here.start - there, 2 * SKIRT):
+            return found
     return None
+
+
+def _scan(pair: Pair, read_own: Reader, activity: Activity, own: range, read_other: Reader,
+          other: range) -> Iterator[tuple[range, int]]:
+    """Yields an excerpt of one stream, and where in the other it may begin."""
+    runs, finders = activity.runs(own), {}
+    for start in runs and (runs[0].start, runs[-1].stop - EXCERPT,
+                           activity.strongest - EXCERPT // 2):
+        excerpt = shared(range(start, start + EXCERPT), own)
+        if len(excerpt) > 1 and all(len(shared(excerpt, each)) < 0.75 * len(excerpt)
+                                    for each in finders):
+            make = native._excerpt_finder_c if pair.is_complex else native._excerpt_finder_f
+            finders[excerpt] = finder = make(EXCERPT)
+            finder.hold(standardised(read_own(excerpt)))
+    parts = [*chunks(range(other.start - EXCERPT, other.stop), finder.places())] if finders else []
+    for part in with_progress(parts, "searching"):
+        stretch = standardised(read_other(range(part.start, part.start + finder.stretch_length())))
+        for excerpt, each in finders.items():
+            if (place := each.find(stretch)) is not None:
+                yield excerpt, part.start + place
 
 
 def find_weak(pair: Pair, activity: Activity) -> Anchor | None:
@@ -74,14 +116,9 @@ def find_weak(pair: Pair, activity: Activity) -> Anchor | None:
                             standardised(pair.read_desired(samples)), 1,
                             min(3 * COHERENT_SAMPLES // 4, (pair.period or STRETCH) // 2 + 1),
                             LARGEST_OFFSET)
-    lag = found and found["lag"]
-    runs = activity.runs(pair.overlap(lag), lag, STRETCH, pair.period) if found else []
-    # A code's data may turn its sign, so the samples that it was found in are tried too.
-    for stretch in (max(runs, key=len)[:STRETCH], samples) if runs else ():
-        anchor = settle(pair, stretch, lag)
-        if anchor and anchor.match.strength > 2 * matching.SIGNIFICANT:
-            return anchor
-    return None
+    if not found or not (stretch := shared(samples, pair.overlap(found["lag"]))):
+        return None
+    return anchor_at(pair, stretch, found["lag"])
 
 
 def find_in(pair: Pair, stretch: range, centre: int, reach: int) -> Anchor | None:
@@ -93,7 +130,7 @@ def find_in(pair: Pair, stretch: range, centre: int, reach: int) -> Anchor | Non
     elif abs(lag - centre) > reach - SKIRT:
         lag = _lag_in(pair, stretch, lag, 2 * SKIRT) or lag
     stretch = shared(stretch, pair.overlap(lag))
-    return settle(pair, stretch, lag) if stretch else None
+    return anchor_at(pair, stretch, lag) if stretch else None
 
 
 def _lag_in(pair: Pair, stretch: range, centre: int, reach: int) -> int | None:
@@ -120,33 +157,3 @@ def _tapered(samples: Samples) -> Samples:
     values[:len(ramp)] *= ramp
     values[len(values) - len(ramp):] *= ramp[::-1]
     return values
-
-
-def settle(pair: Pair, stretch: range, lag: int) -> Anchor | None:
-    """Takes the best of the shortest windows that show the channel amply and alike."""
-    offset = matching.carrier_offset_at(pair, stretch, lag)
-    size = LEAST_WINDOW
-    while True:
-        size = min(size, len(stretch))
-        starts = np.linspace(stretch.start, stretch.stop - size, -(-len(stretch) // size))
-        matches = [matching.measure(pair, range(start, start + size), lag, offset)
-                   for start in starts.astype(int).tolist()]
-        best = max(matches, key=lambda match: match.strength)
-        if size == len(stretch) or _are_reliable(best, matches):
-            break
-        size *= 2
-    # A tone matches at any lag.
-    if best.strength < matching.SIGNIFICANT:
-        return None
-    return Anchor(matching.measure(pair, best.window, best.peak, offset), offset, stretch)
-
-
-def _are_reliable(best: Match, matches: list[Match]) -> bool:
-    """Windows of speech or of a sweep each see another band, and must be long."""
-    present = [match for match in matches if match.is_present]
-    if best.strength < AMPLE or np.median([match.strength for match in present]) < AMPLE / 2:
-        return False
-    # Neighbours, so that a channel that fades slowly does not count against them.
-    neighbours = list(zip(present, present[1:]))[::len(present) // 16 + 1]
-    alike = [matching.likeness(early.profile, late.profile)[1].max() for early, late in neighbours]
-    return not alike or bool(np.quantile(alike, 0.25, method="higher") > ALIKE)

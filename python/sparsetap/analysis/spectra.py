@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Averaged power spectra."""
+"""Averaged power spectra, and the peaks of spectra."""
 
 import numpy as np
 from scipy import fft
@@ -46,3 +46,22 @@ class Spectrum:
         # The bin at zero also covers what lies below a sweep's start, where taps are arbitrary.
         weights[abs(fft.fftfreq(size)) < 0.5 / BINS] = 0
         return np.asarray(abs(fft.fft(filters.astype(complex), size)) ** 2 @ weights)
+
+
+def summit(places: Samples, heights: Samples, at: int) -> float:
+    """The top of the parabola through a peak and its neighbours."""
+    before, top, after = heights[at - 1:at + 2].astype(float) if 0 < at < len(heights) - 1 else (
+        0, 0, 0)
+    if not top > max(before, after):
+        return float(places[at])
+    return float(places[at] + (places[1] - places[0]) * (after - before)
+                 / (2 * (2 * top - before - after)))
+
+
+def strongest_tone(samples: Samples, fineness: int = 2) -> tuple[float, float]:
+    """Its cycles per sample, and the size of its sum. Real samples only have their mean."""
+    if np.isrealobj(samples):
+        return 0.0, abs(float(samples.sum()))
+    size = fft.next_fast_len(fineness * len(samples))
+    sizes = fft.fftshift(abs(fft.fft(samples, size)))
+    return summit(fft.fftshift(fft.fftfreq(size)), sizes, int(sizes.argmax())), float(sizes.max())

@@ -35,6 +35,7 @@ def as_data(estimate: Estimate, sample_rate: float | None, warnings: list[str]) 
         "warnings": warnings,
         "delay_spread": delay_spread(paths) if paths else None,
         "passing_paths": estimate.passing_paths,
+        "slips": estimate.slips,
         "packets": estimate.packets,
         "typical_packet": estimate.typical_packet,
         "signal": estimate.signal,

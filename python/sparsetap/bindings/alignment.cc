@@ -13,6 +13,15 @@
 namespace gr::sparsetap::python {
 namespace {
 
+struct alignment_note {
+    int64_t sample;
+    double delay; ///< with the slide
+    double clock_offset;
+    double carrier_offset;
+    int64_t lag;
+    bool is_heard;
+};
+
 /// Takes arrays of any lengths, and keeps what the kernel has no room for yet. Arrays
 /// keep no time, so pauses are left out.
 template <class T>
@@ -27,18 +36,45 @@ public:
     py::tuple process(const py::object& x, const py::object& d)
     {
         const std::array given{ to_array<T>(x, "x", 1), to_array<T>(d, "d", 1) };
-        std::array<pending, 2> streams;
-        for (size_t stream = 0; stream < 2; stream++) {
-            streams[stream] = { given[stream].data(),
-                                static_cast<size_t>(given[stream].size()) };
-            if (std::vector<T>& waiting = d_waiting[stream]; !waiting.empty()) {
-                waiting.insert(
-                    waiting.end(), streams[stream].first, streams[stream].end());
-                streams[stream] = { waiting.data(), waiting.size() };
-            }
-        }
-        return drain(streams);
+        // Each pair has a desired sample, but a pause needs room too.
+        const size_t most =
+            d_kernel.held(1) + d_waiting[1].size() + given[1].size() + max_run;
+        std::array out{ py::array_t<T>(most), py::array_t<T>(most) };
+        size_t done = 0;
+        drain(given, [&] {
+            const auto run = d_kernel.pull(
+                out[0].mutable_data() + done, out[1].mutable_data() + done, max_run);
+            done += run.is_pause ? 0 : run.count;
+            return run;
+        });
+        // Were they shrunk, the next ones could not take their memory.
+        const py::slice filled(0, static_cast<py::ssize_t>(done), 1);
+        return py::make_tuple(out[0][filled], out[1][filled]);
     }
+
+    /// In place of the pairs, it returns how each run of them has ended.
+    py::array follow(const py::object& x, const py::object& d)
+    {
+        std::array<std::vector<T>, 2> unused{ std::vector<T>(max_run),
+                                              std::vector<T>(max_run) };
+        std::vector<alignment_note> notes;
+        drain({ to_array<T>(x, "x", 1), to_array<T>(d, "d", 1) }, [&] {
+            const auto run = d_kernel.pull(unused[0].data(), unused[1].data(), max_run);
+            const kernel::alignment now = d_kernel.state();
+            const int64_t end = run.first_desired + static_cast<int64_t>(run.count);
+            if (run.count > 0 && !run.is_pause && end % max_run == 0)
+                notes.push_back({ end,
+                                  now.exact_delay + now.slide,
+                                  now.clock_offset,
+                                  now.carrier_offset,
+                                  now.lag.value_or(0),
+                                  now.is_heard });
+            return run;
+        });
+        return py::array_t<alignment_note>(notes.size(), notes.data());
+    }
+
+    py::list take_events() { return to_list(std::exchange(d_events, {})); }
 
     py::tuple finish()
     {
@@ -51,12 +87,18 @@ public:
     std::optional<int64_t> lag() const { return d_kernel.state().lag; }
     int64_t delay() const { return d_kernel.state().delay; }
     double clock_offset() const { return d_kernel.state().clock_offset; }
+    size_t missing(unsigned stream, size_t count) const
+    {
+        const size_t lacking = d_kernel.missing(stream % 2, count);
+        return lacking - std::min(lacking, d_waiting[stream % 2].size());
+    }
     double exact_delay() const { return d_kernel.state().exact_delay; }
 
 private:
     static constexpr size_t max_run = 4096;
     kernel::aligner<T> d_kernel;
     std::array<std::vector<T>, 2> d_waiting;
+    std::vector<link_event> d_events;
 
     struct pending {
         const T* first = nullptr;
@@ -65,28 +107,35 @@ private:
         const T* end() const { return first + count; }
     };
 
-    py::tuple drain(std::array<pending, 2> streams)
+    template <class Pull>
+    void drain(const std::array<dense_array<T>, 2>& given, const Pull& pull)
     {
-        // Each pair has a desired sample, but a pause needs room too.
-        const size_t most = d_kernel.held(1) + streams[1].count + max_run;
-        std::array out{ py::array_t<T>(most), py::array_t<T>(most) };
-        size_t done = 0;
+        std::array<pending, 2> streams;
+        for (size_t stream = 0; stream < 2; stream++) {
+            streams[stream] = { given[stream].data(),
+                                static_cast<size_t>(given[stream].size()) };
+            if (std::vector<T>& waiting = d_waiting[stream]; !waiting.empty()) {
+                waiting.insert(
+                    waiting.end(), streams[stream].first, streams[stream].end());
+                streams[stream] = { waiting.data(), waiting.size() };
+            }
+        }
         for (size_t count = 1; count > 0;) {
             for (unsigned stream = 0; stream < 2; stream++) {
                 pending& left = streams[stream];
                 const size_t taken = d_kernel.push(stream, left.first, left.count);
                 left = { left.first + taken, left.count - taken };
             }
-            const auto run = d_kernel.pull(
-                out[0].mutable_data() + done, out[1].mutable_data() + done, max_run);
+            kernel::aligned_run run = pull();
             count = run.count;
-            done += run.is_pause ? 0 : count;
+            if (run.then.cause == link_cause::none)
+                continue;
+            run.then.offset = run.first_desired + static_cast<int64_t>(count);
+            run.then.unaligned -= static_cast<int64_t>(d_kernel.pause());
+            d_events.push_back(run.then);
         }
         for (size_t stream = 0; stream < 2; stream++)
             d_waiting[stream] = std::vector(streams[stream].first, streams[stream].end());
-        // Were they shrunk, the next ones could not take their memory.
-        const py::slice filled(0, static_cast<py::ssize_t>(done), 1);
-        return py::make_tuple(out[0][filled], out[1][filled]);
     }
 };
 
@@ -145,6 +194,12 @@ void bind_aligners(py::module_& module, py::module_& kernels, const char* name)
              "Takes more of each stream, of any lengths. Returns the aligned pair of "
              "arrays "
              "that they complete.")
+        .def("take_events",
+             &array_aligner<T>::take_events,
+             "Those since the last call: dicts of cause, sample, size, offset and "
+             "unaligned.")
+        .def("_follow", &array_aligner<T>::follow)
+        .def("_missing", &array_aligner<T>::missing)
         .def("finish",
              &array_aligner<T>::finish,
              "Returns the pairs that wait for more input, with zeros in its place.");
@@ -161,20 +216,27 @@ py::object find_lag(const py::array& x,
     const auto desired = to_array<T>(d, "d", 1);
     check_equal_lengths(input, desired);
     const size_t count = input.size();
+    double carrier_offset = 0;
     const auto found = without_gil([&] {
         kernel::lag_finder<T> finder(num_taps, max_lag, count);
         finder.set_scanned_offset(scanned_offset);
-        return finder.find(input.data(), desired.data(), count);
+        const auto place = finder.find(input.data(), desired.data(), count);
+        carrier_offset = finder.carrier_offset();
+        return place;
     });
     if (!found)
         return py::none();
-    return py::dict(py::arg("lag") = found->lag, py::arg("delay") = found->delay);
+    return py::dict(py::arg("lag") = found->lag,
+                    py::arg("delay") = found->delay,
+                    py::arg("carrier_offset") = carrier_offset);
 }
 
 } // namespace
 
 void bind_alignment(py::module_& module, py::module_& kernels)
 {
+    PYBIND11_NUMPY_DTYPE(
+        alignment_note, sample, delay, clock_offset, carrier_offset, lag, is_heard);
     bind_aligners<float>(module, kernels, "align_ff");
     bind_aligners<gr_complex>(module, kernels, "align_cc");
     module.def(
@@ -200,7 +262,8 @@ void bind_alignment(py::module_& module, py::module_& kernels)
         py::arg("num_taps"),
         py::arg("max_lag") = 65536,
         py::arg("scanned_offset") = 0,
-        "A dict of the strongest path's lag (positive if d is later) and the delay "
+        "A dict of the strongest path's lag (positive if d is later), its "
+        "carrier_offset, and the delay "
         "argument that centres the paths in num_taps; None if no lag stands out. Before "
         "it gives up, it tries every carrier offset up to scanned_offset, which is "
         "slow.");

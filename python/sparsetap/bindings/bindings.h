@@ -15,6 +15,9 @@ void bind_packets(pybind11::module_& module, pybind11::module_& kernels);
 void bind_logs(pybind11::module_& module);
 void bind_signals(pybind11::module_& module);
 
+/// What the command needs for recordings and logs.
+void bind_records(pybind11::module_& module);
+
 /// The batch solvers.
 void bind_tools(pybind11::module_& module);
 

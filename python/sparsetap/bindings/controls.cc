@@ -92,6 +92,21 @@ void bind_controls_of(py::module_& module, const char* name)
                 return found;
             },
             "The same sentences in a dict, under keys such as outside and carrier.")
+        .def(
+            "warning_numbers",
+            [](const controls& self) {
+                std::map<std::string, std::map<std::string, double>> found;
+                for (const warning& each :
+                     without_gil([&] { return self.take_snapshot(true, true).warnings; }))
+                    found[each.cause] = each.numbers;
+                return found;
+            },
+            "Under the same keys, a dict of the figures in each sentence.")
+        .def(
+            "carrier_phase",
+            [](const controls& self) { return self.status().carrier_phase; },
+            unlocked(),
+            "The radians by which the tracked carrier has turned the taps.")
         .def("noise_power",
              &controls::noise_power,
              unlocked(),

@@ -79,6 +79,19 @@ py::list to_list(const std::vector<path>& paths)
     return all;
 }
 
+py::list to_list(const std::vector<link_event>& events)
+{
+    py::list list;
+    for (const link_event& each : events)
+        list.append(
+            py::dict(py::arg("cause") = link_cause_names[static_cast<size_t>(each.cause)],
+                     py::arg("sample") = each.sample,
+                     py::arg("size") = each.size,
+                     py::arg("offset") = each.offset,
+                     py::arg("unaligned") = each.unaligned));
+    return list;
+}
+
 void check_equal_lengths(const py::array& x, const py::array& d, py::ssize_t axis)
 {
     if (x.shape(axis) != d.shape(0))

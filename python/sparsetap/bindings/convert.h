@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/sparsetap/link_event.h>
 #include <gnuradio/sparsetap/readouts.h>
 
 #include <pybind11/complex.h>
@@ -62,7 +63,14 @@ std::vector<T> to_vector(const py::handle& value, const char* name, int dimensio
     return { array.data(), array.data() + array.size() };
 }
 
+template <class T>
+py::array to_numpy(const std::vector<T>& values)
+{
+    return py::array_t<T>(values.size(), values.data());
+}
+
 py::list to_list(const std::vector<path>& paths);
+py::list to_list(const std::vector<link_event>& events);
 
 void check_equal_lengths(const py::array& x, const py::array& d, py::ssize_t axis = 0);
 

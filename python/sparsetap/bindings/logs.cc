@@ -71,7 +71,30 @@ py::tuple scan_log(const py::object& path)
     for (const std::string& each : log->warnings())
         warnings.append(to_text(each));
     return py::make_tuple(
-        py::array_t<log_moment>(log->moments().size(), log->moments().data()), warnings);
+        py::array_t<log_moment>(log->moments().size(), log->moments().data()),
+        to_list(log->events()),
+        warnings);
+}
+
+/// The newest of a list as `to_list` makes it.
+recent_events to_events(const py::list& list)
+{
+    recent_events events{};
+    const size_t first = list.size() - std::min(list.size(), events.size());
+    for (size_t i = first; i < list.size(); i++) {
+        const auto whole = [&](const char* name) {
+            return list[i][name].cast<int64_t>();
+        };
+        const auto* name = std::find(link_cause_names.begin(),
+                                     link_cause_names.end(),
+                                     list[i]["cause"].cast<std::string>());
+        events[i - first] = { static_cast<link_cause>(name - link_cause_names.begin()),
+                              whole("sample"),
+                              whole("size"),
+                              whole("offset"),
+                              whole("unaligned") };
+    }
+    return events;
 }
 
 void append_to(log_writer& file, const py::dict& header, const py::dict& fields)
@@ -84,10 +107,16 @@ void append_to(log_writer& file, const py::dict& header, const py::dict& fields)
     log_entry& entry = snapshot.entry;
     entry.offset = entry.figures_offset = fields["offset"].cast<uint64_t>();
     entry.delay = entry.bulk_delay = fields["delay"].cast<int64_t>();
+    entry.radio_delay = std::llround(number("radio_delay", 0));
+    if (fields.contains("events"))
+        entry.events = to_events(fields["events"]);
     entry.carrier_offset = number("carrier_offset", 0);
     if (fields.contains("dc_offset"))
         entry.dc_offset = fields["dc_offset"].cast<gr_complex>();
     for (const auto& [name, figure] : { std::pair{ "clock_offset", &entry.clock_offset },
+                                        { "carrier_phase", &entry.carrier_phase },
+                                        { "band_low", &entry.band.low },
+                                        { "band_high", &entry.band.high },
                                         { "cancellation_db", &entry.cancellation_db },
                                         { "noise_power", &entry.noise_power },
                                         { "snr_db", &entry.snr_db },
@@ -151,7 +180,7 @@ void bind_logs(py::module_& module)
     bind_player<gr_complex>(module, "channel_player_cc");
 
     // For read_log and the command.
-    PYBIND11_NUMPY_DTYPE(log_moment, record, sample, lag, phase);
+    PYBIND11_NUMPY_DTYPE(log_moment, record, sample, lag, phase, is_aligned);
     module.def("_scan_log", &scan_log);
     py::class_<log_writer>(module, "_log_writer")
         .def(py::init([](const py::object& path) {

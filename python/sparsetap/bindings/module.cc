@@ -24,6 +24,7 @@ PYBIND11_MODULE(sparsetap_python, module)
     python::bind_sounder(module);
     python::bind_packets(module, kernels);
     python::bind_logs(module);
+    python::bind_records(module);
     python::bind_tools(module);
     py::class_<latest_message, gr::block, gr::basic_block, latest_message::sptr>(
         module, "latest_message", "Keeps only the newest message of port taps.")

@@ -13,12 +13,6 @@ namespace {
 using wide_complex = std::complex<double>;
 
 template <class T>
-py::array to_numpy(const std::vector<T>& values)
-{
-    return py::array_t<T>(values.size(), values.data());
-}
-
-template <class T>
 py::array project(const py::object& v, const py::object& weights, double radius)
 {
     const auto values = to_vector<T>(v, "v", 1);

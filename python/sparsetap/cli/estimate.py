@@ -174,13 +174,12 @@ def _estimate_stream(pair: Pair, options: argparse.Namespace, given: dict[str, A
 
     chosen = _with_trackers(pair, given)
     # Turned with the carrier, the input would no longer be what the transmitter distorts.
-    may_turn = chosen["track_carrier"] and not chosen.get("track_distortion")
     delay = None if options.delay is None else options.delay + pair.latency
+    may_turn = given.get("track_carrier", True) and not chosen.get("track_distortion")
     request = planning.Request(options.taps, delay, options.max_lag, may_turn, chosen["track_dc"])
     with busy("searching"):
         plan = planning.make_plan(pair, request)
-    if not plan.needs_tracker:
-        chosen = chosen | {"track_carrier": False} | given
+    chosen |= {"track_carrier": plan.needs_tracker and plan.alignment.pair.is_complex} | given
     with busy("preparing"):
         work = estimation.Estimation(plan, chosen)
     estimate = _run(work.run, pair, folder)
@@ -207,12 +206,7 @@ def _stream_warnings(plan: "Plan", estimate: "Estimate", chosen: dict[str, Any])
     if not estimate.paths:
         return warnings + ["the files are related, but no single path stands out: the signal is "
                            "too weak, too short or too narrow, or the channel changes too fast"]
-    # With no offset at all, the radios most likely share an oscillator.
-    if estimate.carrier_offset and diagnosis.is_linear_chirp(plan.alignment):
-        warnings.append("the probe is a linear chirp, on which a carrier offset looks like a "
-                        "delay, so the offset and all delays may be off together; send noise to "
-                        "tell them apart")
-    return warnings + ([] if plan.is_sweep else diagnosis.advice(plan.alignment, chosen,
+    return warnings + ([] if plan.is_fixed else diagnosis.advice(plan.alignment, chosen,
                                                                  estimate.paths[0]["delay"]))
 
 

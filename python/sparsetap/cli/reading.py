@@ -5,11 +5,14 @@ import argparse
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from .. import recordings
 from ..analysis.pair import Pair
 from . import numbers
 
 ROLES = ("input", "desired")
+HIGHEST_AUDIO_RATE = 384000
 PER_FILE: dict[str, dict[str, Any]] = {
     "format": {"help": "such as cf32, cs16, cu8, f32, wav or csv; if only one file's type is not "
                        "evident, it applies to that one"},
@@ -55,7 +58,17 @@ def open_pair(options: argparse.Namespace, stack: ExitStack) -> Pair:
     else:
         if options.desired is None:
             _split_one_file(choices)
-        first, second = map(opened, paths, choices)
+        pair = list(map(opened, paths, choices))
+        for at in _stereo_beside_mono(pair, choices):
+            pair[at] = opened(paths[at], choices[at] | {"channel": 0})
+            pair[at].warn("is stereo but the other stream is mono, so its first channel is used; "
+                          f"--{ROLES[at]}-channel 1 picks the other, and --{ROLES[at]}-columns 1,2 "
+                          "reads them as I and Q")
+        for role, recording in zip(ROLES, pair):
+            # The other file need not have such a channel.
+            recording.warnings = [each.replace("with --channel", f"with --{role}-channel")
+                                  for each in recording.warnings]
+        first, second = pair
 
     if not 0 <= options.start < second.length:
         raise ValueError(f"--start is {options.start} but must be from 0 to {second.length - 1}, "
@@ -64,6 +77,20 @@ def open_pair(options: argparse.Namespace, stack: ExitStack) -> Pair:
         raise ValueError(f"--count is {options.count} but must be at least 1")
     return Pair(first, second, range(options.start, second.length)[:options.count],
                 options.sample_rate)
+
+
+def _stereo_beside_mono(pair: list[recordings.Recording],
+                        choices: list[dict[str, Any]]) -> list[int]:
+    """Which files hold two microphones or loudspeakers, and not I and Q."""
+    stereo = [at for at, each in enumerate(pair)
+              if each.is_audio and each.is_complex and choices[at]["columns"] is None
+              and not each.frequency and (each.sample_rate or 0) <= HIGHEST_AUDIO_RATE]
+    is_mono = not all(each.is_complex for each in pair)
+    if not is_mono and 0 in stereo:
+        starts = range(0, pair[0].length, pair[0].length // 8 + 1)
+        pieces = np.concatenate([pair[0].read(start, 4096) for start in starts])
+        is_mono = pieces.any() and np.array_equal(pieces.real, pieces.imag)
+    return stereo if is_mono else []
 
 
 def _choice(options: argparse.Namespace, role: str, name: str) -> Any:

@@ -2,6 +2,7 @@
 """sparsetap report: what a channel log shows."""
 
 import argparse
+import json
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ def add_parser(subparsers: Any) -> argparse.ArgumentParser:
     parser.add_argument("--out", type=Path, metavar="PICTURE",
                         help="a .png, .pdf or .svg file (default: LOG.png)")
     add_force_flag(parser)
+    parser.add_argument("--json", action="store_true",
+                        help="print only JSON, and draw only if --out is given")
     return parser
 
 
@@ -33,9 +36,12 @@ def run(options: argparse.Namespace) -> int:
     survey = Survey(course)
     report = Report(survey, sample_rate)
     log_flags.warn(survey.warnings)
-    print(report.as_text())
+    print(json.dumps(report.as_data(), indent=2) if options.json else report.as_text())
+    if options.json and not options.out:
+        return 0
     with output_folder(picture.parent, [picture.name], [source], own_files.is_report_picture,
                        options.force) as folder:
         report.draw(folder / picture.name, source)
-    print(f"\nThe picture is {picture}")
+    if not options.json:
+        print(f"\nThe picture is {picture}")
     return 0

@@ -60,7 +60,7 @@ class ChannelLog(Mapping[str, Any]):
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        self.moments, self.warnings = native._scan_log(self.path)
+        self.moments, self.events, self.warnings = native._scan_log(self.path)
         self.header: dict[str, Any] = {}
         self._columns: dict[str, Any] = dict(offset=np.zeros(0, int), delay=np.zeros(0, int),
                                              taps=np.zeros((0, 0), np.complex64), paths=[])
@@ -82,7 +82,8 @@ class ChannelLog(Mapping[str, Any]):
         self._columns = columns if len(rows) == len(records) else {
             name: _Rows(values, rows) if values.ndim > 1 else values[rows]
             for name, values in columns.items()}
-        del self._columns["checksum"]
+        for name in ("checksum", "events"):
+            self._columns.pop(name, None)
         self._columns["paths"] = _PathLists(self["paths"], self["num_paths"], self["delay"])
 
     def __getitem__(self, key: str) -> Any:

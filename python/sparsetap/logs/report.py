@@ -15,6 +15,7 @@ from .tracks import Track
 MOST_PATHS = 16
 MOST_CURVES = 10
 MOST_SPELLS = 3
+MOST_SLIPS = 4
 PIXELS = 500
 RANGE_DB = 50
 
@@ -22,9 +23,21 @@ RANGE_DB = 50
 class Report:
     def __init__(self, survey: Survey, sample_rate: float | None) -> None:
         self._survey, self._course = survey, survey.course
+        self._sample_rate = sample_rate
         self._delay = delay_scale(sample_rate)
         self._time = time_scale(sample_rate, float(self._course.samples[-1]))
         self._doppler = frequency_scale(sample_rate, 0.5 / self._course.interval)
+
+    def as_data(self) -> dict[str, Any]:
+        """In samples, and in cycles per sample."""
+        survey, samples = self._survey, self._survey.look_samples.tolist()
+        return dict(
+            paths=[dict(delay=track.delay, gain_db=track.gain_db, input=track.input,
+                        spells=[[samples[spell[0]], samples[spell[-1]]] for spell in track.spells])
+                   for track in survey.tracks],
+            slips=self._course.slips, delay_spread_percentiles=survey.delay_spread_percentiles,
+            doppler_spread=survey.scattering.spread if survey.scattering else None,
+            sample_rate=self._sample_rate, warnings=survey.warnings)
 
     def as_text(self) -> str:
         survey, samples = self._survey, self._course.samples
@@ -32,7 +45,7 @@ class Report:
         lines = [f"{kind:16}{len(samples)}, from {self._time.number(samples[0])} to "
                  f"{self._time.text(samples[-1])}",
                  f"Delay spread    {self._delay_spread()}",
-                 f"Doppler spread  {self._doppler_spread()}", ""]
+                 f"Doppler spread  {self._doppler_spread()}", *self._slips(), ""]
         if not survey.tracks:
             return "\n".join([*lines, "No path lasts for more than a moment."])
         several = self._course.inputs > 1
@@ -40,7 +53,7 @@ class Report:
                                         self._time.title("lifetime")]]
         table += [[str(track.input)] * several
                   + [self._delay.number(track.delay), fixed(track.gain_db, 1),
-                     f"{len(track.looks) / len(survey.look_samples):.0%}", self._lifetime(track)]
+                     f"{track.presence:.0%}", self._lifetime(track)]
                   for track in survey.tracks[:MOST_PATHS]]
         lines += aligned(table)
         if len(survey.tracks) > MOST_PATHS:
@@ -49,10 +62,17 @@ class Report:
             lines.append("Delays count from the strongest path of each packet.")
         return "\n".join(lines)
 
+    def _slips(self) -> list[str]:
+        slips = [f"{each['size']:+} samples at {self._time.text(each['sample'])}"
+                 for each in self._course.slips]
+        if len(slips) > MOST_SLIPS:
+            slips[MOST_SLIPS - 1:] = [f"and {len(slips) - MOST_SLIPS + 1} more"]
+        return [f"Slips           {', '.join(slips)}; they are taken out"] if slips else []
+
     def _delay_spread(self) -> str:
-        if not self._survey.delay_spreads:
+        if not (percentiles := self._survey.delay_spread_percentiles):
             return "unknown, since there are no paths"
-        low, usual, high = np.percentile(self._survey.delay_spreads, [10, 50, 90])
+        low, usual, high = percentiles
         return (f"{self._delay.text(usual)} RMS; {self._delay.number(low)} to "
                 f"{self._delay.number(high)} for 80% of the time")
 
@@ -121,7 +141,8 @@ class Report:
         times = self._time.of(self._survey.look_samples)
         for track in self._survey.tracks[:MOST_CURVES]:
             gains = np.full(len(times), np.nan)
-            gains[track.looks] = track.gains_db
+            for spell in track.spells:
+                gains[spell] = 10 * np.log10(track.powers[spell].clip(track.powers.max() * 1e-5))
             source = f", input {track.input}" if self._course.inputs > 1 else ""
             panel.plot(times, gains, ".-", markersize=2, linewidth=1,
                        label=self._delay.text(track.delay) + source)

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a whole log says of its channel: the spreads, and each path's life."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import tracks
-from .course import MOST_LOOKS, Course
+from .course import Course
 from .reading import Values
 
+MOST_LOOKS = 1000
+# Times the usual power of the error. Such taps are learning, or the signal is jammed.
+UPSET = 10
+SKIRT = 24
 LEAST_SNAPSHOTS = 8
 MOST_PIECES = 8
 MOST_DOPPLERS = 1024
@@ -47,26 +51,85 @@ class Scattering:
 class Survey:
     def __init__(self, course: Course) -> None:
         self.course, log = course, course.log
-        rows = course.spread_rows(MOST_LOOKS, np.flatnonzero(np.asarray(log["repeated"]) == 0))
+        errors = course.column("noise_power")
+        most = min(MOST_LOOKS, max(MOST_CELLS // (len(course.lags) * course.inputs), 1))
+        rows = course.spread_rows(most, np.flatnonzero(~(errors > UPSET * abs(_usual(errors, 0)))))
         self.look_samples = course.samples[rows]
-        lists = [course.paths(row) for row in rows]
-        resolutions = [each for each in log["delay_resolution"][rows] if np.isfinite(each)]
-        self.tracks = tracks.link(lists, float(np.median(resolutions or [np.nan])))
-        self.delay_spreads = [tracks.delay_spread(paths) for paths in lists if paths]
+        self.tracks: list[tracks.Track] = []
+        self.delay_spreads: Values = np.zeros(0)
+        taps, band = np.array([course.taps(row) for row in rows], complex), _band(course)
+        noise = sum(band.noise(taps[:, source], course.column("cancellation_db")[rows])
+                    for source in range(course.inputs))
+        if course.per_packet:
+            self._follow_packets(taps, band, noise)
+        else:
+            slides = np.nan_to_num(course.column("path_slide")[rows])
+            self._follow_stream(_advanced(taps, slides), band, noise)
         self.scattering = _scattering(course)
 
         self.warnings: list[str] = list(log.warnings)
         for bit, cause in enumerate(log.header["causes"]):
-            share = np.mean(log["warnings"][rows] >> bit & 1) if len(rows) else 0
+            share = np.mean(course.column("warnings")[rows] >> bit & 1)
             if share > 0.1:
                 self.warnings.append(f"the estimator warned of '{cause}' in {share:.0%} of the "
                                      "snapshots, so the paths may be wrong")
-        if course.has_slips:
-            self.warnings.append("the streams slip, as after an overflow; delays are those before "
-                                 "the first slip")
         if self.scattering and self.scattering.is_aliased:
             self.warnings.append("the taps change too much between snapshots, so the Doppler "
                                  "spread is not to be trusted; log more often")
+
+    @property
+    def delay_spread_percentiles(self) -> list[float] | None:
+        return (np.percentile(self.delay_spreads, [10, 50, 90]).tolist()
+                if len(self.delay_spreads) else None)
+
+    def _follow_stream(self, taps: Values, band: tracks.Band, noise: float) -> None:
+        self._find_tracks(taps, band, noise, self.course.lags[0])
+        if not self.tracks:
+            return
+        delays = np.array([each.delay for each in self.tracks])
+        powers = np.array([each.powers for each in self.tracks])
+        powers = powers[:, powers.any(axis=0)]
+        shares = powers / powers.sum(axis=0)
+        self.delay_spreads = np.sqrt(np.sum((delays[:, None] - delays @ shares) ** 2 * shares, 0))
+
+    def _follow_packets(self, taps: Values, band: tracks.Band, noise: float) -> None:
+        """Each may have other paths, and its strongest may lie between two taps."""
+        lists = [band.paths(each, tracks.TRACKING_NOISE * noise / 10) for each in taps]
+        self.delay_spreads = np.array([tracks.delay_spread(each) for each in lists if each])
+        origin = -self.course.lags[0]
+        late = [each[0]["delay"] - origin if each else 0 for each in lists]
+        self._find_tracks(_advanced(taps, np.array(late)), band, noise, -origin)
+
+    def _find_tracks(self, taps: Values, band: tracks.Band, noise: float, first_lag: int) -> None:
+        found = [replace(track, delay=float(track.delay + first_lag - SKIRT))
+                 for source in range(self.course.inputs)
+                 for track in tracks.find(taps[:, source], band, noise, source)]
+        self.tracks = sorted(found, key=lambda each: -each.gain_db)
+
+
+def _advanced(taps: Values, samples: Values) -> Values:
+    """Each look by its own number of them, with SKIRT more taps on each side."""
+    frequencies = np.fft.fftfreq(taps.shape[2] + 2 * SKIRT)
+    # Half a sample has no meaning at the edge of the spectrum, and would ring.
+    fade = np.interp(abs(frequencies), [tracks.BAND_EDGE, 0.5], [np.pi / 2, 0])
+    turns = np.sin(fade) ** 2 * np.exp(2j * np.pi * np.outer(samples - SKIRT, frequencies))
+    return np.fft.ifft(np.fft.fft(taps, len(frequencies)) * turns[:, None])
+
+
+def _usual(values: Values, otherwise: float) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else otherwise
+
+
+def _band(course: Course) -> tracks.Band:
+    """A log that does not have it has the resolution, which gives its width."""
+    is_complex = course.log.header["complex"]
+    edge = 0.5 / max(_usual(course.column("delay_resolution"), 1), 1)
+    low = _usual(course.column("band_low"), -edge * is_complex)
+    high = _usual(course.column("band_high"), edge)
+    # It was measured with a window, which leaks into the next bins.
+    leak = min(1.5 / max(course.length, 64), (high - low) / 4)
+    return tracks.Band(low + leak * (is_complex or low > 0), high - leak, is_complex)
 
 
 def _scattering(course: Course) -> Scattering | None:

@@ -14,7 +14,7 @@ Values = npt.NDArray[Any]
 MOST_INPUTS = 8
 MOST_VALUES = MOST_INPUTS * 65536
 MOST_PATHS = MOST_INPUTS * 64
-MOST_WARNINGS = 16
+MOST_WARNINGS = MOST_EVENTS = 16
 LONGEST_WARNING = 1000
 # No float has a level beyond this, and no stream such a delay.
 LARGEST_DB = 1000
@@ -47,7 +47,7 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    """Delays are in samples, with the bulk delay. A figure that is unknown is NaN."""
+    """Delays are in samples, with the bulk delay as it was first found. Unknown figures are NaN."""
 
     moment: Moment
     taps: Values
@@ -63,6 +63,7 @@ class Frame:
     clock_offset: float
     noise_floor_db: float
     distortion_db: float
+    last_slip: float
 
     @property
     def is_only_noise(self) -> bool:
@@ -91,7 +92,8 @@ def parse(message: Any) -> Frame:
     response = None if bins is None else _rows(bins, "frequency_response", len(taps))
     if response is not None and 0 < response.shape[1] < taps.shape[1]:
         raise ValueError("frequency_response has fewer bins than there are taps")
-    bulk_delay = _within(metadata, "bulk_delay", LARGEST_DELAY, 0)
+    bulk_delay = (_within(metadata, "bulk_delay", LARGEST_DELAY, 0)
+                  - _within(metadata, "radio_delay", LARGEST_DELAY, 0))
     sample = _within(metadata, "figures_offset", 2.0 ** 64, _number(metadata, "offset", 0))
     return Frame(Moment(sample, _paths(_field(metadata, "paths"), bulk_delay)), taps,
                  bulk_delay + _within(metadata, "delay", LARGEST_DELAY, 0),
@@ -99,7 +101,17 @@ def parse(message: Any) -> Frame:
                  _warnings(_field(metadata, "warnings")), _carrier_offset(metadata),
                  *(_number(metadata, name) for name in (
                      "cancellation_db", "delay_spread", "clock_offset", "noise_floor_db",
-                     "distortion_db")))
+                     "distortion_db")), _last_slip(_field(metadata, "events")))
+
+
+def _last_slip(vector: Any) -> float:
+    count = 0 if vector is None else pmt.length(vector) if pmt.is_vector(vector) else -1
+    events = [pmt.vector_ref(vector, index) for index in range(min(count, MOST_EVENTS))]
+    if count < 0 or not all(map(_is_dict, events)):
+        raise ValueError("events is not a vector of dicts")
+    sizes = [_number(each, "size") for each in events
+             if pmt.eq(pmt.dict_ref(each, pmt.intern("cause"), pmt.PMT_NIL), pmt.intern("slip"))]
+    return sizes[-1] if sizes else math.nan
 
 
 def _carrier_offset(metadata: Any) -> float:

@@ -48,6 +48,8 @@ class Units:
             "Clock offset": (frame.clock_offset, f"{fixed(1e6 * frame.clock_offset, 1)} ppm")}
         if not math.isnan(frame.distortion_db):
             known["Distortion"] = frame.distortion_db, f"{frame.distortion_db:.1f} dB"
+        if not math.isnan(frame.last_slip):
+            known["Last slip"] = frame.last_slip, f"{frame.last_slip:+.0f} samples"
         return {name: text if math.isfinite(value) else UNKNOWN
                 for name, (value, text) in known.items()}
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/sparsetap/api.h>
+#include <gnuradio/sparsetap/link_event.h>
 
 #include <cstdint>
 #include <memory>
@@ -19,12 +20,19 @@ struct alignment {
     double clock_offset = 0;
     /// `delay` with its fraction, at the next pair.
     double exact_delay = 0;
+    /// How far the paths have moved over the taps since the lock, as they do until a
+    /// clock offset is evident.
+    double slide = 0;
+    /// Of the strongest path, in cycles per sample, and roughly. On a chirp it goes with
+    /// the lag, and other pairs fit too.
+    double carrier_offset = 0;
+    /// Whether the input was found in the last block of desired samples.
+    bool is_heard = false;
+    bool input_is_chirp = false;
 };
 
 /// Where a run of aligned samples came from.
 struct aligned_run {
-    enum class event { none, drifted, moved, lost, found_again, not_found };
-
     size_t count = 0;
     /// Zeros that stand for no sample of either stream.
     bool is_pause = false;
@@ -32,8 +40,8 @@ struct aligned_run {
     /// Pair i holds the input at `first_input + i * input_step`.
     double first_input = 0;
     double input_step = 1;
-    /// What happened to the alignment just after the run.
-    event then = event::none;
+    /// What was noticed just after the run. A loss may come before any lock.
+    link_event then = {};
     /// The input has ended, and zeros stand for what these pairs lack of it.
     bool is_padded = false;
 };

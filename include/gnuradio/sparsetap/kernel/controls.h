@@ -105,6 +105,8 @@ protected:
     /// Makes it part of a Channel Sounder, whose aligner has taken out this delay.
     void include_bulk_delay(int64_t delay);
     bool tracks_carrier() const;
+    /// After a reset, the tracker starts from this offset, in cycles per sample.
+    void expect_carrier(double offset);
 
 private:
     struct locks {
