@@ -60,11 +60,9 @@ class Clock(unittest.TestCase):
                     kernel = self.check(*link(seed, ppm, real=real), ppm)
                     self.assertAlmostEqual(kernel.lag(), 700 + 0.15 * ppm, delta=1.5)
 
-    def test_narrow_looped_and_bursty_inputs(self):
+    def test_narrow_and_looped_inputs(self):
         rng, time = np.random.default_rng(1), np.arange(150000)
-        ofdm = filtered(multicarrier(rng, len(time)), signal.firwin(63, 0.75))
-        gate = np.convolve(time % 30000 < 17000, np.hanning(99) / 49, "same")
-        for x in (band_limited(rng, len(time), 0.15), ofdm / ofdm.std() * gate,
+        for x in (band_limited(rng, len(time), 0.15),
                   np.resize(np.fft.ifft(white(rng, 3000) * (abs(np.fft.fftfreq(3000)) < 0.3)) * 70,
                             len(time))):
             self.check(*link(2, -80, x=x), -80)

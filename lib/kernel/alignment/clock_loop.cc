@@ -57,7 +57,8 @@ double clock_loop::growth_error() const
 drift clock_loop::unfollowed() const
 {
     // Without a block that shows the paths, only crystals can have moved them.
-    const double most = (d_anchored ? max_slope : chirp_clock::largest_offset) * d_block;
+    const bool is_seen = d_anchored || d_steady < rarest_steering;
+    const double most = (is_seen ? max_slope : chirp_clock::largest_offset) * d_block;
     // Fading can mimic a growth, and the filter's variance does not know that.
     const double expected = d_growth - d_slew;
     return { expected, std::min(growth_error(), most) + std::abs(expected) };

@@ -56,7 +56,11 @@ normal_equations::normal_equations(record_sums& sums, bool fits_dc)
     // Lags of both signs add up to twice the real part, in which lag 0 counts twice.
     const tap_array likeness = scaled(as_array(lags), unit * unit);
     d_toeplitz = (2 * transform(likeness).real() - 1).cast<std::complex<float>>();
-    const auto taper = Eigen::ArrayXf::LinSpaced(d_length + 1, 1, 0).head(d_length);
+    const Eigen::ArrayXf taper =
+        Eigen::ArrayXf::LinSpaced(d_length + 1, 1, 0).head(d_length);
+    const Eigen::ArrayXf flat_top =
+        (taper.min(0.5F) * static_cast<float>(M_PI)).sin().square();
+    d_sharp_spectrum = 2 * transform(likeness * flat_top).real() - 1;
     d_spectrum = (2 * transform(likeness * taper).real() - 1).max(0);
 }
 

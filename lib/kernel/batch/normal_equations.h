@@ -26,6 +26,8 @@ public:
 
     /// The input's power at each bin of `transform`, with a mean of 1.
     const Eigen::ArrayXf& spectrum() const { return d_spectrum; }
+    /// Less smooth, but with no leakage, which takes some values below zero.
+    const Eigen::ArrayXf& sharp_spectrum() const { return d_sharp_spectrum; }
     Eigen::ArrayXcf transform(const tap_array& values);
     /// Returns as many values as there are taps.
     tap_array back(const Eigen::ArrayXcf& bins);
@@ -47,6 +49,7 @@ private:
     tap_array d_input_means; ///< by tap, conjugated, and times the root of the rows
     Eigen::ArrayXcf d_toeplitz;
     Eigen::ArrayXf d_spectrum;
+    Eigen::ArrayXf d_sharp_spectrum;
     Eigen::ArrayXcf d_head;
     Eigen::ArrayXcf d_tail;
 

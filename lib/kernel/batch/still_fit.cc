@@ -96,7 +96,7 @@ band_response measured(normal_equations& system, const tap_array& taps, double n
                            .cast<std::complex<float>>())
             .abs2();
     const Eigen::ArrayXf whitening = band / (system.spectrum() + band_floor);
-    const Eigen::ArrayXf weights = whitening * system.spectrum();
+    const Eigen::ArrayXf weights = whitening * system.sharp_spectrum();
     // Whitening would make peaks of the steps at its ends.
     tap_array left = system.cross() - system.times(taps);
     const Eigen::Index edge =
@@ -110,7 +110,7 @@ band_response measured(normal_equations& system, const tap_array& taps, double n
     return { { weights.data(), weights.data() + weights.size() },
              { { bins.data(), bins.data() + bins.size() } },
              std::sqrt(noise * static_cast<double>(weights.size()) *
-                       (whitening * weights).sum()) /
+                       (whitening.square() * system.spectrum()).sum()) /
                  weights.sum() };
 }
 

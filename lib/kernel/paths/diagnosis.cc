@@ -23,11 +23,17 @@ constexpr size_t least_inverse_echoes = 4;
 
 double decibels(double ratio) { return 10 * std::log10(ratio); }
 
+/// The first rows only give the others their past, at any lag.
+size_t rows_to_reverse(const excerpt& samples)
+{
+    return std::max(samples.lead(), 3 * samples.num_taps / 2 + 1);
+}
+
 /// The same samples with the streams exchanged, and the path at `lag` amid the taps.
 excerpt reversed(const excerpt& samples, size_t lag)
 {
     constexpr size_t enough_rows = 8192;
-    const size_t rows = std::min(samples.rows - 2 * samples.lead(), enough_rows);
+    const size_t rows = std::min(samples.rows - rows_to_reverse(samples), enough_rows);
     const size_t first = samples.rows - rows;
     const size_t middle = samples.num_taps / 2;
     excerpt other(rows, samples.num_taps, samples.complex);
@@ -137,7 +143,7 @@ private:
         constexpr double most_noise = 0.1;
         const size_t count = d_paths.size();
         if (count < least_inverse_echoes || d_fitted > d_whole / 2 ||
-            d_rows < 2 * d_samples.lead() + excerpt::short_rows)
+            d_rows < rows_to_reverse(d_samples) + d_samples.num_taps)
             return false;
         const auto lag = static_cast<size_t>(std::max(d_paths[0].delay, 0.0));
         const excerpt other = reversed(d_samples, lag);

@@ -11,7 +11,7 @@ from .. import sparsetap_python as native
 from ..sparsetap_python import _probe
 from .activity import Activity
 from .link import Link, Stretch
-from .pair import Pair, Samples, cleaned, shared, turn
+from .pair import Pair, Samples, chunks, cleaned, shared, turn
 
 INTERPOLATION_REACH = 32
 # Beside the taps, this many samples allow for a break that is not placed exactly.
@@ -93,13 +93,14 @@ class Alignment:
         stretch, last = self.usable[-1]
         first = next(run for of, run in self.usable if of is stretch)
         starts = range(first.start, last.stop - PIECE, max((last.stop - first.start) // PIECES, PIECE))
-        found: tuple[Samples, float] = _probe.spectrum(np.ravel(
-            [self._unturned(stretch, range(start, start + PIECE)) for start in starts]))
+        found = self._spectrum_of(stretch, [range(start, start + PIECE) for start in starts])
         return found if len(starts) >= 8 else (np.ones(PIECE), 1)
 
-    def _unturned(self, stretch: Stretch, samples: range) -> Samples:
-        x = cleaned(self.pair.read_input(samples, round(self.link.lag_at(stretch, samples.start))))
-        return x - self.activity.centre
+    def _spectrum_of(self, stretch: Stretch, pieces: list[range]) -> tuple[Samples, float]:
+        x = np.ravel([self.pair.read_input(piece, round(self.link.lag_at(stretch, piece.start)))
+                      for piece in pieces])
+        found: tuple[Samples, float] = _probe.spectrum(cleaned(x) - self.activity.centre)
+        return found
 
     @property
     def input_sweeps(self) -> bool:
@@ -115,9 +116,12 @@ class Alignment:
         """Whether the input sweeps so slowly that an adaptive filter knows only a part of it."""
         if not self.input_sweeps:
             return False
-        (stretch, last), whole = self.usable[-1], self._input_spectrum[0]
-        count = min(PATH_SAMPLES, sum(len(run) for of, run in self.usable if of is stretch) // 2)
-        held = _probe.occupied(_probe.spectrum(self._unturned(stretch, last[-count:]))[0], 0)
+        stretch, whole = self.usable[-1][0], self._input_spectrum[0]
+        pieces = [piece for of, run in self.usable[-PIECES:] if of is stretch
+                  for piece in chunks(run[-PATH_SAMPLES:], PIECE) if len(piece) == PIECE]
+        total = sum(len(run) for of, run in self.usable if of is stretch)
+        last = pieces[-min(PATH_SAMPLES, total // 2) // PIECE:]
+        held = _probe.occupied(self._spectrum_of(stretch, last)[0], 0)
         return bool(min(held.sum() / max(_probe.occupied(whole, 0).sum(), 1),
                         whole[held].sum() / whole.sum()) < MOST)
 

@@ -4,7 +4,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from .history import Look
 from .pair import Pair, Samples, cleaned, turn
@@ -30,12 +30,12 @@ class Band:
     def read(self, samples: range) -> Samples:
         if self.step == 1:
             return self._read_turned(samples)
-        length, beta = signal.kaiserord(REJECTION_DB, 2 * (1 - FLAT) / self.step)
+        length, beta = scipy.signal.kaiserord(REJECTION_DB, 2 * (1 - FLAT) / self.step)
         spare = -(-length // (2 * self.step))
-        low_pass = signal.firwin(2 * spare * self.step + 1, 1 / self.step, window=("kaiser", beta))
+        low_pass = scipy.signal.firwin(2 * spare * self.step + 1, 1 / self.step, window=("kaiser", beta))
         wide = self._read_turned(range((samples.start - spare) * self.step,
                                        (samples.stop + spare) * self.step))
-        narrow = signal.upfirdn(low_pass.astype(np.float32), cleaned(wide), down=self.step)
+        narrow = scipy.signal.upfirdn(low_pass.astype(np.float32), cleaned(wide), down=self.step)
         return np.asarray(narrow[2 * spare:][:len(samples)])
 
     def _read_turned(self, samples: range) -> Samples:

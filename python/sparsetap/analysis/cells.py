@@ -8,7 +8,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, optimize
+import scipy
+from scipy import fft, ndimage
 
 from .. import sparsetap_python as native
 from .pair import Pair, Samples, cleaned
@@ -208,7 +209,7 @@ class _Search:
     def carrier_of(self, seen: list[_Sighting]) -> float:
         """From within the symbols, where it has no aliases."""
         near, reach = seen[0].offset, self.system.spacing / 2
-        return float(optimize.minimize_scalar(
+        return float(scipy.optimize.minimize_scalar(
             lambda carrier: -sum(np.linalg.norm(self._responses(each, carrier)) ** 2
                                  for each in seen),
             bounds=(near - reach, near + reach), method="bounded", options=dict(xatol=1)).x)

@@ -9,7 +9,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage, signal, stats
+import scipy
+from scipy import ndimage
 
 from .pair import Samples, chunks, cleaned
 from .preamble import Place, Preamble
@@ -27,7 +28,7 @@ def places(preamble: Preamble, symbol: float, chips: int) -> Iterator[Place]:
     # In samples of delay for each cycle per sample of the recording.
     coupling = band.step * symbol ** 2 / chips
     reach = math.ceil(preamble.max_offset * coupling) + 1
-    least = stats.gamma.isf(FALSE_PLACE / chips, len(UP)) / len(UP)
+    least = scipy.stats.gamma.isf(FALSE_PLACE / chips, len(UP)) / len(UP)
     up, margin = frame[:int(symbol)], len(frame) + reach
     for part in with_progress([*chunks(band.part, 16 * len(frame))], "looking for packets"):
         first = part.start - margin
@@ -36,7 +37,7 @@ def places(preamble: Preamble, symbol: float, chips: int) -> Iterator[Place]:
                        for chirp, symbols in ((up, UP), (up.conj(), DOWN)))
         scores = np.minimum(*(ndimage.maximum_filter1d(each, 2 * reach + 1)
                               for each in (early, late)))
-        for peak in signal.find_peaks(scores, least, distance=len(frame))[0]:
+        for peak in scipy.signal.find_peaks(scores, least, distance=len(frame))[0]:
             near = slice(max(peak - reach, 0), peak + reach + 1)
             if first + peak in part or first + peak < part.start == band.part.start:
                 shift = (late[near].argmax() - early[near].argmax()) / 2
@@ -51,7 +52,7 @@ def _strengths(samples: Samples, chirp: Samples, starts: list[int], length: int)
 
     It is their geometric mean, which one strong symbol of data hardly raises.
     """
-    powers = abs(signal.oaconvolve(samples, chirp[::-1].conj(), "valid")) ** 2
+    powers = abs(scipy.signal.oaconvolve(samples, chirp[::-1].conj(), "valid")) ** 2
     usual = ndimage.uniform_filter1d(powers, len(chirp)) + 1e-9 * powers.mean() + 1e-300
     levels = np.log(powers / usual + 1e-9)
     return np.asarray(np.exp(sum(levels[start:][:len(samples) - length] for start in starts)

@@ -23,8 +23,9 @@ def has_same_samples(pair: Pair) -> bool:
         np.array_equal(x, d, equal_nan=True) for x, d in pairs)
 
 
-def is_linear_chirp(alignment: Alignment) -> bool:
-    return bool(_probe.coupling(alignment.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))[0]))
+def coupling(alignment: Alignment) -> float:
+    """The delay that looks like a unit of carrier offset, if the input is a linear chirp."""
+    return float(_probe.coupling(alignment.read_cleaned(*alignment.excerpt(TRIAL_SAMPLES))[0]))
 
 
 def advice(alignment: Alignment, options: dict[str, Any], lag: float) -> list[str]:

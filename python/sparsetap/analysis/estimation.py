@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ..logs import tracks
 from . import diagnosis, still
@@ -242,7 +242,8 @@ class Estimation:
         tracked = replace(alignment, carrier_offset=alignment.carrier_offset
                           + self._kernel.carrier_offset())
         if tracked.carrier_offset:
-            tracked = replace(tracked, carrier_offset=still.carrier_offset(tracked, stretch))
+            taps = still.fit(tracked, stretch, most=CHUNK).taps
+            tracked = replace(tracked, carrier_offset=still.carrier_offset(tracked, stretch, taps))
         fixed = still.fit(tracked, stretch, self._options["track_dc"])
         looks = self._look(alignment, stretch), self._look(tracked, stretch, fixed)
         (moving, whole), (left, _) = map(self._powers_left_by, looks)
@@ -255,7 +256,7 @@ class Estimation:
         (stretch, run), taps = self._usable[-1], look["taps"]
         x, d = replace(self._alignment, carrier_offset=0).read_cleaned(
             stretch, run[-len(taps) - PATH_SAMPLES:])
-        echo = signal.oaconvolve(x, taps)[:len(x)]
+        echo = scipy.signal.oaconvolve(x, taps)[:len(x)]
         if offset := look["carrier_offset"]:
             echo = echo * turn(offset, range(-len(x), 0))
         scored = slice(min(len(taps), len(x) - 1), None)

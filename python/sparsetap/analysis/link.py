@@ -24,6 +24,7 @@ SMALL_OFFSET = 1e-4
 # In samples. An estimator follows less by itself, and fading never mimics more.
 LEAST_DRIFT, SURE_DRIFT = 0.5, 8
 LEAST_CLOCK_OFFSET = 1e-6
+SAME_PATH = 2
 # In between, a drift is a clock's if the lags keep to a line within this share of it.
 STRAIGHT = 0.1
 # Blocks in which the clock loop locks, and over which a wandering clock is smoothed.
@@ -77,7 +78,12 @@ def follow(pair: Pair, anchor: Anchor) -> Link:
     samples = range(pair.overlap(anchor.lag).start, pair.part.stop)
     num_taps = int(np.clip(AMPLE / max(anchor.share, 1e-9), LEAST_TAPS, MOST_TAPS))
     block = max(LEAST_BLOCK, 4 << (num_taps - 1).bit_length())
-    notes, events = _run_aligner(pair, anchor, samples, num_taps)
+    longest = (pair.period // 2 + num_taps if pair.period
+               else max(pair.input.length, pair.part.stop))
+    notes, events = _run_aligner(pair, anchor, samples, num_taps, min(longest, NEAR))
+    # To look for far slips, it has to hold far more of both files.
+    if longest > NEAR and _is_lost(notes[notes["sample"] <= len(samples)], events):
+        notes, events = _run_aligner(pair, anchor, samples, num_taps, min(longest, LONGEST_SLIP))
     lock = next((each for each in events if each["cause"] == "lock"), None)
     if lock is None:
         return unbroken(pair, anchor.lag)
@@ -109,6 +115,10 @@ def follow(pair: Pair, anchor: Anchor) -> Link:
         if slip:
             size += slip["size"]
             lag += _lag_change(slip["size"], clock_offset)
+    # On a sweep, the anchor has seen more of the band than a block has.
+    error = min((each.lag - anchor.lag for each in stretches), key=abs, default=0)
+    if not clock_offset and abs(error) <= SAME_PATH:
+        stretches = [each._replace(lag=each.lag - error) for each in stretches]
     return Link(stretches, clock_offset, wander, block) if stretches else unbroken(pair, anchor.lag)
 
 
@@ -117,13 +127,18 @@ def _lag_change(size: int, clock_offset: float) -> float:
     return size * (1 - clock_offset) if size < 0 else size
 
 
-def _run_aligner(pair: Pair, anchor: Anchor, samples: range,
-                 num_taps: int) -> tuple[Samples, list[dict[str, Any]]]:
+def _is_lost(notes: Samples, events: list[dict[str, Any]]) -> bool:
+    """At the end, or for a while."""
+    return not notes["is_heard"][-1:].all() or any(
+        each["cause"] == "loss" and each["offset"] <= notes["sample"].max(initial=0)
+        for each in events)
+
+
+def _run_aligner(pair: Pair, anchor: Anchor, samples: range, num_taps: int,
+                 max_lag: int) -> tuple[Samples, list[dict[str, Any]]]:
     """Its sample 0 is the first of `samples`, and its lag 0 is the anchor's."""
-    longest = (pair.period // 2 + num_taps if pair.period
-               else max(pair.input.length, pair.part.stop))
-    aligner = (native.kernel.align_cc if pair.is_complex else native.kernel.align_ff)(
-        num_taps, min(longest, LONGEST_SLIP))
+    make = native.kernel.align_cc if pair.is_complex else native.kernel.align_ff
+    aligner = make(num_taps, max_lag)
     notes, sent = [], samples.start
 
     def feed(chunk: range) -> None:
@@ -144,24 +159,30 @@ def _run_aligner(pair: Pair, anchor: Anchor, samples: range,
         if input_left() > -LATENCY:
             feed(chunk)
     # After a far slip, the input that was lost has to pass before the rest matches.
-    is_lost = not np.concatenate(notes)["is_heard"][-1:].any()
-    silence = LATENCY + min(max(input_left(), 0), longest, LONGEST_SLIP) * is_lost
-    for chunk in chunks(range(samples.stop, samples.stop + int(min(silence, 4 * len(samples))))):
+    silence = min(LATENCY, 4 * len(samples)) + np.clip(input_left(), 0, max_lag) * (max_lag > NEAR)
+    for chunk in chunks(range(samples.stop, samples.stop + int(silence))):
         feed(chunk)
     return np.concatenate(notes), aligner.take_events()
 
 
 def _drift(samples: Samples, lags: Samples, is_steered: bool) -> tuple[float, float, Samples]:
     """Returns the clock offset, the lag at sample 0, and the wander."""
-    settled = slice(min(LOCKING, len(samples) // 4), None)
+    def line_from(first: int) -> tuple[float, float, Samples]:
+        slope, lag = np.polyfit(samples[first:], lags[first:], 1)
+        return slope, lag, (lags - slope * samples - lag)[first:]
+
     if len(samples) > LOCKING:
-        slope, lag = np.polyfit(samples[settled], lags[settled], 1)
-        rest, drift = (lags - slope * samples - lag)[settled], abs(slope) * np.ptp(samples)
-        is_straight = rest.std() < STRAIGHT * drift
+        slope, lag, rest = line_from(min(LOCKING, len(samples) // 4))
+        # On a chirp or a fast drift, the loop takes longer to lock.
+        if is_steered and len(samples) > 4 * LOCKING:
+            later = line_from(len(samples) // 2)
+            slope, lag, rest = later if 3 * later[2].std() < rest.std() else (slope, lag, rest)
+        drift = abs(slope) * np.ptp(samples)
+        is_straight = rest.std() < STRAIGHT * drift * len(rest) / len(samples)
         is_evident = is_steered or abs(slope) > LEAST_CLOCK_OFFSET
         if is_evident and is_straight and drift > LEAST_DRIFT or is_steered and drift > SURE_DRIFT:
             wander = ndimage.uniform_filter1d(rest, SMOOTHED) * (np.ptp(rest) > 1)
-            return float(slope), float(lag), np.array([samples[settled], wander])
+            return float(slope), float(lag), np.array([samples[-len(rest):], wander])
     return 0.0, round(float(np.median(lags))), np.zeros((2, 1))
 
 

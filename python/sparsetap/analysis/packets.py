@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from . import repeats
 from .activity import Activity
@@ -154,7 +154,7 @@ def _typical(packets: list[Look]) -> int:
     """Of those with the usual number of paths, the one with the most middling SNR and carrier."""
     counts = np.array([len(each["paths"]) for each in packets])
     usual = np.quantile(counts[counts > 0], 0.5, method="lower") if counts.any() else 0
-    off_middle = sum(abs(stats.rankdata([each[key] for each in packets]) - (len(packets) + 1) / 2)
+    off_middle = sum(abs(scipy.stats.rankdata([each[key] for each in packets]) - (len(packets) + 1) / 2)
                      for key in ("snr_db", "carrier_offset"))
     return int(np.where(counts == usual, off_middle, np.inf).argmin())
 

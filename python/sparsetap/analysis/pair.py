@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from .. import sparsetap_python as native
@@ -75,12 +76,10 @@ def _filtered(read: Callable[[range], Samples], samples: range, taps: Samples | 
     """The middle tap has no delay. Bad samples stay where they are."""
     if taps is None or not samples:
         return read(samples)
-    # SciPy takes long to import, and most commands do without it.
-    from scipy import signal
     reach = len(taps) // 2
     values = read(range(samples.start - reach, samples.stop + reach))
     own = values[reach:][:len(samples)]
-    return np.where(is_good(own), signal.oaconvolve(cleaned(values), taps, "valid"), own)
+    return np.where(is_good(own), scipy.signal.oaconvolve(cleaned(values), taps, "valid"), own)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,9 @@
 """Works out, from a first reading of a pair, how to estimate its channel."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
 
 from . import diagnosis, edges, link, repeats, search, span, still
 from .activity import Activity
@@ -18,6 +21,9 @@ SMALL_TURN, LARGE_TURN = 0.01, 0.25
 FAINT = 0.02
 # On one slow sweep, a smaller slip looks like the dispersion of a room or a loudspeaker.
 LEAST_SWEEP_SLIP = 256
+RIDGE_TAPS, RIDGE_SAMPLES, FIRST_RIDGE_STEP = 256, 1 << 15, 16
+# Noise and fading change the error by less than this from one offset to the next.
+RIDGE_GAIN = 0.03
 
 
 @dataclass(frozen=True)
@@ -59,13 +65,19 @@ def make_plan(pair: Pair, request: Request) -> Plan:
 
     lead = None if request.delay is None else anchor.lag - request.delay
     (num_taps, lead), is_outside = _choose_span(rough, request.num_taps, lead)
-    is_fixed, is_still = rough.end_lacks_band, abs(offset) * len(pair.part) < SMALL_TURN
+    is_fixed, alignment = rough.end_lacks_band, replace(rough, num_taps=num_taps, lead=lead)
+    # On a sweep, the other paths pull at the turn of the strongest.
+    if rough.input_sweeps and offset and abs(offset) * len(pair.part) > SMALL_TURN / 10:
+        stretch = rough.excerpt(1)[0]
+        taps = still.fit(alignment, stretch, most=None if is_fixed else search.STRETCH).taps
+        offset = still.carrier_offset(alignment, stretch, taps, None if is_fixed else search.STRETCH)
+    is_still = abs(offset) * len(pair.part) < SMALL_TURN
     is_trackable = not is_fixed and (abs(offset) * num_taps < SMALL_CARRIER_OFFSET
                                      and anchor.share > FAINT and not rough.input_sweeps)
-    alignment = replace(rough, num_taps=num_taps, lead=lead, carrier_offset=(
+    alignment = replace(alignment, carrier_offset=(
         0 if is_still or is_trackable or not request.may_turn else offset))
     warnings += [diagnosis.outside(alignment)] * (is_outside and is_fixed)
-    is_chirp = pair.is_complex and diagnosis.is_linear_chirp(rough)
+    is_chirp = pair.is_complex and bool(diagnosis.coupling(rough))
     # If its sweeps follow each other in phase, the radios most likely share an oscillator.
     if is_chirp and (not is_still or request.may_turn and _sweeps_once(rough)):
         warnings.append("the probe is a linear chirp, on which a carrier offset looks like a "
@@ -98,13 +110,40 @@ def _followed(pair: Pair, activity: Activity, anchor: Anchor, request: Request) 
     rough = replace(rough, link=edges.placed(replace(rough, link=followed)))
     if not pair.is_complex or not rough.usable:
         return rough
-    if is_single and diagnosis.is_linear_chirp(rough):
+    if is_single and diagnosis.coupling(rough):
         return replace(rough, carrier_offset=0)
-    offset = still.carrier_offset(rough, rough.excerpt(1)[0], search.STRETCH)
+    offset = still.carrier_offset(rough, rough.excerpt(1)[0], np.ones(1), search.STRETCH)
     # What was taken for a mistuned radio may have been two clocks.
     if pair.analytic and abs(offset) * len(anchor.stretch) < LARGE_TURN:
         return replace(rough, pair=replace(pair, analytic=False), carrier_offset=0)
-    return replace(rough, carrier_offset=offset)
+    return _on_true_ridge(replace(rough, carrier_offset=offset)) if request.may_turn else replace(
+        rough, carrier_offset=offset)
+
+
+def _on_true_ridge(rough: Alignment) -> Alignment:
+    """A repeated chirp fits a row of offsets, each at its own lag. Its jumps fit only one."""
+    coupling = diagnosis.coupling(rough) if rough.input_sweeps else 0
+    period = coupling and repeats.periods_of(rough.pair, rough.activity)[1]
+    if not period:
+        return rough
+
+    def moved(lines: int) -> Alignment:
+        stretches = [each._replace(lag=each.lag - round(coupling * lines / period))
+                     for each in rough.link.stretches]
+        return replace(rough, link=replace(rough.link, stretches=stretches),
+                       carrier_offset=rough.carrier_offset + lines / period)
+
+    @cache
+    def error(lines: int) -> float:
+        trial = replace(moved(lines), num_taps=min(RIDGE_TAPS, period), lead=min(RIDGE_TAPS, period) // 2)
+        return still.fit(trial, trial.excerpt(1)[0], most=max(RIDGE_SAMPLES, 2 * period)).noise_power
+
+    best, step = 0, FIRST_RIDGE_STEP
+    while step:
+        other = min(best - step, best + step, key=error)
+        is_better = error(other) < error(best) / (1 + RIDGE_GAIN) and abs(other) < period / 8
+        best, step = (other, step) if is_better else (best, step // 2)
+    return moved(best)
 
 
 def _for_one_sweep(whole: Alignment, followed: Link) -> Link:
@@ -165,11 +204,11 @@ def _as_sideband(pair: Pair, activity: Activity, anchor: Anchor | None, centre: 
                  reach: int) -> tuple[Pair, Anchor | None]:
     """A mistuned single-sideband radio moves all frequencies of real audio alike."""
     shifted = replace(pair, analytic=True)
-    if anchor and anchor.share > search.WEAK:
+    if anchor and anchor.strength > search.WEAK * len(pair.overlap(anchor.lag)[:search.STRETCH]):
         return pair, anchor
     other = search.find_near(shifted, activity, centre, reach)
-    is_better = other and other.share > 2 * (anchor.share if anchor else 0) and abs(
-        other.carrier_offset) * len(other.stretch) > LARGE_TURN
+    is_better = (other and other.strength > 2 * (anchor.strength if anchor else 0)
+                 and abs(other.carrier_offset) * len(other.stretch) > LARGE_TURN)
     return (shifted, other) if is_better else (pair, anchor)
 
 

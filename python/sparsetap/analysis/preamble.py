@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from .. import sparsetap_python as native
 from .band import Band
@@ -59,7 +59,7 @@ class Preamble:
                                                  FALSE_PACKET / len(band.part))
 
     def echo(self, packet: Look) -> Samples:
-        echo = signal.oaconvolve(cleaned(self.frame), packet["taps"])
+        echo = scipy.signal.oaconvolve(cleaned(self.frame), packet["taps"])
         return np.asarray(echo * turn(packet["carrier_offset"], range(len(echo))))
 
     def packets(self) -> Iterator[Look]:

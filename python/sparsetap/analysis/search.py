@@ -17,7 +17,7 @@ STRETCH = 1 << 17
 MOST_STRETCHES = 8
 # A peak may be the skirt of a higher one up to this far away.
 SKIRT = 1 << 12
-EXCERPT = 1 << 16
+EXCERPT, BRIEF = 1 << 16, 1 << 12
 # In a piece this long, chance gives no correlation this many times its mean power.
 PIECE, CLEAR = 2048, 40
 # A path that explains less of the power may not be the one that matters.
@@ -56,9 +56,17 @@ def find_near(pair: Pair, activity: Activity, centre: int, reach: int) -> Anchor
     """Looks within `reach` of a lag, at a few places where the input is on."""
     starts = [run.start for run in activity.runs(pair.part, centre, STRETCH, pair.period)
               for run in chunks(run, STRETCH)] or [pair.part.start]
-    for at in np.unique(np.linspace(0, len(starts) - 1, MOST_STRETCHES).round()):
-        start = max(min(starts[int(at)], pair.part.stop - STRETCH), pair.part.start)
-        if found := find_in(pair, shared(range(start, start + STRETCH), pair.part), centre, reach):
+    firsts = [max(min(starts[int(at)], pair.part.stop - STRETCH), pair.part.start)
+              for at in np.unique(np.linspace(0, len(starts) - 1, MOST_STRETCHES).round())]
+    for first in firsts:
+        if found := find_in(pair, shared(range(first, first + STRETCH), pair.part), centre, reach):
+            return found
+    # A fast drift blurs a long stretch, and the fine structure that shows the carrier.
+    middle = starts[len(starts) // 2]
+    brief = shared(range(middle, middle + STRETCH // 4), pair.part)[-BRIEF:]
+    for here, there in _scan(pair, [brief], pair.read_desired, pair.read_input, BRIEF,
+                             range(brief.start - centre - reach, brief.start - centre + reach)):
+        if found := find_in(pair, here, here.start - there, BRIEF // 16):
             return found
     return None
 
@@ -71,32 +79,39 @@ def find_far(pair: Pair, activity: Activity, reach: int) -> Anchor | None:
     if reach <= NEAR or max(pair.input.length, pair.part.stop) <= NEAR:
         return None
     sent = range(pair.input.length)
-    for there, here in _scan(pair, pair.read_input, activity, sent, pair.read_desired,
-                             shared(pair.part, range(-reach, sent.stop + reach))):
+    for there, here in _scan(pair, _excerpts(activity, sent), pair.read_input, pair.read_desired,
+                             EXCERPT, shared(pair.part, range(-reach, sent.stop + reach))):
         stretch = shared(range(here, here + len(there)), pair.part)
         if found := stretch and find_in(pair, stretch, here - there.start, 2 * SKIRT):
             return found
-    for here, there in _scan(pair, pair.read_desired, Activity(pair.read_desired, pair.part),
-                             pair.part, pair.read_input,
+    for here, there in _scan(pair, _excerpts(Activity(pair.read_desired, pair.part), pair.part),
+                             pair.read_desired, pair.read_input, EXCERPT,
                              shared(sent, range(pair.part.start - reach, pair.part.stop + reach))):
         if found := find_in(pair, here, here.start - there, 2 * SKIRT):
             return found
     return None
 
 
-def _scan(pair: Pair, read_own: Reader, activity: Activity, own: range, read_other: Reader,
-          other: range) -> Iterator[tuple[range, int]]:
-    """Yields an excerpt of one stream, and where in the other it may begin."""
-    runs, finders = activity.runs(own), {}
-    for start in runs and (runs[0].start, runs[-1].stop - EXCERPT,
-                           activity.strongest - EXCERPT // 2):
-        excerpt = shared(range(start, start + EXCERPT), own)
-        if len(excerpt) > 1 and all(len(shared(excerpt, each)) < 0.75 * len(excerpt)
-                                    for each in finders):
-            make = native._excerpt_finder_c if pair.is_complex else native._excerpt_finder_f
-            finders[excerpt] = finder = make(EXCERPT)
-            finder.hold(standardised(read_own(excerpt)))
-    parts = [*chunks(range(other.start - EXCERPT, other.stop), finder.places())] if finders else []
+def _excerpts(activity: Activity, samples: range) -> list[range]:
+    runs = activity.runs(samples)
+    starts = [runs[0].start, runs[-1].stop - EXCERPT,
+              activity.strongest - EXCERPT // 2] if runs else []
+    chosen: list[range] = []
+    for start in starts:
+        excerpt = shared(range(start, start + EXCERPT), samples)
+        if all(len(shared(excerpt, other)) < 0.75 * len(excerpt) for other in chosen):
+            chosen.append(excerpt)
+    return chosen
+
+
+def _scan(pair: Pair, excerpts: list[range], read_own: Reader, read_other: Reader, length: int,
+          places: range) -> Iterator[tuple[range, int]]:
+    """Yields an excerpt of one stream, of up to `length`, and where in the other it may begin."""
+    make = native._excerpt_finder_c if pair.is_complex else native._excerpt_finder_f
+    finders = {excerpt: make(length) for excerpt in excerpts if len(excerpt) > 1}
+    for excerpt, finder in finders.items():
+        finder.hold(standardised(read_own(excerpt)))
+    parts = [*chunks(range(places.start - length, places.stop), finder.places())] if finders else []
     for part in with_progress(parts, "searching"):
         stretch = standardised(read_other(range(part.start, part.start + finder.stretch_length())))
         for excerpt, each in finders.items():

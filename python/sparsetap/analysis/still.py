@@ -4,6 +4,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import fft
 
 from .. import sparsetap_python as native
@@ -14,7 +15,7 @@ from .meters import decibels
 from .pair import Samples, chunks, shared
 from .spectra import strongest_tone, summit
 
-# In samples, over which the strongest path is summed before its turn is measured.
+# In samples, over which the echo is summed before its turn is measured.
 PIECE = 256
 # A sweep's clock is sought on so many samples at most, and with so many lags around the peak.
 LONGEST_SWEEP, LAGS = 1 << 21, 4096
@@ -44,8 +45,10 @@ def heard_part(alignment: Alignment, stretch: Stretch) -> range:
         return range(0)
     length = alignment.num_taps
     there = alignment.pair.overlap(round(alignment.delay_at(stretch, runs[-1].stop)))
-    return shared(range(runs[0].start - length, runs[-1].stop + length), stretch.samples,
-                  range(there.start, there.stop + length))
+    samples = shared(range(runs[0].start - length, runs[-1].stop + length), stretch.samples,
+                     range(there.start, there.stop + length))
+    # Nobody knows whether a loop was being sent before that.
+    return samples[min(length, len(samples) // 4):] if alignment.pair.period else samples
 
 
 def fit(alignment: Alignment, stretch: Stretch, fits_dc: bool = True,
@@ -59,12 +62,15 @@ def fit(alignment: Alignment, stretch: Stretch, fits_dc: bool = True,
     return found if alignment.pair.is_complex else replace(found, taps=found.taps.real)
 
 
-def carrier_offset(alignment: Alignment, stretch: Stretch, most: int | None = None) -> float:
+def carrier_offset(alignment: Alignment, stretch: Stretch, taps: Samples,
+                   most: int | None = None) -> float:
     """So exact that those samples add up. That of `alignment` must be nearly right."""
-    at_path, sums = replace(alignment, lead=0), [np.zeros(1, complex)]
-    for chunk in chunks(heard_part(alignment, stretch)[-most if most else 0:]):
-        x, d = at_path.read_cleaned(stretch, chunk)
-        sums.append(np.add.reduceat((d - d.mean()) * x.conj(), range(0, len(d), PIECE)))
+    sums = [np.zeros(1, complex)]
+    for chunk in chunks(heard_part(alignment, stretch)[-most if most else 0:], 1 << 18):
+        x, d = alignment.read_cleaned(stretch, range(chunk.start - len(taps) + 1, chunk.stop))
+        echo = scipy.signal.oaconvolve(x, taps, "valid") if len(taps) > 1 else x
+        d = d[len(taps) - 1:]
+        sums.append(np.add.reduceat((d - d.mean()) * echo.conj(), range(0, len(d), PIECE)))
     return alignment.carrier_offset + strongest_tone(np.concatenate(sums), 16)[0] / PIECE
 
 
