@@ -3,6 +3,8 @@
 
 #include "log_format.h"
 
+#include <boost/math/statistics/linear_regression.hpp>
+
 #include <algorithm>
 #include <utility>
 
@@ -31,6 +33,17 @@ double turn_between(const log_snapshot& before,
         }
     }
     return std::arg(strongest);
+}
+
+/// By the straight line that fits the phases best.
+double phase_at_start(const log_moment* moments, size_t count)
+{
+    std::vector<double> times, phases;
+    for (size_t i = 0; i < count; i++) {
+        times.push_back(static_cast<double>(moments[i].sample - moments[0].sample));
+        phases.push_back(moments[i].phase);
+    }
+    return boost::math::statistics::simple_ordinary_least_squares(times, phases).first;
 }
 
 bool is_same(const link_event& a, const link_event& b)
@@ -111,6 +124,8 @@ void link_course::finish(const std::function<void(uint64_t, log_snapshot&)>& rea
     std::array<log_snapshot, 2> taps;
     size_t last =
         std::find_if(moments.begin(), moments.end(), is_aligned) - moments.begin();
+    const size_t first = last;
+    size_t unbroken = first + 1;
     bool is_broken = false;
     for (size_t i = last + 1; i < moments.size(); i++) {
         const carrier& before = d_carriers[last];
@@ -121,6 +136,7 @@ void link_course::finish(const std::function<void(uint64_t, log_snapshot&)>& rea
         const double expected =
             M_PI * (before.offset + now.offset) *
             static_cast<double>(moments[i].sample - moments[last].sample);
+        unbroken += unbroken == i && !is_broken;
         double turn = now.phase - before.phase;
         if (std::exchange(is_broken, false) || std::isnan(turn)) {
             turn = 0;
@@ -134,6 +150,12 @@ void link_course::finish(const std::function<void(uint64_t, log_snapshot&)>& rea
         moments[i].phase =
             moments[last].phase + expected + std::remainder(turn - expected, 2 * M_PI);
         last = i;
+    }
+    // While a tracker pulls in, its phase gains a constant that the radios never had.
+    if (unbroken > first + 1) {
+        const double start = phase_at_start(&moments[first], unbroken - first);
+        for (log_moment& each : moments)
+            each.phase -= start;
     }
 }
 

@@ -77,11 +77,11 @@ playback::playback(const player_config& config, bool complex)
     // The first snapshot holds from the start.
     move_on();
     d_after.sample = d_moments[0].sample;
-    d_after.phase = 0;
+    d_after.phase = d_moments[0].phase;
     d_before = d_after;
     d_before.sample = 0;
-    d_before.phase =
-        -2 * M_PI * d_after.carrier_offset * static_cast<double>(d_after.sample);
+    d_before.phase -=
+        2 * M_PI * d_after.carrier_offset * static_cast<double>(d_after.sample);
 }
 
 /// The snapshot after becomes the one before.

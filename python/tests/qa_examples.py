@@ -184,7 +184,8 @@ class Flowgraphs(unittest.TestCase):
         for latency in 3000, 500:
             top.set_latency(latency)
             self.wait_for(lambda: top.sounder.lag() or 0, latency, 0.5)
-            self.wait_for(lambda: np.nan_to_num(shown_figure(top, "Last slip")), latency - 3000, 0.5)
+            self.wait_for(lambda: np.nan_to_num(shown_figure(top, "Last slip")),
+                          latency - 3000, 0.5)
             self.wait_for(lambda: shown_paths(top), [(3000, -6.02), (3012, -13.98), (3037, -26.02)],
                           0.2)
             self.wait_for(lambda: shown_figure(top, "Carrier offset"), 20, 1)

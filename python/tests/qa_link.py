@@ -135,7 +135,8 @@ class Logged(Case):
             self.save(x, d)
             slips = self.estimate("--out", "out")["slips"]
             self.assertEqual([each["size"] for each in slips], [-40, -3000])
-            np.testing.assert_allclose([each["sample"] for each in slips], [130000, 259960], atol=20)
+            np.testing.assert_allclose([each["sample"] for each in slips], [130000, 259960],
+                                       atol=20)
             for log in "log", "out":
                 with self.subTest(ppm=ppm, log=log):
                     report = self.report(log)
@@ -157,6 +158,12 @@ class Logged(Case):
         np.testing.assert_allclose(sorted(path["delay"] - 500 for path in self.report()["paths"]),
                                    DELAYS, atol=0.02)
         self.assertFalse(Path("log.png").exists())
+
+    def test_the_player_keeps_the_phase_that_a_tracker_gains_as_it_pulls_in(self):
+        pdus = [pdu(np.array([0, 1j]), 100 * row, carrier_phase=0.05 * (row > 0))
+                for row in range(200)]
+        write_log(pdus)
+        np.testing.assert_allclose(self.play(np.ones(10000))[200:], 1j, atol=0.003)
 
     def test_the_player_leaves_out_slips_and_the_time_before_the_lock(self):
         rng = np.random.default_rng(5)
@@ -181,7 +188,8 @@ class Logged(Case):
                                *["<u4"] * 4, "(64,5)<f4", "<u4"])
         line = json.dumps(dict(
             format="sparsetap channel log", version=1, num_taps=64, num_inputs=1, complex=True,
-            per_packet=False, sample_rate=0, frequency=0, causes=[], record=layout)).encode() + b"\n"
+            per_packet=False, sample_rate=0, frequency=0, causes=[],
+            record=layout)).encode() + b"\n"
         rows = np.zeros(40, layout)
         rows["offset"] = 1000 * np.arange(1, 41)
         rows["delay"] = 100 + rows["offset"] // 10000
@@ -195,7 +203,8 @@ class Logged(Case):
         for key in "taps", "offset", "delay":
             np.testing.assert_array_equal(log[key], rows[key])
         x = white(np.random.default_rng(6), 40000)
-        np.testing.assert_allclose(self.play(x)[200:], (np.roll(x, 110) + 0.5j * np.roll(x, 130))[200:],
+        np.testing.assert_allclose(self.play(x)[200:],
+                                   (np.roll(x, 110) + 0.5j * np.roll(x, 130))[200:],
                                    atol=1e-4)
         np.testing.assert_allclose([(path["delay"], path["gain_db"])
                                     for path in self.report()["paths"]],

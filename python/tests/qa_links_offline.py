@@ -39,6 +39,17 @@ class Clocks(Situation):
         self.check(result, -2500, warnings=["repeats", "slip by -2500"])
 
 
+class Copies(Situation):
+    def test_a_loop_in_bursts_is_aligned_with_the_copy_that_fits_whole(self):
+        for period, every in (1929, 13731), (4778, 5881), (3000, 10007):
+            x = np.resize(band_limited(self.rng, period, 0.7), 1 << 18)
+            x *= np.arange(len(x)) % every < every // 2
+            d = np.pad(filtered(x, TAPS), (12000, 0))[:len(x)] * turning(2e-4, len(x))
+            result = self.run_on(x, self.noisy(d, 20))
+            np.testing.assert_allclose(sorted(path["delay"] - 12000 for path in result["paths"]),
+                                       np.flatnonzero(TAPS), atol=0.2)
+
+
 class Sound(Situation):
     def test_a_mistuned_sideband_radio(self):
         sent = band_limited(self.rng, 100000, 0.2) * turning(0.15, 100000)
@@ -49,7 +60,8 @@ class Sound(Situation):
             self.assertAlmostEqual(result["carrier_offset"], offset, delta=2e-7)
             error = np.fromfile("out/error.sigmf-data", "f")
             self.assertEqual(len(error), len(d))
-            self.assertAlmostEqual(decibels(error[50000:99000]), result["noise_floor_db"], delta=0.5)
+            self.assertAlmostEqual(decibels(error[50000:99000]), result["noise_floor_db"],
+                                   delta=0.5)
 
     def test_two_microphones_are_no_i_and_q(self):
         x = 0.1 * white(self.rng, 30000, True)

@@ -92,7 +92,8 @@ class Alignment:
         """Of pieces from all over the last stretch, and the share of it that each covers."""
         stretch, last = self.usable[-1]
         first = next(run for of, run in self.usable if of is stretch)
-        starts = range(first.start, last.stop - PIECE, max((last.stop - first.start) // PIECES, PIECE))
+        step = max((last.stop - first.start) // PIECES, PIECE)
+        starts = range(first.start, last.stop - PIECE, step)
         found = self._spectrum_of(stretch, [range(start, start + PIECE) for start in starts])
         return found if len(starts) >= 8 else (np.ones(PIECE), 1)
 

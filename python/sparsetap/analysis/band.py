@@ -32,7 +32,8 @@ class Band:
             return self._read_turned(samples)
         length, beta = scipy.signal.kaiserord(REJECTION_DB, 2 * (1 - FLAT) / self.step)
         spare = -(-length // (2 * self.step))
-        low_pass = scipy.signal.firwin(2 * spare * self.step + 1, 1 / self.step, window=("kaiser", beta))
+        low_pass = scipy.signal.firwin(2 * spare * self.step + 1, 1 / self.step,
+                                       window=("kaiser", beta))
         wide = self._read_turned(range((samples.start - spare) * self.step,
                                        (samples.stop + spare) * self.step))
         narrow = scipy.signal.upfirdn(low_pass.astype(np.float32), cleaned(wide), down=self.step)

@@ -84,6 +84,12 @@ def follow(pair: Pair, anchor: Anchor) -> Link:
     # To look for far slips, it has to hold far more of both files.
     if longest > NEAR and _is_lost(notes[notes["sample"] <= len(samples)], events):
         notes, events = _run_aligner(pair, anchor, samples, num_taps, min(longest, LONGEST_SLIP))
+    # In its short blocks, another copy of a probe that partly repeats fits as well as the anchor's.
+    off = (notes["lag"] + pair.period / 2) % pair.period - pair.period / 2 if pair.period else (
+        notes["lag"])
+    if not (notes["is_heard"] & (abs(off) < block / 4)).any():
+        again = _run_aligner(pair, anchor, samples, num_taps, min(longest, num_taps))
+        notes, events = again if again[0]["is_heard"].any() else (notes, events)
     lock = next((each for each in events if each["cause"] == "lock"), None)
     if lock is None:
         return unbroken(pair, anchor.lag)
@@ -99,6 +105,9 @@ def follow(pair: Pair, anchor: Anchor) -> Link:
     # Of a probe's periods, the anchor has chosen one.
     delays += (anchor.lag + math.remainder(notes["lag"][0], pair.period or math.inf)
                - notes["delay"][0])
+    # A move past all of its taps was to a better copy of the probe, and holds from the start.
+    delays += sum(each["size"] for each in events
+                  if each["cause"] == "recentring" and abs(each["size"]) > 4 * num_taps)
     is_heard = notes["is_heard"] & (ends < samples.stop + block)
     is_heard[0] = True
     clock_offset, lag, wander = _drift(ends[is_heard], delays[is_heard],

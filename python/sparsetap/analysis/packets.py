@@ -73,8 +73,9 @@ def find_traffic(pair: Pair, request: Request, insist: bool) -> Traffic | None:
         """One in a loop has no data between. Nor has one that comes once, or has silent zeros."""
         again, other = np.median([_what_follows(preamble, each, period) for each in found], axis=0)
         # Fading makes the periods unlike each other, but they still leave no room.
-        is_loop = is_whole and any(abs(after["offset"] - before["offset"] - count) < preamble.num_taps
-                                   for before, after in zip(found, found[1:]))
+        is_loop = is_whole and any(
+            abs(after["offset"] - before["offset"] - count) < preamble.num_taps
+            for before, after in zip(found, found[1:]))
         return bool(is_loop or again >= 0.5 or not (other > 0.25 or is_whole and len(found) > 1))
 
     try:
@@ -154,7 +155,8 @@ def _typical(packets: list[Look]) -> int:
     """Of those with the usual number of paths, the one with the most middling SNR and carrier."""
     counts = np.array([len(each["paths"]) for each in packets])
     usual = np.quantile(counts[counts > 0], 0.5, method="lower") if counts.any() else 0
-    off_middle = sum(abs(scipy.stats.rankdata([each[key] for each in packets]) - (len(packets) + 1) / 2)
+    middle = (len(packets) + 1) / 2
+    off_middle = sum(abs(scipy.stats.rankdata([each[key] for each in packets]) - middle)
                      for key in ("snr_db", "carrier_offset"))
     return int(np.where(counts == usual, off_middle, np.inf).argmin())
 

@@ -21,9 +21,9 @@ SMALL_TURN, LARGE_TURN = 0.01, 0.25
 FAINT = 0.02
 # On one slow sweep, a smaller slip looks like the dispersion of a room or a loudspeaker.
 LEAST_SWEEP_SLIP = 256
-RIDGE_TAPS, RIDGE_SAMPLES, FIRST_RIDGE_STEP = 256, 1 << 15, 16
+RIDGE_TAPS, RIDGE_SAMPLES, FIRST_RIDGE_STEP = 512, 1 << 15, 16
 # Noise and fading change the error by less than this from one offset to the next.
-RIDGE_GAIN = 0.03
+RIDGE_GAIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,9 @@ def make_plan(pair: Pair, request: Request) -> Plan:
     # On a sweep, the other paths pull at the turn of the strongest.
     if rough.input_sweeps and offset and abs(offset) * len(pair.part) > SMALL_TURN / 10:
         stretch = rough.excerpt(1)[0]
-        taps = still.fit(alignment, stretch, most=None if is_fixed else search.STRETCH).taps
-        offset = still.carrier_offset(alignment, stretch, taps, None if is_fixed else search.STRETCH)
+        most = None if is_fixed else search.STRETCH
+        taps = still.fit(alignment, stretch, most=most).taps
+        offset = still.carrier_offset(alignment, stretch, taps, most)
     is_still = abs(offset) * len(pair.part) < SMALL_TURN
     is_trackable = not is_fixed and (abs(offset) * num_taps < SMALL_CARRIER_OFFSET
                                      and anchor.share > FAINT and not rough.input_sweeps)
@@ -103,7 +104,8 @@ def _followed(pair: Pair, activity: Activity, anchor: Anchor, request: Request) 
     # One sweep cannot tell a mistuned radio from a delay.
     if is_single and pair.analytic:
         real = replace(pair, analytic=False)
-        return _followed(real, activity, search.anchor_at(real, anchor.stretch, anchor.lag), request)
+        anchor = search.anchor_at(real, anchor.stretch, anchor.lag)
+        return _followed(real, activity, anchor, request)
     followed = link.follow(pair, anchor)
     if is_single:
         followed = _for_one_sweep(rough, followed)
@@ -123,7 +125,7 @@ def _followed(pair: Pair, activity: Activity, anchor: Anchor, request: Request) 
 def _on_true_ridge(rough: Alignment) -> Alignment:
     """A repeated chirp fits a row of offsets, each at its own lag. Its jumps fit only one."""
     coupling = diagnosis.coupling(rough) if rough.input_sweeps else 0
-    period = coupling and repeats.periods_of(rough.pair, rough.activity)[1]
+    period = repeats.periods_of(rough.pair, rough.activity)[1] if coupling else 0
     if not period:
         return rough
 
@@ -135,8 +137,9 @@ def _on_true_ridge(rough: Alignment) -> Alignment:
 
     @cache
     def error(lines: int) -> float:
-        trial = replace(moved(lines), num_taps=min(RIDGE_TAPS, period), lead=min(RIDGE_TAPS, period) // 2)
-        return still.fit(trial, trial.excerpt(1)[0], most=max(RIDGE_SAMPLES, 2 * period)).noise_power
+        taps, most = min(RIDGE_TAPS, period), max(RIDGE_SAMPLES, 2 * period)
+        trial = replace(moved(lines), num_taps=taps, lead=taps // 2)
+        return still.fit(trial, trial.excerpt(1)[0], most=most).noise_power
 
     best, step = 0, FIRST_RIDGE_STEP
     while step:

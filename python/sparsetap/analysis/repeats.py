@@ -36,7 +36,8 @@ def periods_of(pair: Pair, activity: Activity) -> tuple[int, int]:
     whole = range(pair.input.length)
     runs = activity.runs(whole)
     samples = whole[runs[0].start:][:LONGEST_PERIOD + WINDOW] if runs else None
-    return _probe.period(standardised(pair.read_input(samples))) if samples else (0, 0)
+    exact, rough = _probe.period(standardised(pair.read_input(samples))) if samples else (0, 0)
+    return exact, rough
 
 
 def repeats_throughout(pair: Pair, period: int) -> bool:

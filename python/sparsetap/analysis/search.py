@@ -45,8 +45,9 @@ def anchor_at(pair: Pair, stretch: range, lag: int) -> Anchor:
     x, d = standardised(pair.read_input(stretch, lag)), standardised(pair.read_desired(stretch))
     offset, size = strongest_tone(d * x.conj())
     # Bursts and a drift leave only some pieces in which it shows.
-    sums, sent, heard = (np.add.reduceat(each, range(0, len(x), PIECE)).astype(complex) for each in (
-        d * x.conj() * turn(-offset, stretch), abs(x) ** 2, abs(d) ** 2))
+    sums, sent, heard = (
+        np.add.reduceat(each, range(0, len(x), PIECE)).astype(complex)
+        for each in (d * x.conj() * turn(-offset, stretch), abs(x) ** 2, abs(d) ** 2))
     whole = size ** 2 / (abs(sent.sum() * heard.sum()) or 1)
     best = (abs(sums) ** 2 / abs(sent * heard).clip(1e-30))[:len(x) // PIECE].max(initial=0)
     return Anchor(lag, offset, max(whole, best * (best * PIECE > CLEAR)), whole * len(x), stretch)
@@ -84,10 +85,10 @@ def find_far(pair: Pair, activity: Activity, reach: int) -> Anchor | None:
         stretch = shared(range(here, here + len(there)), pair.part)
         if found := stretch and find_in(pair, stretch, here - there.start, 2 * SKIRT):
             return found
-    for here, there in _scan(pair, _excerpts(Activity(pair.read_desired, pair.part), pair.part),
-                             pair.read_desired, pair.read_input, EXCERPT,
-                             shared(sent, range(pair.part.start - reach, pair.part.stop + reach))):
-        if found := find_in(pair, here, here.start - there, 2 * SKIRT):
+    for heard, at in _scan(pair, _excerpts(Activity(pair.read_desired, pair.part), pair.part),
+                           pair.read_desired, pair.read_input, EXCERPT,
+                           shared(sent, range(pair.part.start - reach, pair.part.stop + reach))):
+        if found := find_in(pair, heard, heard.start - at, 2 * SKIRT):
             return found
     return None
 

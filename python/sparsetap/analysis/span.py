@@ -114,7 +114,7 @@ def by_still_fit(rough: Alignment, num_taps: int | None, lead: int | None, perio
     while True:
         found = still.fit(replace(rough, num_taps=wide, lead=ahead), rough.usable[-1][0],
                           most=samples and max(samples, _trial_samples(wide)))
-        powers = abs(found.taps.astype(complex)) ** 2
+        powers: Samples = abs(found.taps.astype(complex)) ** 2
         # In units of what the errors may grow by.
         powers *= ((found.desired_power - found.noise_power)
                    / (found.noise_power + LEAST_ERROR * found.desired_power or 1)

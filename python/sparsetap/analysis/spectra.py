@@ -50,8 +50,7 @@ class Spectrum:
 
 def summit(places: Samples, heights: Samples, at: int) -> float:
     """The top of the parabola through a peak and its neighbours."""
-    before, top, after = heights[at - 1:at + 2].astype(float) if 0 < at < len(heights) - 1 else (
-        0, 0, 0)
+    before, top, after = heights[at - 1:at + 2].tolist() if 0 < at < len(heights) - 1 else [0] * 3
     if not top > max(before, after):
         return float(places[at])
     return float(places[at] + (places[1] - places[0]) * (after - before)

@@ -89,7 +89,7 @@ def _stereo_beside_mono(pair: list[recordings.Recording],
     if not is_mono and 0 in stereo:
         starts = range(0, pair[0].length, pair[0].length // 8 + 1)
         pieces = np.concatenate([pair[0].read(start, 4096) for start in starts])
-        is_mono = pieces.any() and np.array_equal(pieces.real, pieces.imag)
+        is_mono = bool(pieces.any()) and np.array_equal(pieces.real, pieces.imag)
     return stereo if is_mono else []
 
 

@@ -20,7 +20,8 @@ class Course:
             raise ValueError(log.warnings[-1])
         self.log, self._snapshots = log, np.flatnonzero(log.moments["is_aligned"])
         moments = log.moments[self._snapshots]
-        self.samples, self._lags, self._phases = (moments[key] for key in ("sample", "lag", "phase"))
+        self.samples, self._lags, self._phases = (
+            moments[key] for key in ("sample", "lag", "phase"))
         self.length, self.inputs = log.header["num_taps"], log.header["num_inputs"]
         self.per_packet: bool = log.header["per_packet"]
         if self.per_packet:

@@ -109,7 +109,7 @@ class Survey:
 
 def _advanced(taps: Values, samples: Values) -> Values:
     """Each look by its own number of them, with SKIRT more taps on each side."""
-    frequencies = np.fft.fftfreq(taps.shape[2] + 2 * SKIRT)
+    frequencies = np.fft.fftfreq(taps.shape[2] + 2 * SKIRT, 1.0)
     # Half a sample has no meaning at the edge of the spectrum, and would ring.
     fade = np.interp(abs(frequencies), [tracks.BAND_EDGE, 0.5], [np.pi / 2, 0])
     turns = np.sin(fade) ** 2 * np.exp(2j * np.pi * np.outer(samples - SKIRT, frequencies))

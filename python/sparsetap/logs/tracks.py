@@ -34,7 +34,8 @@ class Track:
     @property
     def gain_db(self) -> float:
         """Its mean power during those."""
-        return float(10 * np.log10(np.concatenate([self.powers[each] for each in self.spells]).mean()))
+        present = np.concatenate([self.powers[each] for each in self.spells])
+        return float(10 * np.log10(present.mean()))
 
     @property
     def presence(self) -> float:
@@ -57,7 +58,7 @@ class Band:
 
     def responses(self, taps: Values) -> tuple[Values, Values]:
         """Returns its frequencies, and for each row of taps the gains there."""
-        frequencies = np.fft.fftfreq(max(taps.shape[1], 64))
+        frequencies = np.fft.fftfreq(max(taps.shape[1], 64), 1.0)
         signed = frequencies if self.is_complex else abs(frequencies)
         within = (self.low <= signed) & (signed <= self.high) & (abs(frequencies) <= BAND_EDGE)
         return frequencies[within], np.fft.fft(taps, len(frequencies))[:, within]

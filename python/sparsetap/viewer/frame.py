@@ -58,12 +58,12 @@ class Frame:
     has_figures: bool
     warnings: list[str]
     carrier_offset: float
+    last_slip: float
     cancellation_db: float
     delay_spread: float
     clock_offset: float
     noise_floor_db: float
     distortion_db: float
-    last_slip: float
 
     @property
     def is_only_noise(self) -> bool:
@@ -99,9 +99,9 @@ def parse(message: Any) -> Frame:
                  bulk_delay + _within(metadata, "delay", LARGEST_DELAY, 0),
                  response if response is not None and response.size else None, bins is not None,
                  _warnings(_field(metadata, "warnings")), _carrier_offset(metadata),
-                 *(_number(metadata, name) for name in (
+                 _last_slip(_field(metadata, "events")), *(_number(metadata, name) for name in (
                      "cancellation_db", "delay_spread", "clock_offset", "noise_floor_db",
-                     "distortion_db")), _last_slip(_field(metadata, "events")))
+                     "distortion_db")))
 
 
 def _last_slip(vector: Any) -> float:
