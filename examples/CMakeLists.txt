@@ -6,6 +6,7 @@ install(FILES
     dab_channel.grc
     demo.py
     first_channel.grc
+    hf_modem.grc
     live_multipath.grc
     packet_receiver.grc
     passive_radar.py

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "qa/modem_scene.h"
 #include "qa/packet_scene.h"
 #include "timed_run.h"
 
@@ -88,6 +89,37 @@ void measure_dab(const options& given)
                 fmt::format("{:.1f}", 1e6 * block / dab_rate) });
 }
 
+void measure_equalizer(const options& given, const endless_scene<complex>& yardstick)
+{
+    print_header(
+        "Packet Equalizer on fading packets with no gaps: MS/s (times NLMS at 128 taps)",
+        { "taps", "samples per symbol", "symbols", "lost", "kernel" });
+    for (const auto& [taps, per_symbol, symbols] : { std::array<size_t, 3>{ 32, 2, 2000 },
+                                                     { 32, 2, 400 },
+                                                     { 32, 4, 2000 },
+                                                     { 128, 2, 2000 } }) {
+        const qa::modem_scene data(taps, per_symbol, symbols, 200000 / symbols);
+        kernel::packet_equalizer_cc equalizer(data.config);
+        std::vector<double> rates, ratios;
+        for (int repeat = 0; repeat < given.repeats; repeat++) {
+            const double nlms = nlms_rate(yardstick, 128);
+            rates.push_back(
+                static_cast<double>(data.received.size()) / 1e6 / seconds_for([&] {
+                    equalizer.process(data.received.data(), data.received.size(), {});
+                    equalizer.finish({});
+                }));
+            ratios.push_back(rates.back() / nlms);
+        }
+        print_row(
+            { std::to_string(taps),
+              std::to_string(per_symbol),
+              std::to_string(symbols),
+              fmt::format("{} of {}", equalizer.lost_packets(), equalizer.packets()),
+              fmt::format(
+                  "{:.1f} ({:.2f})", quantile(rates, 0.5), quantile(ratios, 0.5)) });
+    }
+}
+
 } // namespace
 
 void measure_packets(const options& given)
@@ -124,6 +156,7 @@ void measure_packets(const options& given)
                     cell(0),
                     cell(1) });
     }
+    measure_equalizer(given, yardstick);
     measure_dab(given);
 }
 

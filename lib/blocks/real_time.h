@@ -129,6 +129,14 @@ inline gr_vector_int items_left_waiting(const gr::block& reader,
     return counts;
 }
 
+/// Whether all of a block's first input has been consumed, and no more will come.
+inline bool has_input_ended(const gr::block& reader)
+{
+    buffer_reader& input = *reader.detail()->input(0);
+    const gr::thread::scoped_lock lock(*input.mutex());
+    return input.done() && input.items_available() == 0;
+}
+
 /// For a call that may have written nothing. The scheduler would then lock the output
 /// buffers, which waits until it catches each reader between two calls. Behind a reader
 /// that has a backlog, that takes longer than the input buffers last.

@@ -47,6 +47,8 @@ public:
 
     /// `num_taps` values for each stream.
     virtual void read_taps(float* taps) const = 0;
+    /// As they will be after so many more items, if the filter can tell.
+    virtual void forecast_taps(size_t, float* taps) const { read_taps(taps); }
     virtual void write_taps(const float* taps) = 0;
 
     /// RMS size of a tap that is only noise, or 0 if the filter does not know.

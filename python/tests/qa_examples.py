@@ -142,6 +142,23 @@ class Flowgraphs(unittest.TestCase):
         self.assertLess(error_db(rival), -8)
         self.assertLess(error_db(decoded), error_db(rival) - 5)
 
+    def test_hf_modem_makes_fewer_errors_than_the_stock_equaliser(self):
+        ours, theirs = blocks.vector_sink_f(), blocks.vector_sink_f()
+
+        def listen(top):
+            top.connect(top.our_wrong, ours)
+            top.connect(top.their_wrong, theirs)
+            top.throttle.set_sample_rate(1e5)
+
+        top = self.start("hf_modem", listen)
+        self.wait_for(lambda: np.diff([delay for delay, _ in shown_paths(top)]), [9.6], 0.3)
+        self.wait_for(lambda: min(ours.nitems_read(0), theirs.nitems_read(0)) > 100000, True, 0)
+        top.stop()
+        top.wait()
+        rates = [np.mean(sink.data()[:100000]) for sink in (ours, theirs)]
+        self.assertLess(rates[0], 0.02)
+        self.assertTrue(3 * rates[0] < rates[1] < 0.4, rates)
+
     def test_dab_channel_shows_its_echoes_at_any_crystal_error(self):
         top = self.start("dab_channel")
         for ppm in 50, -50:

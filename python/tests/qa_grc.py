@@ -221,6 +221,17 @@ class EditorTest(unittest.TestCase):
             np.testing.assert_array_equal(np.fromfile(editor.file(block, 0), "c8"), expected)
         return check
 
+    def add_packet_equalizer(self, editor):
+        rng = np.random.default_rng(1)
+        symbols = rng.choice([1, -1], 300)
+        options = dict(constellation=[1, -1], pulse=[1, 1j], samples_per_symbol=2, num_taps=16)
+        block = editor.add("sparsetap_packet_equalizer_cc", **options,
+                           frame=f"{symbols[:64].tolist()} + [float('nan')] * 236")
+        sent = np.pad(np.kron(symbols, [1, 1j]), 100) + 0.01 * rng.standard_normal(800)
+        editor.wire(block, sent.astype(np.complex64))
+        return lambda: np.testing.assert_allclose(np.fromfile(editor.file(block, 0), "c8"), symbols,
+                                                  atol=0.1)
+
     def add_player_and_log(self, editor):
         """The player makes the channel that an estimator then logs."""
         played, logged = editor.folder / "played", editor.folder / 'True "é\\n.log'
@@ -270,7 +281,7 @@ class Dialog(EditorTest):
 
     def test_help_explains_every_parameter(self):
         for name in [*TUNINGS, "align_xx", "channel_viewer", "packet_estimator_cc", "channel_log",
-                     "channel_player_xx", "sounder_xx"]:
+                     "channel_player_xx", "sounder_xx", "packet_equalizer_cc"]:
             block = Editor(self.folder).add(f"sparsetap_{name}")
             for key, parameter in block.params.items():
                 if parameter.category != "Advanced" and key not in ("id", "type", "input_kind"):
@@ -352,7 +363,8 @@ class GeneratedPython(EditorTest):
         check()
 
     def test_packets_logs_and_replays(self):
-        for add in self.add_packet_estimator, self.add_player_and_log, self.add_sounder:
+        for add in (self.add_packet_estimator, self.add_packet_equalizer, self.add_player_and_log,
+                    self.add_sounder):
             editor = Editor(self.folder)
             check = add(editor)
             editor.run_python()
@@ -431,7 +443,8 @@ class GeneratedCpp(EditorTest):
         cases = [case for case in every_case() if case.outputs == OUTPUTS[-1]]
         checks = [(editor.add_case(case), case, {}) for case in [*cases, *control_cases()]]
         other_checks = [self.add_aligners(editor), self.add_packet_estimator(editor),
-                        self.add_player_and_log(editor), self.add_sounder(editor)]
+                        self.add_packet_equalizer(editor), self.add_player_and_log(editor),
+                        self.add_sounder(editor)]
 
         for type, taps in zip(TYPES, ([0.5j, 1] + [0] * 6, [1, -1e-5] + [0] * 6)):
             case, start = Case("apwl1_xx", type), dict(adapt=False, taps=taps)

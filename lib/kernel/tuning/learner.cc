@@ -296,9 +296,9 @@ void learner::restart_if_overflowed()
         restart(end(), 0);
 }
 
-void learner::read_taps(simd::planes taps) const
+void learner::read_taps(simd::planes taps, size_t ahead) const
 {
-    d_fit.read_taps(d_schedule.elapsed(), taps);
+    d_fit.read_taps(d_schedule.elapsed() + ahead, taps);
     simd::rotate(d_gain.value(), taps, d_fit.taps().length, taps);
 }
 

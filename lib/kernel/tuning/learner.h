@@ -47,7 +47,7 @@ public:
     void pause();
     void change_terms(const term_change& change);
 
-    void read_taps(simd::planes taps) const;
+    void read_taps(simd::planes taps, size_t ahead = 0) const;
     /// Zero before the first update.
     double tap_noise() const;
     double rows_known() const { return d_fit.rows_known(); }

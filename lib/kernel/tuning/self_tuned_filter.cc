@@ -221,9 +221,9 @@ void self_tuned_filter::watch(size_t passed)
     }
 }
 
-void self_tuned_filter::read_taps(float* taps) const
+void self_tuned_filter::forecast_taps(size_t ahead, float* taps) const
 {
-    d_leader.read_taps(d_taps.view());
+    d_leader.read_taps(d_taps.view(), ahead);
     d_slabs.export_taps(d_taps.view(), taps);
 }
 

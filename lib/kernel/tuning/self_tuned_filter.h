@@ -23,7 +23,8 @@ public:
 
     void process(const batch& items, float* estimate) override;
     size_t items_until_update() const override;
-    void read_taps(float* taps) const override;
+    void read_taps(float* taps) const override { forecast_taps(0, taps); }
+    void forecast_taps(size_t ahead, float* taps) const override;
     void write_taps(const float* taps) override;
     double tap_noise() const override { return d_leader.tap_noise(); }
     std::complex<float> noise_colour() const override
