@@ -8,6 +8,7 @@ install(FILES
     first_channel.grc
     hf_modem.grc
     live_multipath.grc
+    ofdm_link.grc
     packet_receiver.grc
     passive_radar.py
     record_channel.grc

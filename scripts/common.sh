@@ -10,7 +10,8 @@ jobs=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 build_packages=(g++ cmake ninja-build pkgconf gnuradio gnuradio-dev libboost-dev libspdlog-dev
     libfftw3-dev libeigen3-dev libhwy-dev nlohmann-json3-dev pybind11-dev python3-dev
     python3-numpy python3-scipy python3-charset-normalizer python3-matplotlib python3-soundfile
-    python3-h5py python3-tqdm python3-packaging python3-pyqt5 python3-pyqtgraph)
+    python3-h5py python3-tqdm python3-packaging python3-pyqt5 python3-pyqtgraph
+    python3-scikit-rf)
 # Companion needs these, though the gnuradio package does not depend on them.
 build_packages+=(gir1.2-gtk-3.0 librsvg2-common)
 test_packages=(libcppunit-dev libsoapysdr-dev python3-sklearn xvfb xauth make)

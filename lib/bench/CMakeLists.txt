@@ -8,6 +8,7 @@ if(NOT liquid OR NOT speex_FOUND OR NOT TARGET Boost::program_options)
 endif()
 
 add_executable(sparsetap-bench EXCLUDE_FROM_ALL
+    carriers.cc
     contenders.cc
     flowgraph.cc
     inputs.cc

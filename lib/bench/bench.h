@@ -33,6 +33,7 @@ void measure_worst_cases(const options& given);
 void measure_peak_share(const options& given);
 void measure_flowgraph(const options& given);
 void measure_packets(const options& given);
+void measure_carriers(const options& given);
 void measure_player(const options& given);
 void measure_readouts(const options& given);
 /// Throws if the error floor or the memory in use has grown.

@@ -20,6 +20,7 @@ try {
         { "peak", bench::measure_peak_share },
         { "flowgraph", bench::measure_flowgraph },
         { "packets", bench::measure_packets },
+        { "carriers", bench::measure_carriers },
         { "player", bench::measure_player },
         { "soak", bench::soak },
         { "readouts", bench::measure_readouts },
@@ -28,9 +29,9 @@ try {
         { "inputs", bench::measure_inputs },
     };
     bench::options given{ { 16, 128, 1024, 4096, 16384 }, 3, 1e9, nullptr };
-    std::vector<std::string> wanted{ "realtime", "growth",  "inputs", "rates",
-                                     "scaling",  "worst",   "peak",   "flowgraph",
-                                     "readouts", "packets", "player" };
+    std::vector<std::string> wanted{ "realtime", "growth",  "inputs",   "rates",
+                                     "scaling",  "worst",   "peak",     "flowgraph",
+                                     "readouts", "packets", "carriers", "player" };
     std::string csv_path;
 
     po::options_description described("Usage: ./run bench [SECTION...] [OPTION...]");
@@ -39,7 +40,7 @@ try {
     add("section",
         po::value(&wanted),
         "realtime, growth, inputs, rates, scaling, worst, peak, flowgraph, readouts, "
-        "packets, player (the default is these), soak");
+        "packets, carriers, player (the default is these), soak");
     add("taps", po::value(&given.lengths)->multitoken(), "lengths for rates and scaling");
     add("repeats", po::value(&given.repeats), "runs of which to take the median");
     add("soak-samples", po::value(&given.soak_samples), "length of the soak (1e9)");

@@ -46,8 +46,8 @@ packet_equalizer_cc::packet_equalizer_cc(const equalizer_config& config)
     message_port_register_out(d_state->port);
     set_tag_propagation_policy(TPP_DONT);
     // A tagged stream block takes whole packets only.
-    set_min_output_buffer(2 * static_cast<long>(config.frame.size()) +
-                          state::most_per_call);
+    set_min_output_buffer(
+        0, 2 * static_cast<long>(config.frame.size()) + state::most_per_call);
 }
 
 packet_equalizer_cc::~packet_equalizer_cc() = default;

@@ -5,7 +5,7 @@ if(NOT cppunit_FOUND)
     return()
 endif()
 
-set(suites allocation backends commands distortion equalizer misfit packets probe projection recursion
+set(suites allocation backends carriers commands distortion equalizer misfit packets probe projection recursion
            searches streaming threads tuning)
 if(NOT KERNELS_ONLY)
     list(APPEND suites fftw flowgraph planner)

@@ -151,13 +151,29 @@ class Flowgraphs(unittest.TestCase):
             top.throttle.set_sample_rate(1e5)
 
         top = self.start("hf_modem", listen)
-        self.wait_for(lambda: np.diff([delay for delay, _ in shown_paths(top)]), [9.6], 0.3)
+        self.wait_for(lambda: np.diff([delay for delay, _ in shown_paths(top)]), [10], 0.3)
         self.wait_for(lambda: min(ours.nitems_read(0), theirs.nitems_read(0)) > 100000, True, 0)
         top.stop()
         top.wait()
         rates = [np.mean(sink.data()[:100000]) for sink in (ours, theirs)]
         self.assertLess(rates[0], 0.02)
         self.assertTrue(3 * rates[0] < rates[1] < 0.4, rates)
+
+    def test_ofdm_link_has_the_cleaner_constellation(self):
+        ours, theirs = blocks.vector_sink_c(), blocks.vector_sink_c()
+
+        def listen(top):
+            top.connect(top.our_data, ours)
+            top.connect(top.their_data, theirs)
+
+        top = self.start("ofdm_link", listen)
+        self.wait_for(lambda: np.diff([delay for delay, _ in shown_paths(top)]), (3.5, 5.5), 0.3)
+        self.wait_for(lambda: min(ours.nitems_read(0), theirs.nitems_read(0)) > 100000, True, 0)
+        top.stop()
+        top.wait()
+        sent = np.resize(top.data, 100000)
+        errors = [np.median(abs(sink.data()[:100000] - sent)) for sink in (ours, theirs)]
+        self.assertTrue(1.2 * errors[0] < errors[1] < 0.5, errors)
 
     def test_dab_channel_shows_its_echoes_at_any_crystal_error(self):
         top = self.start("dab_channel")

@@ -281,7 +281,8 @@ class Dialog(EditorTest):
 
     def test_help_explains_every_parameter(self):
         for name in [*TUNINGS, "align_xx", "channel_viewer", "packet_estimator_cc", "channel_log",
-                     "channel_player_xx", "sounder_xx", "packet_equalizer_cc"]:
+                     "channel_player_xx", "sounder_xx", "packet_equalizer_cc",
+                     "ofdm_estimator_vcvc"]:
             block = Editor(self.folder).add(f"sparsetap_{name}")
             for key, parameter in block.params.items():
                 if parameter.category != "Advanced" and key not in ("id", "type", "input_kind"):

@@ -107,20 +107,6 @@ channel_figures channel_view::figures(std::vector<warning>* warnings) const
     channel_figures figures;
     figures.delay_resolution = found.resolution;
     figures.noise_floor_db = 20 * std::log10(found.noise);
-    double power = 0;
-    double first = 0;
-    double second = 0;
-    for (const path& each : found.paths) {
-        const double share = std::pow(10, (each.gain_db - found.paths[0].gain_db) / 10);
-        power += share;
-        first += share * each.delay;
-        second += share * each.delay * each.delay;
-    }
-    if (power > 0) {
-        figures.mean_delay = delay + first / power;
-        figures.delay_spread =
-            std::sqrt(std::max(second / power - std::pow(first / power, 2), 0.0));
-    }
     if (follows_carrier && !samples.empty())
         refer_to_strongest(found.paths, samples[0].rows);
     for (path& each : found.paths) {
@@ -129,6 +115,7 @@ channel_figures channel_view::figures(std::vector<warning>* warnings) const
             each.phase = std::remainder(each.phase + carrier_phase, 2 * M_PI);
     }
     figures.paths = std::move(found.paths);
+    add_delay_moments(figures);
     return figures;
 }
 

@@ -109,6 +109,26 @@ void put_strongest_first(std::vector<path>& paths)
     });
 }
 
+void add_delay_moments(channel_figures& figures)
+{
+    if (figures.paths.empty())
+        return;
+    const path& strongest = figures.paths[0];
+    double power = 0;
+    double first = 0;
+    double second = 0;
+    for (const path& each : figures.paths) {
+        const double share = std::pow(10, (each.gain_db - strongest.gain_db) / 10);
+        const double delay = each.delay - strongest.delay;
+        power += share;
+        first += share * delay;
+        second += share * delay * delay;
+    }
+    figures.mean_delay = strongest.delay + first / power;
+    figures.delay_spread =
+        std::sqrt(std::max(second / power - std::pow(first / power, 2), 0.0));
+}
+
 void keep_strongest(std::vector<path>& paths)
 {
     put_strongest_first(paths);

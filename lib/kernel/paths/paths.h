@@ -22,6 +22,8 @@ constexpr double beyond_taps = 0.75;
 path as_path(double delay, std::complex<double> gain, double doppler);
 void put_strongest_first(std::vector<path>& paths);
 void keep_strongest(std::vector<path>& paths);
+/// The mean delay and the delay spread of its paths, if it has any.
+void add_delay_moments(channel_figures& figures);
 
 class path_fit;
 

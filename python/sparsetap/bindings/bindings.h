@@ -11,6 +11,7 @@ void bind_estimators(pybind11::module_& module, pybind11::module_& kernels);
 
 void bind_alignment(pybind11::module_& module, pybind11::module_& kernels);
 void bind_sounder(pybind11::module_& module);
+void bind_carriers(pybind11::module_& module);
 void bind_equalizer(pybind11::module_& module, pybind11::module_& kernels);
 void bind_packets(pybind11::module_& module, pybind11::module_& kernels);
 void bind_logs(pybind11::module_& module);

@@ -24,6 +24,7 @@ PYBIND11_MODULE(sparsetap_python, module)
     python::bind_sounder(module);
     python::bind_packets(module, kernels);
     python::bind_equalizer(module, kernels);
+    python::bind_carriers(module);
     python::bind_logs(module);
     python::bind_records(module);
     python::bind_tools(module);

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 
 from .. import __version__
 from ..recordings import RecordingError
-from . import doctor, estimate, export, paper, report
+from . import doctor, estimate, export, paper, report, response
 
-SUBCOMMANDS = (estimate, report, export, doctor, paper)
+SUBCOMMANDS = (estimate, response, report, export, doctor, paper)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -141,10 +141,10 @@ def _companion() -> Finding:
 def _extras() -> list[Finding]:
     uses = {"scipy": "estimate", "soundfile": "WAV and FLAC files",
             "h5py": "HDF5 files and export", "matplotlib": "plots", "tqdm": "progress bars",
-            "charset_normalizer": "text files",
+            "charset_normalizer": "text files", "skrf": "Touchstone files",
             "PyQt5": "the channel viewer", "pyqtgraph": "the channel viewer"}
     return [Finding(name, f"missing, but needed for {use}",
-                    f"install python3-{name.lower().replace('_', '-')}")
+                    "install python3-" + name.lower().replace("_", "-").replace("skrf", "scikit-rf"))
             for name, use in uses.items() if importlib.util.find_spec(name) is None]
 
 

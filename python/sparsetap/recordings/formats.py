@@ -20,11 +20,13 @@ from .recording import MissingChannel, Recording
 from .sigmf_archive import COMPRESSED_SIGNATURES, ZIP_SIGNATURE, open_archive
 from .sigmf_metadata import DATA_SUFFIX, META_SUFFIX
 from .sigmf_pair import find_describing_metadata, find_partner, open_pair
-from .text import open_text
+from .text import IS_RESPONSE, open_text
 from .wav import WavRecording
 from .wav_chunks import open_irregular_wav
 
 FORMATS = ("sigmf", "wav", "npy", "csv", "flac", "npz", "mat", "hdf5", "grmeta", *RAW_TYPES)
+
+TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
 
 _FORMAT_OF_SUFFIX = {
     **{f".{name}": name for name in FORMATS},
@@ -112,6 +114,8 @@ def _open(path: Path, given_format: str | None, options: Options) -> Recording:
     if head.startswith(_PACKED) and not may_be_packed:
         raise RecordingError(path, "is compressed or a zip container; unpack it first "
                                    "(save a workbook as CSV)")
+    if name is None and TOUCHSTONE_SUFFIX.fullmatch(path.suffix):
+        raise RecordingError(path, IS_RESPONSE)
     if name not in FORMATS:
         unknown = f"unknown format {excerpt(name)}" if name else "unknown format"
         advice = _WRITERS if path.suffix.lower() in _BARE_SUFFIXES and not name else _COMMON_FORMATS

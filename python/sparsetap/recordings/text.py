@@ -12,8 +12,10 @@ from .options import Options
 from .recording import Recording, Samples, choose_channel
 from .text_table import Table, read_table
 
-_REAL_NAME = re.compile(r"(?<![a-z])(i|re|real|in.?phase)(?![a-z])")
-_IMAGINARY_NAME = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z])")
+IS_RESPONSE = "holds a frequency response, and no samples; give it to sparsetap response"
+FREQUENCY_NAME = re.compile(r"\W*(f|freq\w*|stimulus|[kmgt]?hz)(?![a-z])")
+REAL_NAME = re.compile(r"(?<![a-z])(i|re|real|in.?phase)(?![a-z])")
+IMAGINARY_NAME = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z])")
 _TIME_NAME = re.compile(r"\W*(t|time|timestamp|seconds?|sec|[mµμun]?s|x-axis)(?![a-z])")
 _INDEX_NAME = re.compile(r"(n|index|idx|sample|sequence)(?![a-z])")
 _TIME_UNIT = re.compile(r"(?<![a-z])([mµμunp])s(ec)?(?![a-z])")
@@ -53,6 +55,9 @@ def open_text(path: Path, options: Options) -> Recording:
         table = read_table(path, options)
     except csv.Error as error:
         raise RecordingError(path, f"broken quoting: {error}") from error
+    if not options.columns and any(FREQUENCY_NAME.match(table.names.get(at, "")) and (
+            np.diff(_filled(table, at)[1].real) > 0).all() for at in table.columns):
+        raise RecordingError(path, IS_RESPONSE)
     columns = list(table.columns.values())
     rate = unit = None
     if not options.columns and len(columns) > 2 and len(columns[0]) == 1:
@@ -81,7 +86,7 @@ def _signal_columns(path: Path, table: Table) -> list[int]:
     def named(pattern: re.Pattern[str]) -> list[int]:
         return [at for at in positions if pattern.search(table.names.get(at, ""))]
 
-    real, imaginary = named(_REAL_NAME), named(_IMAGINARY_NAME)
+    real, imaginary = named(REAL_NAME), named(IMAGINARY_NAME)
     if len(real) == len(imaginary) == 1 and real != imaginary:
         return real + imaginary
     while len(positions) > 1 and _is_axis(table, positions[0]):
