@@ -78,7 +78,8 @@ class Fit(unittest.TestCase):
 
     def test_it_says_what_the_values_cannot_tell(self):
         frequencies = np.arange(50) / 50
-        warning, = sparsetap.fit_response(frequencies, rays(frequencies) @ GAINS, (0, 80))["warnings"]
+        values = rays(frequencies) @ GAINS
+        warning, = sparsetap.fit_response(frequencies, values, (0, 80))["warnings"]
         self.assertIn("differ by 50 look alike", warning)
         for count in 2, 5:
             warning, = sparsetap.fit_response(range(count), [1j] * count)["warnings"]
@@ -126,7 +127,8 @@ class Ofdm(unittest.TestCase):
             received[spoil] = np.nan
         self.block = sparsetap.ofdm_estimator_vcvc(cp_len=16, **self.layout)
         graph, sink = gr.top_block(), blocks.vector_sink_c(64)
-        graph.connect(blocks.vector_source_c(received.ravel(), False, 64, self.tags), self.block, sink)
+        graph.connect(blocks.vector_source_c(received.ravel(), False, 64, self.tags),
+                      self.block, sink)
         if listener:
             graph.msg_connect(self.block, "taps", *listener)
         graph.run()

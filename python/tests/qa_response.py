@@ -79,7 +79,8 @@ class Response(Case):
     def test_distances_text_and_picture(self):
         write("a.csv", "Hz,re,im", HERTZ, VALUES.real, VALUES.imag)
         flags = "a.csv", "--velocity-factor", "0.66", "--round-trip"
-        self.assertAlmostEqual(self.check(*flags)["paths"][0]["distance_metres"], 1.2366, delta=1e-3)
+        self.assertAlmostEqual(self.check(*flags)["paths"][0]["distance_metres"], 1.2366,
+                               delta=1e-3)
         self.assertFalse(Path("a.csv.png").exists())
         self.assertRegex(self.call(*flags, command="response")[1], r"12\.50 +1\.2366 +0\.0\n")
         self.assertTrue(Path("a.csv.png").exists())
@@ -112,7 +113,8 @@ class Response(Case):
         self.refused("--antenna", "a.npz", listed, "--spacing", "1")
         self.refused("--member", "a.mat", listed, "--spacing", "1")
         self.refused("57 carriers", "a.npy", "--carriers", "2:58", "--spacing", "1")
-        self.refused("exists", "a.npy", listed, "--spacing", "1", "--log", "log", "--packet-rate", "1")
+        self.refused("exists", "a.npy", listed, "--spacing", "1", "--log", "log",
+                     "--packet-rate", "1")
 
     def test_estimate_points_here(self):
         for name in (write("a.csv", "Frequency (Hz),re,im", HERTZ, VALUES.real, VALUES.imag),

@@ -143,8 +143,9 @@ def _extras() -> list[Finding]:
             "h5py": "HDF5 files and export", "matplotlib": "plots", "tqdm": "progress bars",
             "charset_normalizer": "text files", "skrf": "Touchstone files",
             "PyQt5": "the channel viewer", "pyqtgraph": "the channel viewer"}
+    packages = {"charset_normalizer": "charset-normalizer", "skrf": "scikit-rf"}
     return [Finding(name, f"missing, but needed for {use}",
-                    "install python3-" + name.lower().replace("_", "-").replace("skrf", "scikit-rf"))
+                    f"install python3-{packages.get(name, name.lower())}")
             for name, use in uses.items() if importlib.util.find_spec(name) is None]
 
 

@@ -43,7 +43,8 @@ class Report:
 
     def as_text(self) -> str:
         channel, delay = self._channel, self._delay
-        metres = Scale("m", self._speed, max(2 - math.floor(math.log10(self._width * self._speed)), 0))
+        decimals = max(2 - math.floor(math.log10(self._width * self._speed)), 0)
+        metres = Scale("m", self._speed, decimals)
         way = "to the reflection" if self._is_round_trip else "travelled"
         table = [[delay.title("delay"), metres.title(f"distance {way}"), "gain (dB)"]] + [
             [delay.number(path["delay"]), metres.number(path["delay"]), fixed(path["gain_db"], 1)]
@@ -90,7 +91,8 @@ class Report:
         size, unit = next((each for each in ((1e9, "GHz"), *HERTZ)
                            if abs(channel.frequencies).max() >= each[0]), HERTZ[-1])
         order = np.argsort(channel.frequencies)
-        for rows, style, label in (channel.measured, ".", "measured"), (channel.fitted, "-", "fitted"):
+        for rows, style, label in ((channel.measured, ".", "measured"),
+                                   (channel.fitted, "-", "fitted")):
             with np.errstate(divide="ignore"):
                 panel.plot(channel.frequencies[order] / size, 20 * np.log10(abs(rows[0, order])),
                            style, label=label)
