@@ -9,6 +9,7 @@ import sys
 from . import sparsetap_python as sparsetap_python
 from .keywords import explain_keywords
 from .logs import read_log as read_log  # noqa: F401
+from .logs.statistics import channel_statistics as channel_statistics  # noqa: F401
 from .sparsetap_python import kernel as kernel, version as version
 from .viewer import channel_viewer as channel_viewer  # noqa: F401
 

@@ -46,7 +46,8 @@ wide_search<T>::record::record(const place& here,
                                int64_t count,
                                int64_t lag)
     : tap_zero(here.exact_delay - static_cast<double>(lag) -
-               here.slope * static_cast<double>(here.now - start - count / 2)),
+               here.slope * (static_cast<double>(here.now - start) -
+                             static_cast<double>(count) / 2)),
       smear(std::abs(here.slope) * static_cast<double>(count) / 2),
       start(start),
       end(start + count)

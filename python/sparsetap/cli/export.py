@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""sparsetap export: a channel log for the tools of the uwa-channels project."""
+"""sparsetap export: a channel log for the tools of the uwa-channels project, or as a model."""
 
 import argparse
+import json
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,40 @@ from .output_folder import add_force_flag, output_folder
 
 def add_parser(subparsers: Any) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = subparsers.add_parser(
-        "export", help="write a channel log as a MAT file",
+        "export", help="write a channel log as a MAT file or a tapped delay line",
         description="Write the channel in the layout of the uwa-channels project, with h_hat and "
-                    "params, for MATLAB or for that project's replay tools.")
+                    "params, for MATLAB or for that project's replay tools; or, as JSON, a tapped "
+                    "delay line for GNU Radio's Frequency Selective Fading Model.")
     log_flags.add(parser)
-    parser.add_argument("file", type=Path, metavar="FILE.mat")
+    parser.add_argument("file", type=Path, metavar="FILE", help="ends in .mat or .json")
     parser.add_argument("--frequency", type=numbers.real, metavar="HZ",
                         help="of the carrier (default: the log's)")
     add_force_flag(parser)
     return parser
 
 
+def _write_delay_line(options: argparse.Namespace) -> int:
+    from ..logs.delay_line import delay_line
+    from ..logs.survey import Survey
+
+    course, sample_rate = log_flags.open_course(options)
+    survey = Survey(course)
+    model, warnings = delay_line(survey, sample_rate)
+    with output_folder(options.file.parent, [options.file.name], [course.log.path],
+                       own_files.is_delay_line, options.force) as folder:
+        (folder / options.file.name).write_text(json.dumps(model, indent=2) + "\n")
+    log_flags.warn(survey.warnings + warnings)
+    print(f"{options.file}: {len(model['delays'])} paths, with their gains and fading")
+    return 0
+
+
 def run(options: argparse.Namespace) -> int:
+    if options.file.suffix.lower() == ".json":
+        return _write_delay_line(options)
     from ..logs.export import export
 
     if options.file.suffix.lower() != ".mat":
-        raise ValueError(f"{options.file}: must end in .mat")
+        raise ValueError(f"{options.file}: must end in .mat or .json")
     if options.frequency is not None and options.frequency < 0:
         raise ValueError(f"--frequency is {options.frequency:g} but must not be negative")
     course, sample_rate = log_flags.open_course(options)

@@ -57,6 +57,12 @@ def is_export(path: Path) -> bool:
         return set(file) == VARIABLES
 
 
+def is_delay_line(path: Path) -> bool:
+    from ..logs.delay_line import WRITER
+
+    return bool(json.loads(path.read_bytes())["writer"] == WRITER)
+
+
 def is_paper_result(path: Path) -> bool:
     """The table of LMS parameters is written first."""
     if not _start_of(path.with_name("lms_parameters.csv")).startswith(b"num_taps,noise_power,tun"):

@@ -9,7 +9,8 @@ import numpy as np
 from ..presentation import (aligned, decibel_range, delay_scale, file_label, fixed,
                             frequency_scale, new_figure, save_figure, time_scale)
 from .reading import Values
-from .survey import Survey
+from .statistics import statistics_of
+from .survey import Scattering, Survey
 from .tracks import Track
 
 MOST_PATHS = 16
@@ -18,12 +19,20 @@ MOST_SPELLS = 3
 MOST_SLIPS = 4
 PIXELS = 500
 RANGE_DB = 50
+LEAST_K = 0.1
+
+
+def _near_the_power(scattering: Scattering) -> Values:
+    """The Doppler shifts up to three times as far as any power reaches."""
+    shifts = abs(scattering.dopplers)
+    reach = max(shifts[scattering.spectrum > 1e-3].max(initial=0), *np.sort(shifts)[:8])
+    return np.asarray(shifts <= 3 * reach)
 
 
 class Report:
     def __init__(self, survey: Survey, sample_rate: float | None) -> None:
         self._survey, self._course = survey, survey.course
-        self._sample_rate = sample_rate
+        self._sample_rate, self._figures = sample_rate, statistics_of(survey)
         self._delay = delay_scale(sample_rate)
         self._time = time_scale(sample_rate, float(self._course.samples[-1]))
         self._doppler = frequency_scale(sample_rate, 0.5 / self._course.interval)
@@ -31,13 +40,14 @@ class Report:
     def as_data(self) -> dict[str, Any]:
         """In samples, and in cycles per sample."""
         survey, samples = self._survey, self._survey.look_samples.tolist()
+        figures = {name: np.asarray(value).tolist() for name, value in self._figures.items()
+                   if name not in ("path_delays", "path_powers", "k_factors")}
         return dict(
-            paths=[dict(delay=track.delay, gain_db=track.gain_db, input=track.input,
+            paths=[dict(delay=track.delay, gain_db=track.gain_db, input=track.input, k_factor=k,
                         spells=[[samples[spell[0]], samples[spell[-1]]] for spell in track.spells])
-                   for track in survey.tracks],
+                   for track, k in zip(survey.tracks, self._figures["k_factors"].tolist())],
             slips=self._course.slips, delay_spread_percentiles=survey.delay_spread_percentiles,
-            doppler_spread=survey.scattering.spread if survey.scattering else None,
-            sample_rate=self._sample_rate, warnings=survey.warnings)
+            sample_rate=self._sample_rate, warnings=survey.warnings, **figures)
 
     def as_text(self) -> str:
         survey, samples = self._survey, self._course.samples
@@ -45,16 +55,19 @@ class Report:
         lines = [f"{kind:16}{len(samples)}, from {self._time.number(samples[0])} to "
                  f"{self._time.text(samples[-1])}",
                  f"Delay spread    {self._delay_spread()}",
-                 f"Doppler spread  {self._doppler_spread()}", *self._slips(), ""]
+                 f"Doppler spread  {self._doppler_spread()}",
+                 f"Coherence       {self._coherence()}",
+                 f"Total gain      {self._total_gain()}", *self._slips(), ""]
         if not survey.tracks:
             return "\n".join([*lines, "No path lasts for more than a moment."])
         several = self._course.inputs > 1
         table = [["input"] * several + [self._delay.title("delay"), "gain (dB)", "present",
-                                        self._time.title("lifetime")]]
+                                        self._time.title("lifetime"), "K (dB)"]]
         table += [[str(track.input)] * several
                   + [self._delay.number(track.delay), fixed(track.gain_db, 1),
-                     f"{track.presence:.0%}", self._lifetime(track)]
-                  for track in survey.tracks[:MOST_PATHS]]
+                     f"{track.presence:.0%}", self._lifetime(track),
+                     "none" if k < LEAST_K else fixed(10 * np.log10(k), 0)]
+                  for track, k in zip(survey.tracks[:MOST_PATHS], self._figures["k_factors"])]
         lines += aligned(table)
         if len(survey.tracks) > MOST_PATHS:
             lines.append(f"{len(survey.tracks) - MOST_PATHS} weaker paths are not shown.")
@@ -84,6 +97,21 @@ class Report:
         return "unknown, since " + ("packets have no common phase" if self._course.per_packet
                                     else "there are too few snapshots with taps")
 
+    def _coherence(self) -> str:
+        band, time = self._figures["coherence_bandwidth"], self._figures["coherence_time"]
+        if not self._survey.tracks:
+            return "unknown, since there are no paths"
+        return ", and ".join((
+            frequency_scale(self._sample_rate, 2 * band).text(band) if band
+            else "wider than the band",
+            time_scale(self._sample_rate, 10 * time).text(time) if time
+            else "longer than the log shows" if self._survey.scattering else "of unknown time"))
+
+    def _total_gain(self) -> str:
+        low, usual, high = (fixed(each, 1) for each in
+                            np.percentile(self._figures["total_gain_db"], [10, 50, 90]))
+        return f"{usual} dB; {low} to {high} for 80% of the time"
+
     def _lifetime(self, track: Track) -> str:
         spells = track.spells
         if len(spells) > MOST_SPELLS:
@@ -95,13 +123,38 @@ class Report:
 
     def draw(self, path: Path, name: Path) -> None:
         figure = new_figure(f"{file_label(name)}\nDelay spread: {self._delay_spread()}. "
-                            f"Doppler spread: {self._doppler_spread()}")
-        panels = figure.subplot_mosaic([["profile", "scattering"], ["gains", "gains"]],
-                                       height_ratios=(3, 2))
+                            f"Doppler spread: {self._doppler_spread()}\n"
+                            f"Coherence: {self._coherence()}")
+        panels = figure.subplot_mosaic(
+            [["profile"] * 3 + ["scattering"] * 3,
+             ["mean"] * 2 + ["spreads"] * 2 + ["spectrum"] * 2, ["gains"] * 6],
+            height_ratios=(3, 2, 2))
+        self._draw_statistics(panels)
         self._draw_profile(panels["profile"])
         self._draw_scattering(panels["scattering"])
         self._draw_gains(panels["gains"])
         save_figure(figure, path)
+
+    def _draw_statistics(self, panels: dict[str, Any]) -> None:
+        figures = self._figures
+        panels["mean"].plot(self._delay.of(figures["profile_delays"]),
+                            decibel_range(self._survey.profile, RANGE_DB))
+        panels["mean"].set(title="Mean power delay profile", xlabel=self._delay.title("delay"),
+                           ylabel="gain (dB)")
+        spreads = np.sort(figures["delay_spreads"])
+        panels["spreads"].plot(self._delay.of(spreads), np.linspace(0, 100, len(spreads)))
+        panels["spreads"].set(title="Distribution of the delay spread", ylabel="time below (%)",
+                              xlabel=self._delay.title("delay spread"))
+        if scattering := self._survey.scattering:
+            shown = _near_the_power(scattering)
+            panels["spectrum"].plot(self._doppler.of(scattering.dopplers[shown]),
+                                    decibel_range(scattering.spectrum[shown], RANGE_DB))
+        panels["spectrum"].set(title="Doppler spectrum", ylabel="share of the power (dB)",
+                               xlabel=self._doppler.title("Doppler shift"))
+        for name in "mean", "spreads", "spectrum":
+            panels[name].grid(alpha=0.3)
+            panels[name].ticklabel_format(axis="x", useOffset=False)
+            panels[name].locator_params(axis="x", nbins=5)
 
     def _draw_map(self, panel: Any, across: Values, powers: Values) -> None:
         """`powers` has a row for each value `across`. No path falls between two pixels."""
@@ -128,10 +181,7 @@ class Report:
             panel.set_axis_off()
             panel.text(0.5, 0.5, "No scattering function", ha="center")
             return
-        # Three times as far as any power reaches.
-        shifts = abs(scattering.dopplers)
-        reach = max(shifts[scattering.spectrum > 1e-3].max(initial=0), *np.sort(shifts)[:8])
-        shown = shifts <= 3 * reach
+        shown = _near_the_power(scattering)
         self._draw_map(panel, self._doppler.of(scattering.dopplers[shown]),
                        scattering.powers[shown])
         panel.set(title="Scattering function", xlabel=self._doppler.title("Doppler shift"))
@@ -146,8 +196,9 @@ class Report:
             source = f", input {track.input}" if self._course.inputs > 1 else ""
             panel.plot(times, gains, ".-", markersize=2, linewidth=1,
                        label=self._delay.text(track.delay) + source)
+        panel.plot(times, self._figures["total_gain_db"], "k", linewidth=1, label="total")
         panel.set(title="Paths", xlabel=self._time.title("time"), ylabel="gain (dB)")
         panel.grid(alpha=0.3)
         if self._survey.tracks:
-            panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncol=MOST_CURVES // 2,
-                         frameon=False)
+            panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.3),
+                         ncol=MOST_CURVES // 2 + 1, frameon=False)

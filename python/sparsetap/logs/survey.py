@@ -58,6 +58,10 @@ class Survey:
         self.tracks: list[tracks.Track] = []
         self.delay_spreads: Values = np.zeros(0)
         taps, band = np.array([course.taps(row) for row in rows], complex), _band(course)
+        self.band = band
+        self.total_powers: Values = np.sum(
+            [np.mean(abs(responses) ** 2, axis=1) if responses.size else np.zeros(len(rows))
+             for _, responses in map(band.responses, taps.swapaxes(0, 1))], axis=0)
         noise = sum(band.noise(taps[:, source], course.column("cancellation_db")[rows])
                     for source in range(course.inputs))
         if course.per_packet:
@@ -101,6 +105,10 @@ class Survey:
         self._find_tracks(_advanced(taps, np.array(late)), band, noise, -origin)
 
     def _find_tracks(self, taps: Values, band: tracks.Band, noise: float, first_lag: int) -> None:
+        within = slice(2 * SKIRT, -2 * SKIRT)
+        self.profile: Values = np.sum(
+            [band.profile(each)[within] for each in taps.swapaxes(0, 1)], axis=0)
+        self.profile_delays: Values = first_lag + np.arange(len(self.profile)) / 2
         found = [replace(track, delay=float(track.delay + first_lag - SKIRT))
                  for source in range(self.course.inputs)
                  for track in tracks.find(taps[:, source], band, noise, source)]

@@ -32,10 +32,12 @@ class Track:
     """Of looks, in which it was there."""
 
     @property
+    def powers_while_present(self) -> Values:
+        return np.concatenate([self.powers[each] for each in self.spells])
+
+    @property
     def gain_db(self) -> float:
-        """Its mean power during those."""
-        present = np.concatenate([self.powers[each] for each in self.spells])
-        return float(10 * np.log10(present.mean()))
+        return float(10 * np.log10(self.powers_while_present.mean()))
 
     @property
     def presence(self) -> float:
@@ -49,6 +51,22 @@ class Band:
     low: float
     high: float
     is_complex: bool
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def profile(self, taps: Values) -> Values:
+        """The mean power at each half of a tap, through a Hann window over the band."""
+        frequencies, responses = self.responses(taps)
+        size = max(taps.shape[1], 64)
+        is_used = self.is_complex | (frequencies >= 0) | (self.low == 0)
+        window = np.hanning(is_used.sum() + 2)[1:-1][np.argsort(np.argsort(frequencies[is_used]))]
+        spectra = np.zeros((len(taps), 2 * size), np.complex64)
+        spectra[:, np.round(size * frequencies[is_used]).astype(int)] = (
+            responses[:, is_used] * window / (window.sum() or 1))
+        gains = np.fft.ifft(spectra, norm="forward")[:, :2 * taps.shape[1]]
+        return np.asarray(np.mean(abs(gains) ** 2, axis=0))
 
     def paths(self, parts: Values, noise: float) -> Paths:
         scale = float(abs(parts).max()) or 1
