@@ -93,8 +93,7 @@ int held_stream::work(int room, int available, const gr_complex* in, gr_complex*
 void held_stream::take_tags(size_t count)
 {
     const uint64_t first = d_owner.nitems_read(0);
-    d_owner.detail()->get_tags_in_range(
-        d_new_tags, 0, first, first + count, d_owner.unique_id());
+    read_tags(d_owner, d_new_tags, 0, first, count);
     for (tag_t& tag : d_new_tags) {
         tag.offset += d_taken - first;
         d_input_tags.push_back(tag);

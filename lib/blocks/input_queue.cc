@@ -52,8 +52,7 @@ void input_queue::take(gr::block& reader,
         std::memcpy(ring + end * d_item_size, from, before_wrap);
         std::memcpy(ring, from + before_wrap, bytes - before_wrap);
         const uint64_t first = reader.nitems_read(port);
-        reader.detail()->get_tags_in_range(
-            d_new_tags, port, first, first + count, reader.unique_id());
+        read_tags(reader, d_new_tags, static_cast<int>(port), first, count);
         for (tag_t& tag : d_new_tags) {
             tag.offset += d_dropped + d_size - first;
             d_ports[port].tags.push_back(tag);

@@ -137,6 +137,19 @@ inline bool has_input_ended(const gr::block& reader)
     return input.done() && input.items_available() == 0;
 }
 
+/// `get_tags_in_range` for a block's helpers. It is protected, and the public one of the
+/// block's detail has other arguments after GNU Radio 3.10.
+inline void read_tags(
+    gr::block& reader, std::vector<tag_t>& tags, int port, uint64_t first, size_t count)
+{
+    struct access : gr::block {
+        using gr::block::get_tags_in_range;
+    };
+    void (gr::block::*read)(std::vector<tag_t>&, unsigned, uint64_t, uint64_t) =
+        &access::get_tags_in_range;
+    (reader.*read)(tags, port, first, first + count);
+}
+
 /// For a call that may have written nothing. The scheduler would then lock the output
 /// buffers, which waits until it catches each reader between two calls. Behind a reader
 /// that has a backlog, that takes longer than the input buffers last.
