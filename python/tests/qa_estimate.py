@@ -134,6 +134,15 @@ class Results(Case):
             self.assertLess(decibels(error.read(5000, 9000) - SCENE.noise[8000:17000]), -50)
         self.assertGreater(imread("new/out/report.png").std(), 0.1)
 
+    def test_the_error_keeps_the_frequency_and_the_time(self):
+        with recordings.SigMFWriter("rx", sample_rate=1e6, frequency=433.92e6,
+                                    start_time=np.datetime64("2024-02-29T23:59:59.9995")) as file:
+            file.write(SCENE.desired)
+        self.assertEqual(self.call("x.cf32", "rx.sigmf-meta", "--start", "1000", "--out", "o")[0], 0)
+        self.assertEqual(json.loads(Path("o/error.sigmf-meta").read_text())["captures"], [
+            {"core:sample_start": 0, "core:frequency": 433.92e6,
+             "core:datetime": "2024-03-01T00:00:00.000500000Z"}])
+
     def test_on_a_terminal_the_bar_stays_out_of_the_json(self):
         reader, terminal = pty.openpty()
         self.addCleanup(os.close, reader)

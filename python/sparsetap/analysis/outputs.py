@@ -26,10 +26,11 @@ class Outputs:
     def __init__(self, folder: Path, pair: Pair) -> None:
         self._folder, self._pair = folder, pair
         self._log = native._log_writer(folder / LOG_NAME)
-        self._radios = dict(sample_rate=pair.sample_rate or 0,
-                            frequency=pair.desired.frequency or pair.input.frequency or 0)
+        frequency = pair.desired.frequency or pair.input.frequency
+        self._radios = dict(sample_rate=pair.sample_rate or 0, frequency=frequency or 0)
         self._errors = recordings.SigMFWriter(
             folder / "error", is_complex=pair.is_complex, sample_rate=pair.sample_rate,
+            frequency=frequency, start_time=pair.desired.time_at(pair.part.start, pair.sample_rate),
             description=f"{pair.desired.path.name} less its estimate from {pair.input.path.name}")
 
     def __enter__(self) -> "Outputs":

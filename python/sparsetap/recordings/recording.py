@@ -26,6 +26,8 @@ class Recording(ABC):
         self.sample_rate: float | None = None
         self.rate_is_hint = False
         self.frequency: float | None = None
+        self.start_time: np.datetime64 | None = None
+        """Of the first sample, in UTC and nanoseconds."""
         self.is_audio = self.path.suffix.lower() in _AUDIO_SUFFIXES
         self.unit: float | None = None
         """What a value of 1 is in volts or amperes, if the file says so."""
@@ -57,6 +59,11 @@ class Recording(ABC):
         for start in range(0, self.length, size):
             yield self.read(start, size)
 
+    def time_at(self, sample: int, sample_rate: float | None) -> np.datetime64 | None:
+        if self.start_time is None or not sample:
+            return self.start_time
+        return later(self.start_time, sample / sample_rate) if sample_rate else None
+
     def warn(self, text: str) -> None:
         """Add a one-line warning that names the file."""
         self.warnings.append(about_file(self.path, text))
@@ -84,6 +91,11 @@ class Recording(ABC):
 
     def _shrunk(self) -> RecordingError:
         return RecordingError(self.path, "the file became shorter while it was being read")
+
+
+def later(time: np.datetime64, seconds: float) -> np.datetime64 | None:
+    """None if that would be decades."""
+    return time + np.timedelta64(round(1e9 * seconds), "ns") if abs(seconds) < 1e9 else None
 
 
 class MissingChannel(RecordingError):

@@ -2,19 +2,24 @@
 """The fields of SigMF metadata that say where the samples are and how to read them."""
 
 import json
+import re
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
+
+import numpy as np
 
 from . import limits
 from .binary import BinaryRecording, Extent
 from .encoding import decode_text
 from .errors import RecordingError, excerpt
-from .recording import Recording
+from .recording import Recording, later
 from .sample_types import SIGMF_TYPES, SampleType
 
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 HIGHEST_SAMPLE_RATE = HIGHEST_FREQUENCY = 1e12
+# Without its Z, as some recorders write it. Nanoseconds in 64 bits span these centuries.
+_DATETIME = r"((?:19|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?)\d*(?:Z|\+00:00)?"
 
 
 def check_metadata_size(path: Path, size: int) -> None:
@@ -53,9 +58,21 @@ class Metadata:
         frequency = self._captures[0].get("core:frequency") if self._captures else None
         if isinstance(frequency, (int, float)) and 0 < frequency <= HIGHEST_FREQUENCY:
             recording.frequency = float(frequency)
+        recording.start_time = self._start_time()
         for doubt in self._doubts(recording.length):
             recording.warn(doubt)
         return recording
+
+    def _start_time(self) -> np.datetime64 | None:
+        text = self._captures[0].get("core:datetime") if self._captures else None
+        stated = re.fullmatch(_DATETIME, text) if isinstance(text, str) else None
+        start = self._starts_in_dataset()[0] if stated else 0
+        if not stated or (start and not self._sample_rate):
+            return None
+        try:
+            return later(np.datetime64(stated[1], "ns"), -start / (self._sample_rate or 1))
+        except ValueError:
+            return None
 
     def _sample_extents(self, dataset: Extent) -> list[Extent]:
         frame_size = self._sample_type.size * self._channels

@@ -25,6 +25,7 @@ class SigMFWriter:
 
     def __init__(self, path: str | os.PathLike[str], *, is_complex: bool = True,
                  sample_rate: float | None = None, description: str | None = None,
+                 frequency: float | None = None, start_time: np.datetime64 | None = None,
                  protect: Iterable[str | os.PathLike[str]] = ()) -> None:
         base = Path(path)
         if base.suffix.lower() in (META_SUFFIX, DATA_SUFFIX):
@@ -47,6 +48,11 @@ class SigMFWriter:
             self._global["core:sample_rate"] = float(sample_rate)
         if description:
             self._global["core:description"] = description
+        self._capture: dict[str, Any] = {"core:sample_start": 0}
+        if frequency:
+            self._capture["core:frequency"] = float(frequency)
+        if start_time is not None:
+            self._capture["core:datetime"] = f"{start_time}Z"
         self._data: BinaryIO | None = None
         self._cleanup = ExitStack()
 
@@ -92,8 +98,7 @@ class SigMFWriter:
         return self._cleanup.enter_context(path.open("xb"))
 
     def _publish(self, data: BinaryIO) -> None:
-        document = {"global": self._global, "captures": [{"core:sample_start": 0}],
-                    "annotations": []}
+        document = {"global": self._global, "captures": [self._capture], "annotations": []}
         data.close()
         with self._create_temporary() as meta:
             meta.write(json.dumps(document, indent=2).encode() + b"\n")
