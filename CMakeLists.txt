@@ -14,6 +14,10 @@ include(CompilerSettings)
 enable_testing()
 
 if(NOT KERNELS_ONLY)
+    if(POLICY CMP0167)
+        # GNU Radio's CMake files look for Boost, whose own package files will do.
+        cmake_policy(SET CMP0167 NEW)
+    endif()
     find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft blocks)
 endif()
 add_subdirectory(lib)

@@ -10,7 +10,21 @@ function(read_pybind_tag binary result)
     set(${result} "${tag}" PARENT_SCOPE)
 endfunction()
 
-function(check_pybind_abi)
+function(own_pybind_tag definitions result)
+    set(probe ${CMAKE_CURRENT_BINARY_DIR}/pybind_tag)
+    file(WRITE ${probe}.cc "#include <pybind11/detail/internals.h>\n"
+                           "const char* tag() { return PYBIND11_INTERNALS_ID; }\n")
+    set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
+    try_compile(has_compiled ${probe} ${probe}.cc COPY_FILE ${probe}.a
+        COMPILE_DEFINITIONS ${definitions}
+        CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${pybind11_INCLUDE_DIR};${Python3_INCLUDE_DIRS}")
+    if(has_compiled)
+        read_pybind_tag(${probe}.a tag)
+    endif()
+    set(${result} "${tag}" PARENT_SCOPE)
+endfunction()
+
+function(check_pybind_abi definitions)
     execute_process(
         COMMAND ${Python3_EXECUTABLE} -c
                 "from gnuradio.gr import gr_python; print(gr_python.__file__)"
@@ -18,16 +32,7 @@ function(check_pybind_abi)
     if(EXISTS "${gnuradio_module}")
         read_pybind_tag(${gnuradio_module} theirs)
     endif()
-
-    set(probe ${CMAKE_CURRENT_BINARY_DIR}/pybind_tag)
-    file(WRITE ${probe}.cc "#include <pybind11/detail/internals.h>\n"
-                           "const char* tag() { return PYBIND11_INTERNALS_ID; }\n")
-    set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
-    try_compile(has_compiled ${probe} ${probe}.cc COPY_FILE ${probe}.a
-        CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${pybind11_INCLUDE_DIR};${Python3_INCLUDE_DIRS}")
-    if(has_compiled)
-        read_pybind_tag(${probe}.a ours)
-    endif()
+    own_pybind_tag("${definitions}" ours)
 
     if(NOT theirs OR NOT ours)
         message(WARNING "Could not tell whether the compiler and pybind11 are GNU Radio's.")
@@ -45,6 +50,15 @@ function(check_pybind_abi)
     endif()
 endfunction()
 
+# conda-forge leaves the compiler out of the tag, with definitions in GNU Radio's own macros.
+if(EXISTS ${Gnuradio_DIR}/GrPybind.cmake)
+    file(READ ${Gnuradio_DIR}/GrPybind.cmake gnuradio_macros)
+    string(REGEX MATCHALL "PYBIND11_[A-Z_]+=\"[0-9A-Za-z_]*\"" pybind_definitions
+           "${gnuradio_macros}")
+    list(REMOVE_DUPLICATES pybind_definitions)
+    list(TRANSFORM pybind_definitions PREPEND -D)
+endif()
+
 if(CHECK_PYBIND_ABI)
-    check_pybind_abi()
+    check_pybind_abi("${pybind_definitions}")
 endif()

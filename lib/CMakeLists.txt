@@ -12,7 +12,7 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 pkg_check_modules(fftw REQUIRED IMPORTED_TARGET fftw3f>=3.3.9)
 find_library(fftw_threads fftw3f_threads HINTS ${fftw_LIBRARY_DIRS} REQUIRED)
-find_package(Eigen3 3.3 REQUIRED NO_MODULE)
+find_package(Eigen3 REQUIRED NO_MODULE)
 target_link_libraries(sparsetap-objects PRIVATE Eigen3::Eigen)
 set(dependencies PkgConfig::fftw ${fftw_threads} Threads::Threads)
 

@@ -11,8 +11,8 @@ cd "$root"
 python=("$build_dir/env" python3 -B)
 
 sources() {
-    find apps cmake examples grc include lib python scripts -type f -name "$1" -not -path '*/build/*' |
-        sort
+    find .conda apps cmake examples grc include lib python scripts -type f -name "$1" \
+        -not -path '*/build/*' | sort
 }
 mapfile -t units < <(sources '*.cc')
 mapfile -t headers < <(sources '*.h')

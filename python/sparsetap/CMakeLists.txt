@@ -20,6 +20,7 @@ include(CheckPybindAbi)
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(sparsetap_python NO_EXTRAS ${bindings})
 target_link_libraries(sparsetap_python PRIVATE gnuradio-sparsetap)
+target_compile_definitions(sparsetap_python PRIVATE ${pybind_definitions})
 # Glue code: optimising it further only lengthens the build.
 target_compile_options(sparsetap_python PRIVATE -O1)
 

@@ -27,9 +27,15 @@ MODULE_PROBE = ("from gnuradio import sparsetap as s; "
 BACKEND_PROBE = (f"import sys; sys.path.insert(0, {str(PACKAGE_PARENT)!r}); "
                  "from gnuradio import sparsetap as s; "
                  "print(*s.backends(), '|', s.missing_backend_reason())")
-BLOCK_PATH_PROBE = ("import os; from gnuradio import gr; "
-                    "from gnuradio.grc.core.Config import Config; "
-                    "print(os.pathsep.join(Config(gr.version(), prefs=gr.prefs()).block_paths))")
+# Later releases of Companion need to be told the prefix, and earlier ones refuse it.
+BLOCK_PATH_PROBE = """
+import inspect, os
+from gnuradio import gr
+from gnuradio.grc.core.Config import Config
+known = dict(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
+wanted = {name: known[name] for name in inspect.signature(Config).parameters if name in known}
+print(os.pathsep.join(Config(**wanted).block_paths))
+"""
 
 
 class Finding(NamedTuple):
@@ -144,8 +150,11 @@ def _extras() -> list[Finding]:
             "charset_normalizer": "text files", "skrf": "Touchstone files",
             "PyQt5": "the channel viewer", "pyqtgraph": "the channel viewer"}
     packages = {"charset_normalizer": "charset-normalizer", "skrf": "scikit-rf"}
+    install = "install python3-"
+    if Path(sys.prefix, "conda-meta").is_dir():
+        install, packages = "conda install ", packages | dict(soundfile="pysoundfile", PyQt5="pyqt")
     return [Finding(name, f"missing, but needed for {use}",
-                    f"install python3-{packages.get(name, name.lower())}")
+                    install + packages.get(name, name.lower()))
             for name, use in uses.items() if importlib.util.find_spec(name) is None]
 
 

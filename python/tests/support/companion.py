@@ -3,6 +3,7 @@
 
 import functools
 import importlib.util
+import inspect
 import os
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import tempfile
 import unittest
 
 from gnuradio import gr
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 
 TIMEOUT = 240
@@ -37,8 +39,10 @@ def main(with_display=False):
 
 @functools.cache
 def platform():
+    needs_prefix = "install_prefix" in inspect.signature(Config).parameters
     companion = Platform(
         name="test", prefs=gr.prefs(), version=gr.version(),
+        **dict(install_prefix=gr.prefix()) if needs_prefix else {},
         version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
     companion.build_library()
     return companion
