@@ -2,6 +2,7 @@
 #include <gnuradio/sparsetap/channel_log.h>
 
 #include "logs/log_format.h"
+#include "pdu_fields.h"
 #include "pdu_snapshot.h"
 #include "rate_limiter.h"
 
@@ -38,6 +39,17 @@ std::string unused_name(const std::filesystem::path& wanted)
         name.replace_filename(wanted.stem().string() + "-" + std::to_string(run) +
                               wanted.extension().string());
     return name;
+}
+
+/// None if it is a command for something else.
+std::optional<double> gain_in(const pmt::pmt_t& message)
+{
+    const pmt::pmt_t pair =
+        pmt::is_pair(message) ? message : pmt::cons(pmt::intern("gain"), message);
+    const pdu_fields command(pmt::is_pair(pmt::car(pair)) ? pair : pmt::list1(pair));
+    if (!command.has("gain") || pmt::eq(command.value("direction"), pmt::intern("TX")))
+        return std::nullopt;
+    return command.number("gain");
 }
 
 size_t bytes_of(const log_snapshot& snapshot)
@@ -94,6 +106,8 @@ public:
             drop("the disk is too slow for this Taps Message Interval");
             return;
         }
+        if (double& gain = next.snapshot.entry.rx_gain; std::isnan(gain))
+            gain = d_gain;
         const uint64_t offset = next.snapshot.entry.offset;
         if (std::exchange(d_offset, offset) >= offset && d_order_log.allows())
             d_logger->warn("the snapshots go back in time; if several estimators feed "
@@ -102,6 +116,15 @@ public:
         d_bytes += bytes_of(next.snapshot);
         d_items.push_back(std::move(next));
         d_changed.notify_all();
+    }
+
+    void set_gain(double gain) { d_gain = logs::checked_gain(gain); }
+
+    void ignore_gain(const char* cause)
+    {
+        const std::lock_guard lock(d_mutex);
+        if (d_gain_log.allows())
+            d_logger->warn("ignored a message on port gain: {}", cause);
     }
 
     void begin_run()
@@ -148,6 +171,7 @@ private:
     const log_header d_radios;
     logger_ptr d_logger;
     log_writer d_file;
+    std::atomic<double> d_gain = NAN;
 
     mutable std::mutex d_mutex;
     std::condition_variable d_changed;
@@ -164,6 +188,7 @@ private:
     uint32_t d_failed = 0;            ///< since the last that was written
     rate_limiter d_drop_log;
     rate_limiter d_order_log;
+    rate_limiter d_gain_log;
     std::thread d_thread;
 
     /// With the lock held.
@@ -248,9 +273,24 @@ channel_log::channel_log(const std::string& path,
     const auto port = pmt::intern("taps");
     message_port_register_in(port);
     set_msg_handler(port, [this](const pmt::pmt_t& pdu) { d_queue->take(pdu); });
+    const auto gain_port = pmt::intern("gain");
+    message_port_register_in(gain_port);
+    set_msg_handler(gain_port, [this](const pmt::pmt_t& gain) { take_gain(gain); });
 }
 
 channel_log::~channel_log() = default;
+
+void channel_log::set_gain(double gain) { d_queue->set_gain(gain); }
+
+void channel_log::take_gain(const pmt::pmt_t& message)
+{
+    try {
+        if (const auto gain = gain_in(message))
+            set_gain(*gain);
+    } catch (const std::exception& error) {
+        d_queue->ignore_gain(error.what());
+    }
+}
 
 uint64_t channel_log::snapshots() const { return d_queue->written_and_dropped().first; }
 
@@ -284,6 +324,8 @@ void channel_log::post(pmt::pmt_t port, pmt::pmt_t message)
 void channel_log::write_waiting()
 {
     const std::lock_guard lock(d_waiting_mutex);
+    while (const pmt::pmt_t gain = delete_head_nowait(pmt::intern("gain")))
+        take_gain(gain);
     while (const pmt::pmt_t pdu = delete_head_nowait(pmt::intern("taps")))
         d_queue->take(pdu);
     d_queue->flush();

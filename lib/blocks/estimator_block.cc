@@ -364,6 +364,7 @@ void estimator_block<T>::act_on_tags(uint64_t now)
                 continue;
             }
             const auto event = d_state->radios[port].read(key, value, now);
+            d_state->timing.rx_gain = d_state->radios[desired_port].gain();
             if (event.gap)
                 this->forget_window();
             if (event.retune && d_state->config.restart_on_retune)

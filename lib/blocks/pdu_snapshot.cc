@@ -76,6 +76,7 @@ log_snapshot snapshot_from(const pmt::pmt_t& pdu, log_header& header)
     entry.path_slide = fields.number("path_slide", 0);
     entry.events = events_from(fields.value("events"));
     entry.band = { fields.number("band_low"), fields.number("band_high") };
+    entry.rx_gain = logs::checked_gain(fields.number("rx_gain"));
     entry.carrier_phase = fields.number("carrier_phase");
     entry.carrier_offset = fields.number("carrier_offset", 0);
     entry.clock_offset = fields.number("clock_offset");

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "logs/log_format.h"
+
 #include <pmt/pmt.h>
 
 #include <cmath>
@@ -24,8 +26,11 @@ public:
 
     bool knows(const pmt::pmt_t& key) const
     {
-        return key == d_time_key || key == d_frequency_key || key == d_rate_key;
+        return key == d_time_key || key == d_frequency_key || key == d_rate_key ||
+               key == d_gain_key;
     }
+    /// In dB, or NaN.
+    double gain() const { return d_gain; }
 
     events read(const pmt::pmt_t& key, const pmt::pmt_t& value, uint64_t sample)
     {
@@ -35,6 +40,10 @@ public:
             !std::isfinite(pmt::to_double(value)))
             throw std::invalid_argument(pmt::symbol_to_string(key) +
                                         " must be a finite real number");
+        if (key == d_gain_key) {
+            d_gain = logs::checked_gain(pmt::to_double(value));
+            return {};
+        }
         setting& known = key == d_frequency_key ? d_frequency : d_rate;
         const auto before = std::exchange(known.value, pmt::to_double(value));
         if (!before)
@@ -52,7 +61,9 @@ private:
     pmt::pmt_t d_time_key = pmt::intern("rx_time");
     pmt::pmt_t d_frequency_key = pmt::intern("rx_freq");
     pmt::pmt_t d_rate_key = pmt::intern("rx_rate");
+    pmt::pmt_t d_gain_key = pmt::intern("rx_gain");
     bool d_has_time = false;
+    double d_gain = NAN;
     setting d_frequency;
     setting d_rate;
 };

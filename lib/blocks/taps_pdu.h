@@ -23,6 +23,7 @@ struct stream_timing {
     /// What the bulk delay would be if no samples were lost and the clocks were alike.
     int64_t steady_delay = 0;
     recent_events events = {};
+    double rx_gain = NAN; ///< in dB, as the desired stream is tagged
 
     int64_t radio_delay() const
     {

@@ -53,8 +53,9 @@ bool is_same(const link_event& a, const link_event& b)
 
 } // namespace
 
-void link_course::add(uint64_t record, const log_entry& entry)
+void link_course::add(uint64_t record, const log_snapshot& snapshot)
 {
+    const log_entry& entry = snapshot.entry;
     const bool goes_back = !moments.empty() && entry.offset <= d_last.offset;
     steps_back += goes_back;
     moments.push_back(moments.empty() ? log_moment{ 0,
@@ -62,6 +63,7 @@ void link_course::add(uint64_t record, const log_entry& entry)
                                                     entry.delay - entry.radio_delay }
                                       : moment_after(entry));
     moments.back().record = record;
+    moments.back().gain = gains.factor_in(snapshot, moments.back().sample);
     const bool has_moved = take_events(entry);
     moments.back().is_aligned = moments.back().sample >= d_settled_at;
     d_carriers.push_back(
@@ -118,6 +120,9 @@ void link_course::finish(const std::function<void(uint64_t, log_snapshot&)>& rea
     const auto is_aligned = [](const log_moment& each) { return each.is_aligned; };
     if (!moments.empty() && std::none_of(moments.begin(), moments.end(), is_aligned))
         moments.back().is_aligned = true;
+    if (const size_t known = gains.unknown_at_first(); known < moments.size())
+        for (size_t i = 0; i < known; i++)
+            moments[i].gain = moments[known].gain;
     if (d_header.per_packet || !d_header.complex)
         return;
 

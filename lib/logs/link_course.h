@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "gain_steps.h"
+
 #include <gnuradio/sparsetap/log_file.h>
 
 #include <functional>
@@ -14,13 +16,14 @@ public:
     explicit link_course(const log_header& header) : d_header(header) {}
 
     /// Throws std::invalid_argument if no stream can have it.
-    void add(uint64_t record, const log_entry& entry);
+    void add(uint64_t record, const log_snapshot& snapshot);
     /// Works out the phases. Across a break of the carrier's, that needs the taps.
     void finish(const std::function<void(uint64_t, log_snapshot&)>& read);
 
     std::vector<log_moment> moments;
     std::vector<link_event> events;
     uint64_t steps_back = 0;
+    gain_steps gains;
 
 private:
     struct carrier {

@@ -20,6 +20,7 @@ using json = nlohmann::ordered_json;
 constexpr int newest_version = log_header().version;
 constexpr std::string_view opening = R"({"format": "sparsetap channel log")";
 constexpr size_t most_paths = 64;
+constexpr double most_gain_db = 200;
 using path_slot = std::array<float, 5>;
 
 /// Names and NumPy types of `log_entry`, in its order.
@@ -49,9 +50,10 @@ constexpr std::pair<const char*, const char*> entry_fields[] = {
     { "carrier_phase", "<f8" },
     { "band_low", "<f8" },
     { "band_high", "<f8" },
+    { "rx_gain", "<f8" },
     { "events", "(4,5)<i8" }
 };
-static_assert(sizeof(log_entry) == 16 * 8 + 4 * 4 + 5 * 8 + 4 * 5 * 8);
+static_assert(sizeof(log_entry) == 16 * 8 + 4 * 4 + 6 * 8 + 4 * 5 * 8);
 
 constexpr std::array<std::string_view, 10> causes{ "silent",  "unrelated", "no_delays",
                                                    "outside", "exchanged", "conjugate",
@@ -105,10 +107,19 @@ bool is_within_range(const log_entry& entry)
     return entry.offset <= farthest_sample && is_near(entry.delay) &&
            is_near(entry.radio_delay) && std::abs(entry.carrier_offset) <= 0.5 &&
            !std::isinf(entry.carrier_phase) && std::isfinite(entry.path_slide) &&
+           !(std::abs(entry.rx_gain) > most_gain_db) &&
            std::all_of(entry.events.begin(), entry.events.end(), is_possible);
 }
 
 } // namespace
+
+double checked_gain(double gain)
+{
+    if (!std::isnan(gain))
+        kernel::check_number(
+            "the gain in dB", gain, -most_gain_db, most_gain_db, kernel::bounds::closed);
+    return gain;
+}
 
 uint32_t warning_bit(std::string_view cause)
 {

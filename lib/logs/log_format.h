@@ -15,6 +15,9 @@ constexpr size_t longest_header = 8192;
 /// Of an offset or a delay, so that sums of them stay within range.
 constexpr int64_t farthest_sample = int64_t{ 1 } << 53;
 
+/// A receiver's gain in dB, or NaN. Throws std::invalid_argument if no radio has it.
+double checked_gain(double gain);
+
 /// The bit of `log_entry::warnings` for a cause, or 0.
 uint32_t warning_bit(std::string_view cause);
 

@@ -76,7 +76,7 @@ void log_reader::state::scan(uint64_t size)
     for (uint64_t index = 0; index < records; index++) {
         if (!read(index, snapshot))
             continue;
-        course.add(index, snapshot.entry);
+        course.add(index, snapshot);
         dropped += snapshot.entry.dropped;
     }
     course.finish([this](uint64_t index, log_snapshot& taps) {
@@ -95,6 +95,10 @@ void log_reader::state::scan(uint64_t size)
         warnings.emplace_back("is cut within its last snapshot, which is left out");
     if (dropped > 0)
         warnings.push_back("lacks " + counted(dropped) + " that could not be written");
+    if (const size_t count = course.gains.unknown_at_first();
+        count > 0 && count < moments.size())
+        warnings.push_back("lacks the receiver's gain for its first " + counted(count) +
+                           ", so a step there stays in the channel");
     if (course.steps_back > 0)
         warnings.push_back("goes back in time at " + counted(course.steps_back) +
                            ", as after a restart or if several estimators fed it");

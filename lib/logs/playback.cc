@@ -111,9 +111,9 @@ void playback::move_on()
 
     d_after.lag = moment.lag + d_config.delay;
     d_after.carrier_offset = d_snapshot.entry.carrier_offset;
-    d_after.dc_offset = d_snapshot.entry.dc_offset;
+    d_after.dc_offset = d_snapshot.entry.dc_offset / static_cast<float>(moment.gain);
     const size_t length = d_after.taps.length;
-    const std::complex<float> back(std::polar(1.0, -moment.phase));
+    const std::complex<float> back(std::polar(1 / moment.gain, -moment.phase));
     for (size_t k = 0; k < length; k++)
         simd::store(d_after.taps.values.view(),
                     length - 1 - k,

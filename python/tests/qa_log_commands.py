@@ -97,8 +97,8 @@ class OverTime(Case):
 
     def test_the_export_has_the_published_layout(self):
         # The taps move on by one lag, and the last snapshot comes late.
-        write_log([pdu([1j, 2, 0], 1000, delay=50), pdu([4, 0j, 3], 1100, delay=51),
-                   pdu([0j, 0, 5], 1300, delay=51)], sample_rate=1e4, frequency=12e3)
+        write_log([pdu([1j, 2, 0], 100, delay=1), pdu([4, 0j, 3], 200, delay=2),
+                   pdu([0j, 0, 5], 400, delay=2)], sample_rate=1e4, frequency=12e3)
         self.assertEqual(self.call("log", "a.mat", command="export")[::2], (0, ""))
         self.assertRegex(Path("a.mat").read_bytes()[:128], rb"(?s)\AMATLAB 7.3.*\x00\x02IM\Z")
         with h5py.File("a.mat") as file:
@@ -106,7 +106,8 @@ class OverTime(Case):
                              dict(fs_delay=1e4, fs_time=100, fc=12e3))
             self.assertEqual(file["version"][0, 0], 1)
             np.testing.assert_array_equal(file["h_hat"]["real"] + 1j * file["h_hat"]["imag"], [
-                [[1j, 2, 0, 0]], [[0, 4, 0, 3]], [[0, 2, 0, 4]], [[0, 0, 0, 5]]])
+                [[0, 1j, 2, 0, 0]], [[0, 1j, 2, 0, 0]], [[0, 0, 4, 0, 3]], [[0, 0, 2, 0, 4]],
+                [[0, 0, 0, 0, 5]]])
 
     def test_what_cannot_be_done_is_one_line(self):
         write_log([pdu([1.0], 0)])

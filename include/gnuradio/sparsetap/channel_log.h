@@ -38,6 +38,9 @@ public:
 
     /// With the number that `new_name` has put in.
     const std::string& path() const { return d_path; }
+    /// The receiver's gain in dB, for snapshots that have none of their own; NaN if it is
+    /// not known. Port `gain` takes the same, as a number or as the radio's command.
+    void set_gain(double gain);
     /// Those in the file, and those lost to the disk or to a bad message.
     uint64_t snapshots() const;
     uint64_t dropped() const;
@@ -53,6 +56,7 @@ private:
     std::mutex d_waiting_mutex;
     std::atomic<bool> d_has_stopped = false;
 
+    void take_gain(const pmt::pmt_t& message);
     void write_waiting();
 };
 

@@ -51,6 +51,7 @@ struct log_entry {
     double path_slide = 0;   ///< what the clocks have added to the paths instead
     double carrier_phase = NAN;
     frequency_band band;
+    double rx_gain = NAN; ///< in dB, as it was last announced
     recent_events events;
 };
 
@@ -94,6 +95,7 @@ struct log_moment {
     int64_t sample;   ///< its offset, counted on if the stream began again
     int64_t lag;      ///< its delay, less what slips and the clocks have added
     double phase = 0; ///< radians that the carrier has turned since the first snapshot
+    double gain = 1;  ///< of the receiver, as a factor in the taps
     /// False from a slip until the taps have learnt again, and likewise before the lock.
     bool is_aligned = true;
 };

@@ -38,6 +38,36 @@ auto with_file_errors(const Call& call)
     throw py::error_already_set();
 }
 
+double to_gain(const py::object& gain)
+{
+    return gain.is_none() ? NAN : convert<double>(gain, "gain");
+}
+
+/// A MAT file of uwa-channels becomes a log first. Its phase belongs to its channel.
+template <class T>
+typename channel_player<T>::sptr make_player(player_config config,
+                                             std::optional<bool> offsets)
+{
+    const auto make = [&] {
+        return with_file_errors([&] { return channel_player<T>::make(config); });
+    };
+    const auto importing = py::module_::import("gnuradio.sparsetap.logs.importing");
+    const py::object path = to_text(config.path);
+    const bool is_imported = importing.attr("is_mat_file")(path).cast<bool>();
+    config.offsets = offsets.value_or(is_imported);
+    if (!is_imported)
+        return make();
+    if (std::is_same_v<T, float>)
+        throw std::invalid_argument(
+            "a MAT file has complex taps; use the complex player");
+    const py::object log = importing.attr("as_log")(
+        path, std::exchange(config.input, 0), true, config.offsets);
+    config.path = to_file_name(log.attr("name"));
+    auto player = make();
+    log.attr("close")();
+    return player;
+}
+
 template <class T>
 void bind_player(py::module_& module, const char* name)
 {
@@ -49,16 +79,18 @@ void bind_player(py::module_& module, const char* name)
                          const py::object& offsets,
                          const py::object& delay,
                          const py::object& input) {
-                 const player_config config{ to_file_name(path),
-                                             convert<bool>(loop, "loop"),
-                                             convert<bool>(offsets, "offsets"),
-                                             convert<int64_t>(delay, "delay"),
-                                             convert<int64_t>(input, "input") };
-                 return with_file_errors([&] { return player::make(config); });
+                 return make_player<T>({ to_file_name(path),
+                                         convert<bool>(loop, "loop"),
+                                         false,
+                                         convert<int64_t>(delay, "delay"),
+                                         convert<int64_t>(input, "input") },
+                                       offsets.is_none()
+                                           ? std::optional<bool>()
+                                           : convert<bool>(offsets, "offsets"));
              }),
              py::arg("path"),
              py::arg("loop") = false,
-             py::arg("offsets") = false,
+             py::arg("offsets") = py::none(),
              py::arg("delay") = 0,
              py::arg("input") = 0);
 }
@@ -152,21 +184,31 @@ void bind_logs(py::module_& module)
                          const py::object& sample_rate,
                          const py::object& frequency,
                          const py::object& overwrite,
-                         const py::object& new_name) {
+                         const py::object& new_name,
+                         const py::object& gain) {
                  const std::string name = to_file_name(path);
                  const auto rate = convert<double>(sample_rate, "sample_rate");
                  const auto hertz = convert<double>(frequency, "frequency");
                  const auto replace = convert<bool>(overwrite, "overwrite");
                  const auto rename = convert<bool>(new_name, "new_name");
-                 return with_file_errors([&] {
+                 const double decibels = to_gain(gain);
+                 auto log = with_file_errors([&] {
                      return channel_log::make(name, rate, hertz, replace, rename);
                  });
+                 log->set_gain(decibels);
+                 return log;
              }),
              py::arg("path"),
              py::arg("sample_rate") = 0,
              py::arg("frequency") = 0,
              py::arg("overwrite") = false,
-             py::arg("new_name") = false)
+             py::arg("new_name") = false,
+             py::arg("gain") = py::none())
+        .def(
+            "set_gain",
+            [](channel_log& log, const py::object& gain) { log.set_gain(to_gain(gain)); },
+            py::arg("gain"),
+            "The receiver's gain in dB, or None if it is not known.")
         .def(
             "path",
             [](const channel_log& log) { return to_text(log.path()); },
@@ -180,7 +222,7 @@ void bind_logs(py::module_& module)
     bind_player<gr_complex>(module, "channel_player_cc");
 
     // For read_log and the command.
-    PYBIND11_NUMPY_DTYPE(log_moment, record, sample, lag, phase, is_aligned);
+    PYBIND11_NUMPY_DTYPE(log_moment, record, sample, lag, phase, gain, is_aligned);
     module.def("_scan_log", &scan_log);
     py::class_<log_writer>(module, "_log_writer")
         .def(py::init([](const py::object& path) {

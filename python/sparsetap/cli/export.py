@@ -42,23 +42,23 @@ def _write_delay_line(options: argparse.Namespace) -> int:
 def run(options: argparse.Namespace) -> int:
     if options.file.suffix.lower() == ".json":
         return _write_delay_line(options)
-    from ..logs.export import export
+    from ..logs.export import Export
 
     if options.file.suffix.lower() != ".mat":
         raise ValueError(f"{options.file}: must end in .mat or .json")
     if options.frequency is not None and options.frequency < 0:
         raise ValueError(f"--frequency is {options.frequency:g} but must not be negative")
     course, sample_rate = log_flags.open_course(options)
-    log = course.log
+    log, export = course.log, Export(course)
     frequency = log.frequency if options.frequency is None else options.frequency
     with output_folder(options.file.parent, [options.file.name], [log.path], own_files.is_export,
                        options.force) as folder:
-        count, interval = export(course, folder / options.file.name, sample_rate or 1,
-                                 frequency or 0)
-    log_flags.warn(log.warnings + [
+        export.write(folder / options.file.name, sample_rate or 1, frequency or 0)
+    log_flags.warn(log.warnings + export.warnings + [
         f"the log has no {name}, so {field} is {value}; give {flag}"
         for known, name, field, value, flag in (
             (sample_rate, "sample rate", "fs_delay", 1, "--sample-rate"),
             (frequency, "frequency", "fc", 0, "--frequency")) if known is None])
-    print(f"{options.file}: {len(course.lags)} taps at {count} times, {interval:g} samples apart")
+    print(f"{options.file}: {len(export.lags)} taps at {export.count} times, "
+          f"{export.interval:g} samples apart")
     return 0

@@ -49,12 +49,12 @@ def is_export(path: Path) -> bool:
     """With no variable added since."""
     import h5py
 
-    from ..logs.export import SIGNATURE, VARIABLES
+    from ..logs.export import PHASE, SIGNATURE, VARIABLES
 
     if not _start_of(path).startswith(SIGNATURE):
         return False
     with h5py.File(path) as file:
-        return set(file) == VARIABLES
+        return set(file) - {PHASE} == VARIABLES
 
 
 def is_delay_line(path: Path) -> bool:

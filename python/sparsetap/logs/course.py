@@ -20,8 +20,8 @@ class Course:
             raise ValueError(log.warnings[-1])
         self.log, self._snapshots = log, np.flatnonzero(log.moments["is_aligned"])
         moments = log.moments[self._snapshots]
-        self.samples, self._lags, self._phases = (
-            moments[key] for key in ("sample", "lag", "phase"))
+        self.samples, self._lags, self.phases, self.gains = (
+            moments[key] for key in ("sample", "lag", "phase", "gain"))
         self.length, self.inputs = log.header["num_taps"], log.header["num_inputs"]
         self.per_packet: bool = log.header["per_packet"]
         if self.per_packet:
@@ -45,6 +45,17 @@ class Course:
         return (np.asarray(self.log[key][self._snapshots]) if key in self.log
                 else np.full(len(self.samples), np.nan))
 
+    def usual(self, key: str, otherwise: float = np.nan) -> float:
+        known = self.column(key)[np.isfinite(self.column(key))]
+        return float(np.median(known)) if len(known) else otherwise
+
+    def phases_at(self, samples: Values) -> Values:
+        """The carrier's. Beyond the first and the last snapshot, their offsets hold."""
+        before, after = 2 * np.pi * self.column("carrier_offset")[[0, -1]]
+        return np.asarray(np.interp(samples, self.samples, self.phases)
+                          + before * np.minimum(samples - self.samples[0], 0)
+                          + after * np.maximum(samples - self.samples[-1], 0))
+
     def spread_rows(self, most: int, among: Values | None = None) -> Values:
         rows = np.arange(len(self.samples)) if among is None else among
         places = np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)
@@ -55,11 +66,12 @@ class Course:
         places = self.lags - self._lags[row]
         own = np.reshape(self.log["taps"][self._snapshots[row]], (self.inputs, self.length))
         held = own[:, places.clip(0, self.length - 1)] * ((places >= 0) & (places < self.length))
-        return np.asarray(held * np.exp(-1j * self._phases[row]), np.complex64)
+        return np.asarray(held * (np.exp(-1j * self.phases[row]) / self.gains[row]), np.complex64)
 
     def taps_at(self, sample: float) -> Values:
-        """On a straight line between the snapshots."""
+        """On a straight line between the snapshots. The first and the last hold beyond."""
         after = min(int(np.searchsorted(self.samples, int(sample), "right")), len(self.samples) - 1)
         before = max(after - 1, 0)
         share = (sample - self.samples[before]) / max(self.samples[after] - self.samples[before], 1)
+        share = min(max(share, 0), 1)
         return np.asarray(self.taps(before) * (1 - share) + self.taps(after) * share, np.complex64)

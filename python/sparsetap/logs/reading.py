@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import sparsetap_python as native
+from .importing import as_log, is_mat_file
 
 Values = NDArray[Any]
 Paths = list[dict[str, float]]
@@ -58,19 +59,28 @@ class _PathLists(Sequence[Any]):
 class ChannelLog(Mapping[str, Any]):
     """Each value has a row for each snapshot. docs/logs.md lists the keys."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], receiver: int = 0) -> None:
         self.path = Path(path)
-        self.moments, self.events, self.warnings = native._scan_log(self.path)
+        if is_mat_file(path):
+            with as_log(path, receiver) as log:
+                self._open(Path(log.name))
+        elif receiver:
+            raise ValueError(f"{path}: has no receiver {receiver}; only a MAT file has several")
+        else:
+            self._open(self.path)
+
+    def _open(self, source: Path) -> None:
+        self.moments, self.events, self.warnings = native._scan_log(source)
         self.header: dict[str, Any] = {}
         self._columns: dict[str, Any] = dict(offset=np.zeros(0, int), delay=np.zeros(0, int),
                                              taps=np.zeros((0, 0), np.complex64), paths=[])
         if len(self.moments):
-            self._map_columns(self.moments["record"].astype(int))
+            self._map_columns(source, self.moments["record"].astype(int))
         self.sample_rate: float | None = self.header.get("sample_rate") or None
         self.frequency: float | None = self.header.get("frequency") or None
 
-    def _map_columns(self, rows: Values) -> None:
-        with self.path.open("rb") as file:
+    def _map_columns(self, source: Path, rows: Values) -> None:
+        with source.open("rb") as file:
             line = file.readline()
             self.header = json.loads(line)
             records = np.asarray(np.memmap(file, self.header["record"], "r", len(line),
@@ -96,12 +106,12 @@ class ChannelLog(Mapping[str, Any]):
         return len(self._columns)
 
 
-def read_log(path: str | os.PathLike[str]) -> ChannelLog:
+def read_log(path: str | os.PathLike[str], receiver: int = 0) -> ChannelLog:
     """The whole snapshots of a channel log. It warns of any that are lost.
 
-    Raises ValueError if the file is no log.
+    A MAT file of uwa-channels will do too. Raises ValueError if the file is neither.
     """
-    log = ChannelLog(path)
+    log = ChannelLog(path, receiver)
     for text in log.warnings:
         warnings.warn(text, stacklevel=2)
     return log

@@ -19,9 +19,9 @@ FINER = 8
 SHIFTS = 4096
 
 
-def channel_statistics(path: str | os.PathLike[str]) -> dict[str, Any]:
+def channel_statistics(path: str | os.PathLike[str], receiver: int = 0) -> dict[str, Any]:
     """A log's statistics, in samples and cycles per sample. None where it cannot tell."""
-    return statistics_of(Survey(Course(ChannelLog(path))))
+    return statistics_of(Survey(Course(ChannelLog(path, receiver))))
 
 
 def statistics_of(survey: Survey) -> dict[str, Any]:

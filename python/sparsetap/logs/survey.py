@@ -51,9 +51,10 @@ class Scattering:
 class Survey:
     def __init__(self, course: Course) -> None:
         self.course, log = course, course.log
-        errors = course.column("noise_power")
+        errors = course.column("noise_power") / course.gains ** 2
         most = min(MOST_LOOKS, max(MOST_CELLS // (len(course.lags) * course.inputs), 1))
-        rows = course.spread_rows(most, np.flatnonzero(~(errors > UPSET * abs(_usual(errors, 0)))))
+        usual = abs(np.median(np.nan_to_num(errors)))
+        rows = course.spread_rows(most, np.flatnonzero(~(errors > UPSET * usual)))
         self.look_samples = course.samples[rows]
         self.tracks: list[tracks.Track] = []
         self.delay_spreads: Values = np.zeros(0)
@@ -124,17 +125,12 @@ def _advanced(taps: Values, samples: Values) -> Values:
     return np.fft.ifft(np.fft.fft(taps, len(frequencies)) * turns[:, None])
 
 
-def _usual(values: Values, otherwise: float) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else otherwise
-
-
 def _band(course: Course) -> tracks.Band:
     """A log that does not have it has the resolution, which gives its width."""
     is_complex = course.log.header["complex"]
-    edge = 0.5 / max(_usual(course.column("delay_resolution"), 1), 1)
-    low = _usual(course.column("band_low"), -edge * is_complex)
-    high = _usual(course.column("band_high"), edge)
+    edge = 0.5 / max(course.usual("delay_resolution", 1), 1)
+    low = course.usual("band_low", -edge * is_complex)
+    high = course.usual("band_high", edge)
     # It was measured with a window, which leaks into the next bins.
     leak = min(1.5 / max(course.length, 64), (high - low) / 4)
     return tracks.Band(low + leak * (is_complex or low > 0), high - leak, is_complex)
