@@ -4,6 +4,8 @@
 #include "make_dict.h"
 #include "pdu_fields.h"
 
+#include <algorithm>
+
 namespace gr::sparsetap {
 
 pmt::pmt_t to_dict(const link_event& event)

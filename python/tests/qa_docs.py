@@ -54,8 +54,9 @@ class Manual(unittest.TestCase):
         heard = heard + 0.05 * white(np.random.default_rng(1), len(heard))
         (127.5 + 25 * heard.view(float)).clip(0, 255).round().astype("B").tofile(
             self.folder / "capture.cu8")
-        commands = [line for page in PAGES for line in samples(page, "sh").splitlines()
-                    if re.match("sparsetap (estimate|report|export) ", line)]
+        commands = [command for page in PAGES for command in re.findall(
+            r"^(?:\./run env )?(sparsetap (?:estimate|report|export) [^#\n]*)",
+            samples(page, "sh"), re.M)]
         self.assertTrue(commands)
         for command in commands:
             self.assertRegex(self.output_of(*command.split()), "gain|taps at")

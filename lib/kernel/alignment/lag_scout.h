@@ -5,6 +5,8 @@
 
 #include <gnuradio/sparsetap/kernel/excerpt_finder.h>
 
+#include <vector>
+
 namespace gr::sparsetap::kernel {
 
 /// Holds an excerpt of one stream, and watches the other go by for it. So any lag is

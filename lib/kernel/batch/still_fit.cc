@@ -9,6 +9,8 @@
 #include "normal_equations.h"
 #include "simd/denormals.h"
 
+#include <utility>
+
 namespace gr::sparsetap::kernel {
 namespace {
 

@@ -4,6 +4,8 @@
 #include "ambiguity.h"
 #include "packet_test.h"
 
+#include <optional>
+
 namespace gr::sparsetap::kernel {
 
 /// Some preambles look much the same at another delay and carrier offset, and only their
