@@ -19,11 +19,11 @@ std::vector<sample> to_samples(const py::object& x)
     return to_vector<sample>(x, "x", 1);
 }
 
-py::array to_flags(const std::vector<bool>& flags)
+py::array_t<bool> to_flags(const std::vector<bool>& flags)
 {
     py::array_t<bool> array(static_cast<py::ssize_t>(flags.size()));
     std::copy(flags.begin(), flags.end(), array.mutable_data());
-    return std::move(array);
+    return array;
 }
 
 void bind_probe(py::module_& module)
