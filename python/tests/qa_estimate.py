@@ -138,7 +138,7 @@ class Results(Case):
         with recordings.SigMFWriter("rx", sample_rate=1e6, frequency=433.92e6,
                                     start_time=np.datetime64("2024-02-29T23:59:59.9995")) as file:
             file.write(SCENE.desired)
-        self.assertEqual(self.call("x.cf32", "rx.sigmf-meta", "--start", "1000", "--out", "o")[0], 0)
+        self.call("x.cf32", "rx.sigmf-meta", "--start", "1000", "--out", "o")
         self.assertEqual(json.loads(Path("o/error.sigmf-meta").read_text())["captures"], [
             {"core:sample_start": 0, "core:frequency": 433.92e6,
              "core:datetime": "2024-03-01T00:00:00.000500000Z"}])

@@ -102,9 +102,11 @@ class Probes(Situation):
             x = sweep(len(time), period) * np.convolve(time % burst < burst / 2, np.hanning(19) / 9,
                                                        "same")
             d = filtered(x, np.array([1, 0.5j, 0.2]) @ between_taps(128, [30.3, 45.8, 90.1]))
-            d = on_another_clock(d, rng.uniform(-2e-5, 2e-5)) * turning(rng.uniform(-3e-3, 3e-3),
-                                                                        len(d))
-            paths = self.run_on(x, self.noisy(d, 25))["paths"]
+            clock, carrier = rng.uniform(-2e-5, 2e-5), rng.uniform(-3e-3, 3e-3)
+            result = self.run_on(
+                x, self.noisy(on_another_clock(d, clock) * turning(carrier, len(d)), 25))
+            self.assertAlmostEqual(result["carrier_offset"], carrier, delta=1.5 / period)
+            paths = result["paths"]
             delays = [path["delay"] - paths[0]["delay"] for path in paths if path["gain_db"] > -30]
             if len(delays) != 3 or not np.allclose(delays, [0, 15.5, 59.8], atol=0.4):
                 wrong.append((seed, np.round(delays[:6], 1)))

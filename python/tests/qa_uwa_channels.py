@@ -33,8 +33,8 @@ def replayed(x, name, receiver=0):
     heard = np.sum(gains(n) * past[:, ::-1], axis=1)
 
     def at(times):
-        return interpolate.CubicSpline(np.arange(8 * len(x)) / 8,
-                                       signal.resample_poly(heard, 8, 1, window=("kaiser", 8)))(times)
+        finer = signal.resample_poly(heard, 8, 1, window=("kaiser", 8))
+        return interpolate.CubicSpline(np.arange(len(finer)) / 8, finer)(times)
 
     for key in {"theta_hat", "phi_hat"} & set(found):
         heard = heard * np.exp(1j * found[key][n, receiver])
@@ -129,9 +129,9 @@ class Layout(Case):
         self.assertEqual(status, 0, errors)
         report = json.loads(text)
         self.assertEqual(report["sample_rate"], RATE)
-        np.testing.assert_allclose([path["delay"] for path in report["paths"]], DELAYS + 5, atol=0.1)
-        np.testing.assert_allclose([path["gain_db"] for path in report["paths"]], [-6, -12, -18],
-                                   atol=0.7)
+        delays, gains = ([path[key] for path in report["paths"]] for key in ("delay", "gain_db"))
+        np.testing.assert_allclose(delays, DELAYS + 5, atol=0.1)
+        np.testing.assert_allclose(gains, [-6, -12, -18], atol=0.7)
 
     def test_what_is_no_channel_is_one_line(self):
         def cut():

@@ -65,6 +65,29 @@ samples_of likeness_by_shift(const samples_of& samples, size_t pattern, bool com
     return likeness;
 }
 
+/// Bursts hide a period at which little of them overlaps, and leave one of its multiples.
+int64_t least_divisor(const samples_of& samples, int64_t multiple)
+{
+    constexpr int64_t most_hidden = 16;
+    for (int64_t times = most_hidden; times > 1 && multiple > 0; times--) {
+        if (multiple % times != 0)
+            continue;
+        const auto shift = static_cast<size_t>(multiple / times);
+        std::complex<double> sum;
+        double sizes = 0;
+        double energy = 0;
+        for (size_t i = 0; i + shift < samples.size(); i++) {
+            const auto product = samples[i + shift] * std::conj(samples[i]);
+            sum += product;
+            sizes += std::sqrt(std::norm(product));
+            energy += std::norm(samples[i]);
+        }
+        if (std::abs(sum) > alike * sizes && sizes > energy / most_hidden)
+            return multiple / times;
+    }
+    return multiple;
+}
+
 } // namespace
 
 std::vector<bool> occupied(const std::vector<double>& powers, size_t impulses)
@@ -152,8 +175,10 @@ probe_period period_of(const samples_of& samples, bool complex)
             ++peak;
         return static_cast<int64_t>(peak - likeness.begin());
     };
+    const int64_t rough =
+        first_peak([](auto each) { return std::abs(each); }, roughly_alike, false);
     return { first_peak([](auto each) { return each.real(); }, alike, true),
-             first_peak([](auto each) { return std::abs(each); }, roughly_alike, false) };
+             complex ? least_divisor(samples, rough) : rough };
 }
 
 /// A chirp's phase has a constant second difference. That of BPSK is constant too, but

@@ -217,15 +217,15 @@ def _as_sideband(pair: Pair, activity: Activity, anchor: Anchor | None, centre: 
 
 def _with_repeats(pair: Pair, activity: Activity, anchor: Anchor, request: Request,
                   warnings: list[str]) -> tuple[Pair, Anchor]:
-    within = repeats.periods_of(pair, activity)[0]
+    within, rough = repeats.periods_of(pair, activity)
     period = (within if within and repeats.repeats_throughout(pair, within)
               else pair.period or repeats.loop_period(pair, anchor))
     if not period:
         if within:
             warnings.append(f"part of the input repeats every {within} samples, so a delay that "
                             "differs by that much may fit too")
-            if request.delay is None:
-                anchor = repeats.best_copy(pair, anchor, within)
+        for each in sorted({within, rough} - {0}) if request.delay is None else ():
+            anchor = repeats.best_copy(pair, anchor, each)
         return pair, anchor
     warnings.append(f"the probe repeats every {period} samples, and all periods are used; delays "
                     "are the least that fit, and may be longer by whole periods")
