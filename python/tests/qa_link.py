@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, sparsetap
+from scipy import signal
 from support.command import Case
 from support.scenes import Flowgraph, decibels, filtered, noisy, pdu, white, write_log
 from support.signals import band_limited, between_taps, fading, on_another_clock, turning
@@ -56,6 +57,19 @@ class Events(unittest.TestCase):
                                          ("lock", "slip", size))
                         self.assertIn(60000, range(slip["sample"], slip["offset"]))
                         self.assertLess(slip["unaligned"], 45000)
+
+    def test_the_band_s_edges_give_a_zadoff_chu_sequence_its_true_lag(self):
+        # Each line of its spectrum fits too, at another lag.
+        right = []
+        for lines in np.tile([0, 2.3, -7.6, 15.1], 6):
+            root = self.rng.integers(20, 330)
+            x = np.resize(signal.resample(sparsetap.reference(f"zc:353:{root}", 1), 706), 30000)
+            d = np.roll(through_paths(self.rng, x)[0], 200) * turning(lines / 706, len(x))
+            aligner = sparsetap.kernel.align_cc(128)
+            aligner.process(x, noisy(self.rng, d, 25))
+            right.append(aligner.lag() % 706 == 230)
+        self.assertTrue(all(right[::4]))
+        self.assertGreater(np.mean(right), 0.8)
 
     def test_slips_among_fading_paths_on_another_clock(self):
         right = 0

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "delay_doppler_search.h"
 
+#include "band_edges.h"
 #include "kernel/support/chance.h"
 #include "simd/arrays.h"
 #include "simd/spectra.h"
@@ -63,7 +64,7 @@ delay_doppler_search::delay_doppler_search(const limits& most)
       d_profile(2 * std::min(most.max_lag, most.max_count) + 1, most.complex),
       d_side_lobes(d_profile)
 {
-    d_shifts.reserve(most.max_trials + 2 + beside_present.size());
+    d_shifts.reserve(most.max_trials + 3 + beside_present.size());
 }
 
 void delay_doppler_search::begin(const query& wanted)
@@ -86,7 +87,7 @@ void delay_doppler_search::begin(const query& wanted)
         each->resize(d_fft->bins());
     d_detail.resize(d_most.complex ? d_fft->bins() : 0);
 
-    d_shifts.assign(1, shift_for(wanted.present_offset));
+    d_shifts.assign(1, shift_for(wanted.present_offset.value_or(0)));
     d_tried = d_scanned = 0;
     d_sweeps = sweeps::none;
     d_profiled.reset();
@@ -157,12 +158,11 @@ size_t delay_doppler_search::take_desired_structure()
 
 size_t delay_doppler_search::match_structure()
 {
-    const bool has_all = d_structure.match(*d_fft,
-                                           d_detail,
-                                           d_product,
-                                           std::abs(shift_for(d_most.max_offset)),
-                                           d_most.max_trials,
-                                           d_shifts);
+    d_structure.match(
+        *d_fft, d_detail, d_product, std::abs(shift_for(d_most.max_offset)));
+    const bool has_all = d_structure.list(0, d_most.max_trials, d_shifts);
+    if (!d_query.present_offset && !has_all && !input_is_chirp())
+        prefer_band_edges();
     d_shifts.erase(std::remove(d_shifts.begin() + 1, d_shifts.end(), d_shifts[0]),
                    d_shifts.end());
     if (input_is_chirp())
@@ -174,6 +174,20 @@ size_t delay_doppler_search::match_structure()
             d_shifts.insert(d_shifts.begin() + 1, d_shifts[0] + step);
     d_next = has_all ? &self::try_next : &self::differentiate_input;
     return d_fft->size();
+}
+
+/// A Zadoff-Chu sequence fits each line of its spectrum, at some lag, and its peaks
+/// hardly differ. The first trial wins such ties.
+void delay_doppler_search::prefer_band_edges()
+{
+    const int64_t shift =
+        shift_of_band(*d_fft, { d_input, d_input_gains }, { d_desired, d_desired_gains });
+    if (shift == 0)
+        return;
+    const auto listed = static_cast<ptrdiff_t>(d_shifts.size());
+    d_structure.list(shift, 2, d_shifts);
+    d_shifts.resize(std::min<size_t>(d_shifts.size(), listed + 1));
+    std::rotate(d_shifts.begin(), d_shifts.begin() + listed, d_shifts.end());
 }
 
 size_t delay_doppler_search::differentiate_input()
@@ -413,7 +427,7 @@ size_t delay_doppler_search::conclude()
     const double shift = static_cast<double>(d_best.shift) +
                          (bend > 0 ? (d_above - d_below) / (2 * bend) : 0);
     d_found = { d_profile.peak(),
-                offset_is_open() ? d_query.present_offset
+                offset_is_open() ? d_query.present_offset.value_or(0)
                                  : shift / static_cast<double>(d_fft->size()),
                 between_shifts * d_best.size > d_present_size + loose_z * d_chance };
     d_next = &self::add_side_lobes;

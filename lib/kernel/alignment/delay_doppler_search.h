@@ -33,7 +33,7 @@ public:
         const float* desired;
         size_t count;
         lag_range lags;
-        double present_offset = 0;
+        std::optional<double> present_offset; ///< if the signal has been heard before
         /// Desired samples to leave out at each end. Only lags up to this are then
         /// searched, and they all have the same overlap.
         size_t margin = 0;
@@ -129,6 +129,7 @@ private:
     void measure_side_lobes();
     bool is_dense(double variance);
     stage after_a_miss();
+    void prefer_band_edges();
 
     // The stages, in their order.
     size_t take_input();

@@ -72,37 +72,37 @@ void fine_structure::transform(simd::fft& fft,
     fft.forward(values, energy > 0 ? 1 / std::sqrt(energy) : 0, 0, bins.size(), detail);
 }
 
-bool fine_structure::match(simd::fft& fft,
+void fine_structure::match(simd::fft& fft,
                            const simd::spectrum& input_detail,
                            simd::spectrum& desired_detail,
-                           int64_t reach,
-                           size_t most,
-                           std::vector<int64_t>& shifts)
+                           int64_t reach)
 {
     fft.correlate(input_detail, desired_detail);
     fft.read(0, fft.size(), d_values.view());
-    const auto size = static_cast<int64_t>(fft.size());
-    const float* matches = d_values.view().re;
-    const auto at = [=](int64_t shift) {
-        return matches[shift < 0 ? shift + size : shift];
-    };
-    // Half of the bins are independent.
-    const float by_chance = std::sqrt(2 * static_cast<float>(size));
-
-    int64_t best = 0;
+    d_size = static_cast<int64_t>(fft.size());
+    d_reach = reach;
+    d_best = 0;
     float highest = at(0);
     for (int64_t shift = -reach; shift <= reach; shift++) {
         if (at(shift) > highest) {
             highest = at(shift);
-            best = shift;
+            d_best = shift;
         }
     }
+}
+
+bool fine_structure::list(int64_t centre, size_t most, std::vector<int64_t>& shifts) const
+{
+    // Half of the bins are independent.
+    const float by_chance = std::sqrt(2 * static_cast<float>(d_size));
+    const float highest = at(d_best);
     const float least = std::max(promising * by_chance, least_match_kept * highest);
-    for (int64_t step = 0; step <= 2 * reach && highest > least; step++) {
-        const int64_t shift = step % 2 ? (step + 1) / 2 : -step / 2;
+    const int64_t steps = highest > least ? 2 * (d_reach - std::abs(centre)) : -1;
+    for (int64_t step = 0; step <= steps; step++) {
+        const int64_t shift = centre + (step % 2 ? (step + 1) / 2 : -step / 2);
         if (at(shift) > least && at(shift) > at(shift - 1) &&
             at(shift) >= at(shift + 1)) {
-            shifts.push_back(most > 1 ? shift : best);
+            shifts.push_back(most > 1 ? shift : d_best);
             if (--most == 0)
                 return false;
         }

@@ -15,19 +15,27 @@ public:
     /// Gives the transform of the sizes' deviations from their level, at unit energy.
     void transform(simd::fft& fft, const simd::spectrum& bins, simd::spectrum& detail);
 
-    /// Correlates two of those, and appends the shifts within `reach` bins that fit about
-    /// as well as the best, smallest first. Returns false if that list had to be cut at
-    /// `most`; its last entry is then the best.
-    bool match(simd::fft& fft,
+    /// Correlates two of those, at shifts within `reach` bins.
+    void match(simd::fft& fft,
                const simd::spectrum& input_detail,
                simd::spectrum& desired_detail,
-               int64_t reach,
-               size_t most,
-               std::vector<int64_t>& shifts);
+               int64_t reach);
+
+    /// Appends the shifts that fit about as well as the best, those nearest to `centre`
+    /// first. Returns false if that list had to be cut at `most`; its last entry is then
+    /// the best.
+    bool list(int64_t centre, size_t most, std::vector<int64_t>& shifts) const;
 
 private:
     simd::plane_buffer d_values;
+    int64_t d_size = 0; ///< of the last match, as are the next two
+    int64_t d_reach = 0;
+    int64_t d_best = 0;
 
+    float at(int64_t shift) const
+    {
+        return d_values.view().re[shift < 0 ? shift + d_size : shift];
+    }
     void gather_sizes(const simd::fft& fft, const simd::spectrum& bins);
 };
 

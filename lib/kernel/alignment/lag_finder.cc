@@ -52,7 +52,7 @@ std::optional<lag_estimate> lag_finder<T>::find(const T* input,
                       as_floats(desired),
                       count,
                       { -own.max_lag, own.max_lag },
-                      0,
+                      std::nullopt,
                       0,
                       own.scanned_offset });
     const auto& found = own.steps.finish();

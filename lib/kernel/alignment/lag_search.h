@@ -38,8 +38,11 @@ public:
     }
 
     template <class T>
-    void begin(
-        const T* input, const T* desired, size_t count, double carrier, size_t margin = 0)
+    void begin(const T* input,
+               const T* desired,
+               size_t count,
+               std::optional<double> carrier,
+               size_t margin = 0)
     {
         delay_doppler_search::begin(
             { as_floats(input), as_floats(desired), count, d_lags, carrier, margin });

@@ -179,7 +179,7 @@ bool wide_search<T>::look_around(int64_t lag, const place& here, bool is_inner)
     d_search.begin(d_input_record.data(),
                    d_desired_record.data(),
                    count,
-                   here.carrier,
+                   here.has_lag ? std::optional(here.carrier) : std::nullopt,
                    is_inner ? count / 4 : 0);
     return true;
 }
@@ -204,7 +204,7 @@ void wide_search<T>::scout(const place& here)
     both.checker.begin(is_later ? one.excerpt() : match,
                        is_later ? match : one.excerpt(),
                        both.length,
-                       here.carrier);
+                       here.has_lag ? std::optional(here.carrier) : std::nullopt);
     const int64_t zero = (*start - one.excerpt_start()) * (is_later ? 1 : -1);
     const auto found = both.checker.finish(zero, {});
     if (!found || std::abs(zero - here.delay) > d_max_lag + d_num_taps ||

@@ -49,7 +49,7 @@ std::optional<stray> stray_search::strongest(simd::const_planes left, bool conju
 
     const std::vector<float> input = interleaved(d_input.view(), d_rows);
     const std::vector<float> desired = interleaved(d_left.view(), d_rows);
-    d_search.begin({ input.data(), desired.data(), d_rows, { -reach(), reach() } });
+    d_search.begin({ input.data(), desired.data(), d_rows, { -reach(), reach() }, 0 });
     const auto& found = d_search.finish();
     if (!found)
         return {};
