@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import blocks, channels, gr, sparsetap
 from scipy import optimize, special
 from support.command import Case
-from support.scenes import Flowgraph, noisy, pdu, write_log
+from support.scenes import Flowgraph, noisy, pdu, white, write_log
 from support.signals import band_limited, between_taps
 
 DELAYS, POWERS = np.array([30, 37.4, 61.7]), np.array([1, 0.8, 0.25])
@@ -63,6 +63,20 @@ class Statistics(Case):
         np.testing.assert_allclose(found["k_factors"], factors, 0.3)
         true = POWERS @ abs(gains[:, found["samples"] // INTERVAL]) ** 2
         np.testing.assert_allclose(found["total_gain_db"], 10 * np.log10(true), atol=0.5)
+
+    def test_neither_the_taps_noise_nor_a_slip_is_a_doppler_spread(self):
+        rng = np.random.default_rng(4)
+        gains = np.array([jakes(rng, 2e-4) for _ in DELAYS])
+        found = self.logged(gains + 0.2 * white(rng, gains.shape))
+        np.testing.assert_allclose(found["doppler_spread"], 2e-4 / np.sqrt(2), 0.15)
+
+        slip = dict(cause="slip", sample=5000, size=-9, offset=5000, unaligned=0)
+        log = sparsetap.sparsetap_python._log_writer("slipped")
+        for row in range(100):
+            log.append(dict(sample_rate=0, frequency=0), dict(
+                taps=np.array([1, 0, 0, 0.8j * (-1) ** (row >= 50)]), offset=100 * row, delay=0,
+                paths=[], events=[slip] * (row >= 50)))
+        self.assertLess(sparsetap.channel_statistics("slipped")["doppler_spread"], 2e-5)
 
     def test_a_still_channel_has_no_end_of_coherence(self):
         found = self.logged(np.outer([1, 0.3, 0.3], np.ones(50)))

@@ -36,6 +36,13 @@ class Course:
                 for event in self.log.events if event["cause"] == "slip"]
 
     @property
+    def unbroken_runs(self) -> list[range]:
+        """Of samples, between the slips. Across one, the paths' phases are not known."""
+        slips = [event["offset"] for event in self.log.events if event["cause"] == "slip"]
+        parts = np.split(self.samples, np.sort(np.searchsorted(self.samples, slips)).astype(int))
+        return [range(part[0], part[-1] + 1) for part in parts if len(part)]
+
+    @property
     def interval(self) -> float:
         """The usual samples between snapshots, within stretches that have many."""
         return float(np.median(np.diff(self.samples))) if len(self.samples) > 1 else 1.0

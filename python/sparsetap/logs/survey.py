@@ -2,6 +2,7 @@
 """What a whole log says of its channel: the spreads, and each path's life."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,8 @@ MOST_DOPPLERS = 1024
 MOST_CELLS = 1 << 22
 # Weaker cells of the scattering function, against its peak, are the noise of the taps.
 FLOOR = 1e-4
+# Times its median, which noise passes in one cell of a thousand.
+CLEAR = 10
 # Of the Doppler shifts that the snapshots can show. Power beyond this hints at more outside.
 NEAR_THE_EDGE = 0.7
 ALIASED = 0.05
@@ -31,10 +34,13 @@ class Scattering:
     powers: Values
     """A row for each of those, and a column for each lag."""
 
-    @property
+    @cached_property
     def spectrum(self) -> Values:
-        kept = np.where(self.powers > FLOOR * self.powers.max(), self.powers, 0).sum(axis=1)
-        return np.asarray(kept / kept.sum())
+        """Each tap's noise shows at the far shifts, unless the channel reaches there."""
+        noise = 0 if self.is_aliased else np.median(self.powers[self._is_far], axis=0)
+        least = np.maximum(FLOOR * self.powers.max(), CLEAR * noise)
+        kept = np.where(self.powers >= np.minimum(least, self.powers.max()), self.powers, 0)
+        return np.asarray(kept.sum(axis=1) / kept.sum())
 
     @property
     def spread(self) -> float:
@@ -44,8 +50,12 @@ class Scattering:
 
     @property
     def is_aliased(self) -> bool:
-        outer = abs(self.dopplers) > NEAR_THE_EDGE * abs(self.dopplers[0])
-        return bool(self.spectrum[outer].sum() > ALIASED)
+        kept = np.where(self.powers > FLOOR * self.powers.max(), self.powers, 0)
+        return bool(kept[self._is_far].sum() > ALIASED * kept.sum())
+
+    @property
+    def _is_far(self) -> Values:
+        return np.asarray(abs(self.dopplers) > NEAR_THE_EDGE * abs(self.dopplers[0]))
 
 
 class Survey:
@@ -137,17 +147,23 @@ def _band(course: Course) -> tracks.Band:
 
 
 def _scattering(course: Course) -> Scattering | None:
-    """The mean spectrum of each tap over a few pieces of the log."""
-    span = int(course.samples[-1] - course.samples[0])
+    """The mean spectrum of each tap over a few pieces of the log, none of which has a slip."""
+    runs = course.unbroken_runs
+    longest = max(map(len, runs))
+    span = min(len(run) for run in runs if 2 * len(run) >= longest) - 1
     cells = len(course.lags) * course.inputs
     count = min(int(span / course.interval) + 1, MOST_DOPPLERS, MOST_CELLS // cells)
     if course.per_packet or count < LEAST_SNAPSHOTS:
         return None
     times = course.interval * np.arange(count)
     window = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
-    pieces = min(round(2 * span / times[-1] - 1), MOST_PIECES)
+    starts = np.concatenate([
+        np.linspace(run[0], run[-1] - times[-1],
+                    min(round(2 * len(run) / times[-1] - 1), MOST_PIECES))
+        for run in runs if len(run) > times[-1]])
+    pieces = min(len(starts), MOST_PIECES)
     powers = np.zeros((count, len(course.lags)))
-    for first in course.samples[0] + np.linspace(0, span - times[-1], pieces):
+    for first in starts[np.linspace(0, len(starts) - 1, pieces).round().astype(int)]:
         taps = np.array([course.taps_at(first + time) for time in times])
         spectra = np.fft.fft(taps * (window / window.sum())[:, None, None], axis=0)
         powers += np.sum(abs(spectra) ** 2, axis=1) / pieces
