@@ -58,6 +58,17 @@ class Events(unittest.TestCase):
                         self.assertIn(60000, range(slip["sample"], slip["offset"]))
                         self.assertLess(slip["unaligned"], 45000)
 
+    def test_a_fading_cluster_does_not_lead_the_clock_away(self):
+        drifts = []
+        for _ in range(20):
+            x = band_limited(self.rng, 1 << 19, 0.5)
+            d = sum(fading(self.rng, 2e-5, len(x)) * filtered(x, taps)
+                    for taps in between_taps(64, [30, 31.2]))
+            aligner = sparsetap.kernel.align_cc(128)
+            aligner.process(x, noisy(self.rng, d, 30))
+            drifts.append(aligner.exact_delay() - aligner.take_events()[0]["size"])
+        self.assertLess(np.sqrt(np.mean(np.square(drifts))), 3.5)
+
     def test_the_band_s_edges_give_a_zadoff_chu_sequence_its_true_lag(self):
         # Each line of its spectrum fits too, at another lag.
         right = []

@@ -20,6 +20,8 @@ namespace {
 constexpr int64_t min_block = 4096;
 /// While the clock loop locks, the strongest path is looked up after every block.
 constexpr int blocks_to_lock = 8;
+/// A channel counts as fading for so long after its strongest path has changed.
+constexpr int64_t fading_blocks = 64;
 /// The paths are centred again once they have moved by this share of the taps.
 constexpr int64_t drift_parts = 8;
 /// In cycles per block, the lines of a looped chirp lie this far apart or less.
@@ -192,6 +194,7 @@ private:
     bool d_may_recentre = false; ///< if the next look says so too
     /// The lag is known to have held up to this sample.
     int64_t d_held_until = 0;
+    int64_t d_fades_until = 0;
     double d_carrier = 0;
     double d_seen_carrier = 0;
     /// With a chirp, a measured carrier would take up what the clock loop has to see.
@@ -211,6 +214,7 @@ private:
         return std::abs(offset) * static_cast<double>(d_block);
     }
     bool resamples() const { return d_clock.is_steering(); }
+    bool is_fading() const { return d_now < d_fades_until; }
     bool is_near_zero() const
     {
         return std::abs(delay()) <= wide_search<T>::near_lag(d_max_lag) + d_num_taps;
@@ -282,7 +286,7 @@ private:
         if (event.cause == link_cause::none && !(is_padded && d_has_lag))
             event = search();
         d_slope = d_clock.slope();
-        d_slips.allow(d_clock.unfollowed());
+        d_slips.allow(d_clock.unfollowed(is_fading()));
         d_paused += d_pause;
         event.offset = d_now + d_paused;
         return event;
@@ -349,8 +353,11 @@ private:
             d_carrier = now.carrier;
         // Paths are taking turns, and the slip meter has to see the next one rise.
         if (d_is_heard && std::abs(std::log(now.strength / d_checked.strength)) > M_LN2 &&
-            std::abs(now.input_rms - d_checked.input_rms) < d_checked.input_rms / 8)
+            std::abs(now.input_rms - d_checked.input_rms) < d_checked.input_rms / 8) {
+            if (!is_checked)
+                d_fades_until = d_now + fading_blocks * d_block;
             d_blocks_to_check = std::max(d_blocks_to_check, 1);
+        }
         if (d_is_heard && is_checked)
             d_checked = now;
         follow_clock(received);
@@ -441,8 +448,13 @@ private:
     void confirm(const sighting& seen)
     {
         constexpr double tolerance = 0.3;
-        const double error = d_slips.slid() - d_clock.slid();
-        d_slide_error = std::clamp(d_slide_error, error - tolerance, error + tolerance);
+        const double error = d_slips.slid() - d_clock.slid() - d_slide_error;
+        const double missed = error - std::clamp(error, -tolerance, tolerance);
+        // Otherwise it was missed while the loop locked, which says nothing of the clock.
+        if (is_fading())
+            d_clock.add_missed(missed);
+        else
+            d_slide_error += missed;
         d_held_until = std::max(d_held_until, seen.start);
     }
 

@@ -54,14 +54,15 @@ double clock_loop::growth_error() const
     return strict_z * std::min(filtered, d_chirp.growth_error());
 }
 
-drift clock_loop::unfollowed() const
+drift clock_loop::unfollowed(bool is_fading) const
 {
     // Without a block that shows the paths, only crystals can have moved them.
     const bool is_seen = d_anchored || d_steady < rarest_steering;
     const double most = (is_seen ? max_slope : chirp_clock::largest_offset) * d_block;
     // Fading can mimic a growth, and the filter's variance does not know that.
     const double expected = d_growth - d_slew;
-    return { expected, std::min(growth_error(), most) + std::abs(expected) };
+    const double mimicked = std::abs(expected) + (is_fading ? std::abs(d_slew) : 0);
+    return { expected, std::min(growth_error(), most) + mimicked };
 }
 
 clock_loop::verdict clock_loop::follow(const float* input,
@@ -85,10 +86,14 @@ clock_loop::verdict clock_loop::follow(const float* input,
         restart_lag();
         return verdict::none;
     }
-    const auto reach = static_cast<size_t>(std::abs(d_held + d_ahead) + farthest_step());
+    const auto reach =
+        static_cast<size_t>(std::abs(d_held + d_ahead - d_bias) + farthest_step());
     auto measured = d_anchored ? d_meter.measure(reach) : std::nullopt;
-    if (measured)
+    if (measured) {
         d_resolution = measured->resolution;
+        take_in_missed();
+        measured->lateness += d_bias;
+    }
     if (measured && std::abs(measured->lateness - d_held - d_ahead) > farthest_step())
         measured.reset();
     const verdict found = !d_anchored                      ? verdict::none
@@ -103,12 +108,23 @@ clock_loop::verdict clock_loop::follow(const float* input,
     return found;
 }
 
+/// It goes past the filter, in which it would look like an outlier.
+void clock_loop::take_in_missed()
+{
+    const double step = std::clamp(d_missed, -least_slip / 2, least_slip / 2);
+    d_missed -= step;
+    d_bias += step;
+    d_ahead += step;
+    d_growth += step * 4 / memory;
+}
+
 void clock_loop::anchor()
 {
     d_meter.anchor();
     std::copy(d_meter.cross().begin(), d_meter.cross().end(), d_first_block.begin());
     d_anchored = true;
     d_ahead = d_held = d_counted = d_covariance = d_last_lateness = d_steady = 0;
+    d_bias = 0;
     d_ahead_variance = 1;
 }
 

@@ -25,6 +25,9 @@ public:
     verdict
     follow(const float* input, const float* desired, double carrier, bool is_chirp);
     void coast();
+    /// The paths have slid by this much more than was measured. Close paths that fade
+    /// give each measurement an error, and those would add up without bound.
+    void add_missed(double slide) { d_missed += slide; }
     /// The delay has jumped. The clock offset is kept.
     void restart();
 
@@ -34,9 +37,9 @@ public:
     double offset() const { return d_is_steering ? d_growth / d_block : 0; }
     double slope() const { return d_slew / d_block; }
     /// Of the paths over the taps, in that block.
-    drift unfollowed() const;
+    drift unfollowed(bool is_fading) const;
     /// The same in all blocks so far, as it was measured.
-    double slid() const { return d_slid; }
+    double slid() const { return d_slid + d_missed; }
 
 private:
     timing_meter d_meter;
@@ -51,6 +54,8 @@ private:
     double d_held = 0; ///< what had slid before it began to steer
     double d_slid = 0;
     double d_counted = 0; ///< the part of `d_held + d_ahead` that is in that sum
+    double d_missed = 0;  ///< and not yet added to the measurements
+    double d_bias = 0;    ///< what was, since the anchor
     double d_steady = 0;  ///< blocks for which it has been on course
     bool d_was_surprised = false;
     double d_usual_noise = 0;
@@ -70,6 +75,7 @@ private:
     double growth_error() const;
     void restart_lag();
     void anchor();
+    void take_in_missed();
     bool shows_slide(const timing& measured, size_t reach);
     void begin_steering();
     bool correct(const timing& measured);
