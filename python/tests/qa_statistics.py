@@ -78,6 +78,14 @@ class Statistics(Case):
                 paths=[], events=[slip] * (row >= 50)))
         self.assertLess(sparsetap.channel_statistics("slipped")["doppler_spread"], 2e-5)
 
+    def test_snapshots_count_by_the_time_that_they_stand_for(self):
+        samples = np.r_[0:20000:100, 20000:80000:1000]
+        write_log([pdu(np.array([1, 0.5j * (at < 20000)]) @ between_taps(96, [30, 50]), int(at))
+                   for at in samples])
+        found = sparsetap.channel_statistics("log")
+        np.testing.assert_allclose(found["path_powers"], [1, 0.25 / 4], 0.1)
+        self.assertAlmostEqual(np.mean(found["delay_spreads"] > 1), 0.25, delta=0.02)
+
     def test_a_still_channel_has_no_end_of_coherence(self):
         found = self.logged(np.outer([1, 0.3, 0.3], np.ones(50)))
         self.assertEqual((found["coherence_time"], found["coherence_bandwidth"]), (None, None))

@@ -64,9 +64,13 @@ class Course:
                           + after * np.maximum(samples - self.samples[-1], 0))
 
     def spread_rows(self, most: int, among: Values | None = None) -> Values:
+        """Evenly over the time that they stand for, so a row may come twice. A gap is no time."""
         rows = np.arange(len(self.samples)) if among is None else among
-        places = np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)
-        return np.asarray(rows[np.unique(places)])
+        steps = np.r_[np.inf, np.diff(self.samples), np.inf]
+        ends = np.cumsum(np.ones(len(rows)) if self.per_packet or len(self.samples) < 2
+                         else np.minimum(steps[:-1], steps[1:])[rows])
+        count = min(most, len(rows))
+        return np.asarray(rows[np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)])
 
     def taps(self, row: int) -> Values:
         """For each input, on the grid."""

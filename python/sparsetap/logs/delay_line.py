@@ -41,5 +41,5 @@ def delay_line(survey: Survey, sample_rate: float | None) -> tuple[dict[str, Any
             N=SINUSOIDS, fDTs=edge, LOS=factor > 0, K=factor, seed=0,
             delays=(delays + MARGIN).tolist(), mags=[math.sqrt(each) for each in powers],
             ntaps=math.ceil(delays.max()) + 2 * MARGIN + 1),
-    ), [f"{steady} of the weaker paths hardly fade, but GNU Radio's model lets all but the "
-        "strongest fade fully"] * (steady > 0)
+    ), ["GNU Radio's model lets all but the strongest path fade fully, which is too much for "
+        f"{steady} of them"] * (steady > 0)

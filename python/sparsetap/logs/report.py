@@ -170,7 +170,8 @@ class Report:
         panel.figure.colorbar(shown, cax=panel.inset_axes((1.02, 0, 0.03, 1)), label="gain (dB)")
 
     def _draw_profile(self, panel: Any) -> None:
-        rows = self._course.spread_rows(min(PIXELS, (1 << 23) // len(self._course.lags)))
+        most = min(PIXELS, (1 << 23) // len(self._course.lags))
+        rows = np.unique(self._course.spread_rows(most))
         powers = [np.sum(abs(self._course.taps(row).astype(complex)) ** 2, axis=0) for row in rows]
         self._draw_map(panel, self._time.of(self._course.samples[rows]), np.array(powers))
         panel.set(title="Delay profile", xlabel=self._time.title("time"))
