@@ -67,6 +67,10 @@ class Response(Case):
         self.check(write("a.txt", "Frequenz (MHz);Pegel (dB);Phase (°)", HERTZ / 1e6, DB, DEGREES,
                          separator=";", encoding="utf-16", decimal=","))
 
+    def test_a_damaged_first_row_leaves_the_titles(self):
+        result = self.check(write("a.csv", "f (MHz),dB,deg\n999,#N/A,3", HERTZ / 1e6, DB, DEGREES))
+        self.assertIn("line 2", result["warnings"][0])
+
     def test_what_a_table_leaves_open_is_asked_for(self):
         write("a.csv", "", HERTZ / 1e6, DB, DEGREES)
         self.refused("--unit", "a.csv")

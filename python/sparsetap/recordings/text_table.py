@@ -175,6 +175,9 @@ def _doubts_about_single_header(header: Line, first_row: int,
 def _column_names(titles: Sequence[list[str]], width: int, widest: int) -> dict[int, str]:
     """A row of units is joined to the names above it."""
     rows = [cells[:width] for cells in titles if width <= len(cells) <= widest]
+    # A damaged first row of numbers is no title.
+    if len(rows) > 1 and 2 * sum(map(is_number, rows[-1])) >= width:
+        rows.pop()
     if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[-1])):
         rows[-1] = [f"{name} {unit}".strip() for name, unit in zip(*rows[-2:])]
     return dict(enumerate(rows[-1], 1)) if rows else {}
