@@ -27,8 +27,9 @@ if(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     list(APPEND SPARSETAP_NUMERIC_FLAGS -O3)
 endif()
 
-# With CMAKE_UNITY_BUILD each folder is one unit. The builds of ./run then go through the
-# system's headers a dozen times instead of a hundred, and take half as long.
+# Each folder is one unit. A build then goes through the system's headers a dozen times
+# instead of a hundred, and takes half as long.
+option(CMAKE_UNITY_BUILD "Compile each folder as one unit" ON)
 function(group_by_folder target)
     set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
     get_target_property(sources ${target} SOURCES)

@@ -70,5 +70,5 @@ build_in() {
 
 # build [TARGET]: the product, or the tests or the benchmark on top of it.
 build() {
-    build_in "$build_dir" "${1:-all}" -DCMAKE_UNITY_BUILD=ON
+    build_in "$build_dir" "${1:-all}"
 }

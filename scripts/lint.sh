@@ -34,7 +34,7 @@ echo "mypy"
 
 echo "clang-tidy"
 tidy=$root/build-tidy
-cmake -S "$root" -B "$tidy" -G Ninja -DCMAKE_UNITY_BUILD=ON -DCHECK_PYBIND_ABI=OFF >/dev/null
+cmake -S "$root" -B "$tidy" -G Ninja -DCHECK_PYBIND_ABI=OFF >/dev/null
 # Clang does not know this option of GCC's.
 mkdir -p "$tidy/clang"
 sed 's/-fcx-limited-range//' "$tidy/compile_commands.json" >"$tidy/clang/compile_commands.json"

@@ -14,7 +14,7 @@ directory=$root/build-${1:-address}
 
 need libcppunit-dev
 build_in "$directory" sparsetap-qa -DSANITIZE="$sanitizers" -DENABLE_PYTHON=OFF \
-    -DCMAKE_UNITY_BUILD=ON -DCMAKE_BUILD_TYPE=Debug \
+    -DCMAKE_BUILD_TYPE=Debug \
     -DCMAKE_CXX_FLAGS_DEBUG='-O1 -g1 -D_GLIBCXX_ASSERTIONS'
 export TSAN_OPTIONS="suppressions=$root/scripts/tsan.supp"
 # The sanitizers of GCC 12 cannot start under the address randomisation of newer kernels.

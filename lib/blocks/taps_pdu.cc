@@ -4,6 +4,8 @@
 #include "event_dict.h"
 #include "make_dict.h"
 
+#include <utility>
+
 namespace gr::sparsetap {
 namespace {
 
