@@ -17,7 +17,7 @@ import numpy as np
 import pmt
 from gnuradio import analog, blocks, gr, pdu as pdu_blocks, sparsetap
 
-from support.scenes import InFolder, decibels, filtered, noisy, pdu, white, write_log
+from support.scenes import InFolder, decibels, filtered, noisy, pdu, play, white, write_log
 from support.signals import Traffic, band_limited, on_another_clock, turning
 
 RNG = np.random.default_rng(1)
@@ -38,18 +38,6 @@ def sound(desired, *front, x=PROBE, **options):
     graph.msg_connect(estimator, "taps", log, "taps")
     graph.run()
     return sparsetap.read_log("log")
-
-
-def play(x, tags=(), most=10**6, **options):
-    graph = gr.top_block()
-    make_source, make_player, sink = (
-        (blocks.vector_source_c, sparsetap.channel_player_cc, blocks.vector_sink_c())
-        if np.iscomplexobj(x) else
-        (blocks.vector_source_f, sparsetap.channel_player_ff, blocks.vector_sink_f()))
-    graph.connect(make_source(x, tags=tags), make_player("log", **options), sink)
-    graph.run(most)
-    assert [tag.offset for tag in sink.tags()] == [tag.offset for tag in tags]
-    return np.array(sink.data())
 
 
 def wait_until(condition):

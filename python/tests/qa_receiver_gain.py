@@ -7,17 +7,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, sparsetap
 
-from support.scenes import InFolder, noisy, pdu, write_log
+from support.scenes import InFolder, noisy, pdu, play, write_log
 from support.signals import band_limited
 
 TAPS = np.array([0, 0, 0, 1, 0, 0, 0, 0, 0.3j, 0, 0, 0])
-
-
-def played(x):
-    graph, sink = gr.top_block(), blocks.vector_sink_c()
-    graph.connect(blocks.vector_source_c(x), sparsetap.channel_player_cc("log"), sink)
-    graph.run()
-    return np.array(sink.data())
 
 
 def total_gains():
@@ -43,7 +36,7 @@ class ReceiverGain(InFolder):
         samples, found = total_gains()
         self.assertGreater(len(samples), 150)
         np.testing.assert_allclose(found, -loss[samples - 1], atol=0.5)
-        levels = 10 * np.log10(np.mean(abs(played(x) / x.std()).reshape(40, -1) ** 2, axis=1))
+        levels = 10 * np.log10(np.mean(abs(play(x) / x.std()).reshape(40, -1) ** 2, axis=1))
         np.testing.assert_allclose(levels[3:], -loss[5000::10000][3:], atol=0.7)
 
     def test_a_step_counts_from_where_the_taps_show_it(self):

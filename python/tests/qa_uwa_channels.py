@@ -7,11 +7,11 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from gnuradio import blocks, gr, sparsetap
+from gnuradio import sparsetap
 from scipy import interpolate, io, signal
 
 from support.command import Case
-from support.scenes import decibels, noisy, pdu, white, write_log
+from support.scenes import decibels, noisy, pdu, play, white, write_log
 from support.signals import band_limited, turning
 
 RNG = np.random.default_rng(1)
@@ -46,13 +46,6 @@ def replayed(x, name, receiver=0):
     return heard
 
 
-def played(x, name, **options):
-    graph, sink = gr.top_block(), blocks.vector_sink_c()
-    graph.connect(blocks.vector_source_c(x), sparsetap.channel_player_cc(name, **options), sink)
-    graph.run()
-    return np.array(sink.data())
-
-
 def publish(noise=0, **variables):
     """Two receivers at two samples per symbol. The second is 6 dB weaker and 5 samples later."""
     gains = [1, 0.5, 0.25] * np.exp(2j * np.pi * np.outer(np.arange(90), [0, 0.04, -0.07]))
@@ -83,9 +76,9 @@ class Layout(Case):
         status, _, errors = self.call("out", "a.mat", "--frequency", "13k", command="export")
         self.assertEqual((status, errors), (0, ""))
         x = PROBE[:19000]
-        ours = played(x, "out/channel", offsets=True)
+        ours = play(x, path="out/channel", offsets=True)
         self.assert_alike(ours, replayed(x, "a.mat"), -35)
-        self.assert_alike(ours, played(x, "a.mat"), -35)
+        self.assert_alike(ours, play(x, path="a.mat"), -35)
         with h5py.File("a.mat") as file:
             slope = np.polyfit(np.arange(19000), file["theta_hat"][:19000, 0], 1)[0]
         self.assertAlmostEqual(slope / (2 * np.pi), 0.003, 4)
@@ -111,9 +104,9 @@ class Layout(Case):
                           dict(phi_hat=phases, f_resamp=1.0004)):
             publish(**variables)
             for receiver in 0, 1:
-                self.assert_alike(played(PROBE, "a.mat", input=receiver),
+                self.assert_alike(play(PROBE, path="a.mat", input=receiver),
                                   replayed(PROBE, "a.mat", receiver), -45)
-        ours = played(PROBE, "a.mat", offsets=False)
+        ours = play(PROBE, path="a.mat", offsets=False)
         publish()
         theirs = replayed(PROBE, "a.mat")
         self.assert_alike(ours * np.exp(1j * np.angle(np.vdot(ours, theirs))), theirs, -45)

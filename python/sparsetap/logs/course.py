@@ -53,7 +53,8 @@ class Course:
                 else np.full(len(self.samples), np.nan))
 
     def usual(self, key: str, otherwise: float = np.nan) -> float:
-        known = self.column(key)[np.isfinite(self.column(key))]
+        values = self.column(key)
+        known = values[np.isfinite(values)]
         return float(np.median(known)) if len(known) else otherwise
 
     def phases_at(self, samples: Values) -> Values:

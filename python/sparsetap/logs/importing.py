@@ -190,6 +190,5 @@ class _Channel:
 def _delayed(taps: Values, lag: float) -> tuple[Values, int]:
     """The same from a whole lag on, which is returned too."""
     whole = math.floor(lag)
-    places = np.arange(-SKIRT, SKIRT + 1) - (lag - whole)
-    window = np.cos(np.pi * places / (2 * SKIRT + 2)) ** 2
-    return np.convolve(taps, np.sinc(places) * window), whole - SKIRT
+    moved = native.resample(taps, whole - lag - SKIRT, 1, len(taps) + 2 * SKIRT)
+    return moved, whole - SKIRT

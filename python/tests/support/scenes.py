@@ -130,6 +130,18 @@ def write_log(messages, path="log", **options):
     return block
 
 
+def play(x, tags=(), most=10**6, path="log", **options):
+    graph = gr.top_block()
+    make_source, make_player, sink = (
+        (blocks.vector_source_c, sparsetap.channel_player_cc, blocks.vector_sink_c())
+        if np.iscomplexobj(x) else
+        (blocks.vector_source_f, sparsetap.channel_player_ff, blocks.vector_sink_f()))
+    graph.connect(make_source(x, tags=tags), make_player(path, **options), sink)
+    graph.run(most)
+    assert [tag.offset for tag in sink.tags()] == [tag.offset for tag in tags]
+    return np.array(sink.data())
+
+
 class InFolder(unittest.TestCase):
     """Each test runs in an empty folder."""
 
