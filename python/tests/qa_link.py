@@ -82,6 +82,15 @@ class Events(unittest.TestCase):
         self.assertTrue(all(right[::4]))
         self.assertGreater(np.mean(right), 0.8)
 
+    def test_a_tone_beside_the_band_does_not_move_its_edges(self):
+        for frequency, size in (0.255, 1), (-0.3, 1), (0.255, 0.1), (-0.26, 3):
+            root = self.rng.integers(20, 330)
+            x = np.resize(signal.resample(sparsetap.reference(f"zc:353:{root}", 1), 706), 30000)
+            d = np.roll(through_paths(self.rng, x)[0], 200) + size * turning(frequency, len(x))
+            aligner = sparsetap.kernel.align_cc(128)
+            aligner.process(x, noisy(self.rng, d, 25))
+            self.assertEqual(aligner.lag() % 706, 230)
+
     def test_slips_among_fading_paths_on_another_clock(self):
         right = 0
         for size in np.geomspace(5, 20000, 12).astype(int):

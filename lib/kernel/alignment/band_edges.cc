@@ -29,8 +29,10 @@ public:
             d_fft.lowest_of(bin % d_fft.combs()) * d_fft.bins_per_comb() +
             bin / d_fft.combs();
         const float gain = d_of.gains[bin * d_of.gains.size() / size];
-        return d_scale * std::norm(d_of.bins[place] / gain);
+        return std::min(d_scale * std::norm(d_of.bins[place] / gain), d_ceiling);
     }
+
+    void clip_at(double ceiling) { d_ceiling = ceiling; }
 
     double sum(int64_t first, int64_t count) const
     {
@@ -44,6 +46,7 @@ private:
     const simd::fft& d_fft;
     flattened d_of;
     double d_scale = 1;
+    double d_ceiling = INFINITY;
 };
 
 } // namespace
@@ -51,18 +54,23 @@ private:
 int64_t shift_of_band(const simd::fft& fft, flattened input, flattened desired)
 {
     const bin_powers sent(fft, input);
-    const bin_powers heard(fft, desired);
+    bin_powers heard(fft, desired);
     const auto size = static_cast<int64_t>(fft.size());
     int64_t first = 0;
     int64_t width = 0;
+    double highest = 0;
     for (int64_t i = 0, run = 0; i < size || (run > 0 && run < size); i++) {
-        run = sent(i) < edge_level ? run + 1 : 0;
+        const double power = sent(i);
+        highest = std::max(highest, power);
+        run = power < edge_level ? run + 1 : 0;
         if (run > width) {
             width = run;
             first = i + 1 - run;
         }
     }
 
+    // A tone beside the band must not outweigh the lines of the signal.
+    heard.clip_at(highest);
     const double unmoved = heard.sum(first, width);
     double least = unmoved;
     int64_t best = 0;
@@ -75,10 +83,14 @@ int64_t shift_of_band(const simd::fft& fft, flattened input, flattened desired)
         left += heard(first + shift + width) - heard(first + shift);
     }
     // Noise comes in at one edge and leaves at the other, and each two bins are alike.
-    const double chance = least / static_cast<double>(width) *
-                          std::sqrt(4 * std::abs(static_cast<double>(best)));
-    const double doubt = strict_z * chance + skirt_gain * sent.sum(first, width);
-    return unmoved - least > doubt ? best : 0;
+    const double noise = least / static_cast<double>(width);
+    const double moved = std::abs(static_cast<double>(best));
+    const double doubt =
+        strict_z * noise * std::sqrt(4 * moved) + skirt_gain * sent.sum(first, width);
+    // An offset also leaves the band's other end empty, and an interferer does not.
+    const double vacated =
+        heard.sum(best > 0 ? first + width : first + best, std::abs(best));
+    return unmoved - least > doubt && vacated < noise * moved + doubt ? best : 0;
 }
 
 } // namespace gr::sparsetap::kernel
